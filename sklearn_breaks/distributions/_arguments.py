@@ -1,0 +1,56 @@
+"""Checks on the arguments of the laws."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_breaks._typing import Array
+
+Trim = float | tuple[float, float]
+
+
+def check_count(value: object, name: str, minimum: int = 1) -> int:
+    """Return ``value`` as an int of at least ``minimum``."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
+    count = int(value)
+    if count < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}; got {count}.")
+    return count
+
+
+def check_trim(trim: object) -> tuple[float, float]:
+    """Return the first and last candidate break as fractions of the sample."""
+    if isinstance(trim, Real):
+        if 0 < float(trim) <= 0.5:
+            # One minus a very small trim rounds to one, where the statistic is undefined.
+            return float(trim), min(1 - float(trim), 1 - 2**-53)
+    elif isinstance(trim, tuple | list | np.ndarray) and np.shape(trim) == (2,):
+        first, last = trim
+        if isinstance(first, Real) and isinstance(last, Real):
+            span = float(first), float(last)
+            if 0 < span[0] <= span[1] < 1:
+                return span
+    raise ValueError(
+        "trim must be a fraction in (0, 0.5] or a pair (first, last) with "
+        f"0 < first <= last < 1; got {trim!r}."
+    )
+
+
+def as_points(x: ArrayLike, name: str = "x") -> Array:
+    """Return ``x`` as an array of floats with no NaN."""
+    points = np.asarray(x)
+    if points.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must be a real number or an array of them; got {x!r}.")
+    if np.isnan(points).any():
+        raise ValueError(f"{name} contains NaN; check the computation that produced it.")
+    return points.astype(float)
+
+
+def as_probabilities(p: ArrayLike, name: str) -> Array:
+    """Return ``p`` as an array of floats in [0, 1]."""
+    probabilities = as_points(p, name)
+    if ((probabilities < 0) | (probabilities > 1)).any():
+        raise ValueError(f"{name} must lie in [0, 1], such as 0.05 for 5%; got {p!r}.")
+    return probabilities
