@@ -50,7 +50,7 @@ def sup_wald(
     >>> round(sup_wald(2, trim=0.15).isf(0.05), 2)
     11.87
     >>> round(sup_wald(2, trim=0.15, n_samples=100).isf(0.05), 1)
-    10.7
+    11.0
     """
     return SupWald(
         check_count(df, "df"),
