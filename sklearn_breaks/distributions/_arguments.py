@@ -20,6 +20,14 @@ def check_count(value: object, name: str, minimum: int = 1) -> int:
     return count
 
 
+def check_sowell_df(bridge_df: object, motion_df: object) -> tuple[int, int]:
+    """Return the dimensions of the bridge and of the motion, one of which may be zero."""
+    dimensions = check_count(bridge_df, "bridge_df", 0), check_count(motion_df, "motion_df", 0)
+    if not any(dimensions):
+        raise ValueError("bridge_df and motion_df are both 0; at least one must be positive.")
+    return dimensions
+
+
 def check_trim(trim: object) -> tuple[float, float]:
     """Return the first and last candidate break as fractions of the sample."""
     if isinstance(trim, Real):
