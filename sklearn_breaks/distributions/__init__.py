@@ -1,6 +1,7 @@
 """Null laws of the stability tests, with SciPy's method names."""
 
 from sklearn_breaks.distributions._averages import ave_wald, sowell_l
+from sklearn_breaks.distributions._bai_perron import sup_f, sup_f_next, ud_max, wd_max
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._break_date import break_date
 from sklearn_breaks.distributions._chi2 import chi2
@@ -17,5 +18,9 @@ __all__ = [
     "implied_sum",
     "sowell_l",
     "sowell_log_e",
+    "sup_f",
+    "sup_f_next",
     "sup_wald",
+    "ud_max",
+    "wd_max",
 ]
