@@ -1,6 +1,6 @@
 """Print the critical values of ``sklearn_breaks.distributions`` beside published tables.
 
-    python examples/null_laws.py DATA [--all]
+    python examples/null_laws.py DATA [--sowell PAPER] [--all]
 
 DATA holds ``critical_values/`` with these CSV files, each with a header row:
 
@@ -9,12 +9,16 @@ DATA holds ``critical_values/`` with these CSV files, each with a header row:
 - ``bai_perron_supF_next.csv``: trim, q, l, alpha, cv
 - ``bai_perron_dmax.csv``: trim, q, stat, alpha, cv
 
+PAPER is the text of Sowell (1996), from which its tables 1 and 2 are read.
+
 Each table gets a summary a level and its five worst entries, or every entry with ``--all``.
 """
 
 import argparse
+import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sklearn_breaks import distributions
@@ -47,6 +51,30 @@ def compare(path, make_law):
     return table
 
 
+def compare_sowell(paper):
+    """Print Sowell's tables, each a row a dimension: three levels a bridge, three a motion."""
+    rows = re.findall(r"^\s*\d+((?:[ \t]+\d+\.\d{4}){6})\s*$", paper.read_text(), re.MULTILINE)
+    tables = np.array([row.split() for row in rows], dtype=float).reshape(2, 10, 2, 3)
+    tables[0, :, 0] = np.log(tables[0, :, 0])  # the bridge's E is printed in levels
+    tables[1, 0, 0, 1] = 0.4614  # misprinted as 0.4641
+    levels = np.array([0.1, 0.05, 0.01])
+    standard_errors = np.sqrt(levels * (1 - levels) / 40_000)
+    families = distributions.sowell_log_e, distributions.sowell_l
+    for table, make_law in zip(tables, families, strict=True):
+        print(f"\n{make_law.__name__}: printed, ours")
+        distances, errors = [], []
+        for df, row in enumerate(table, start=1):
+            for law, printed in zip((make_law(df, 0), make_law(0, df)), row, strict=True):
+                print(printed.round(4), law.isf(levels).round(4), law)
+                distances.append(law.isf(levels) - printed)
+                errors.append((law.sf(printed) - levels) / standard_errors)
+        print(
+            f"worst distance {np.abs(distances).max():.5f}; in standard errors of 40,000 draws, "
+            f"worst {np.abs(errors).max():.2f}, root mean square "
+            f"{np.sqrt(np.mean(np.square(errors))):.2f}"
+        )
+
+
 def summarise(table):
     table = table.assign(size=table.gap.abs(), distance=(table.ours - table.cv).abs())
     return table.groupby("alpha").agg(
@@ -63,7 +91,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder that holds critical_values/")
     parser.add_argument("--all", action="store_true", help="print every entry")
+    parser.add_argument("--sowell", type=Path, help="the text of Sowell (1996)")
     arguments = parser.parse_args()
+    if arguments.sowell:
+        compare_sowell(arguments.sowell)
     for name, make_law in LAWS.items():
         table = compare(arguments.data / "critical_values" / f"{name}.csv", make_law)
         shown = table if arguments.all else table.loc[table.gap.abs().nlargest(5).index]

@@ -1,12 +1,13 @@
 """Draws of the largest Wald statistic over partitions of a grid of 1,000 points.
 
-Dynamic programming on that grid is too slow for a first call. The root of the maximum falls
-short of its continuous limit by a multiple of the root of the grid's step, so each path is
-maximised on a coarse grid and on every other point of it, and the mean difference of the two
-is extrapolated to 1,000 points.
+Dynamic programming on that grid is too slow for a first call, so paths are maximised on a
+coarse one. The root of the maximum falls short of its continuous limit by nearly a constant
+times the root of the grid's step. A few paths, maximised on the coarse grid and on a finer
+one, measure the constant.
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -49,17 +50,15 @@ def joint_sup_f_draws(df: int, max_breaks: int, trim: float) -> Array:
 
 
 def _coarse_grid(length: int, n_breaks: int) -> tuple[int, int]:
-    """Return an even grid size and an even regime length in nearly the given proportion."""
-    # Ten rows a regime keep the extrapolation's bias small. Short regimes settle for fewer,
+    """Return a grid size and a regime length on it, in nearly the given proportion."""
+    # Ten rows a regime keep the coarse law's shape right. Short regimes settle for fewer,
     # down to four, because a finer grid would lose more by affording fewer paths.
     regimes = math.ceil(GRID_SIZE / length)
-    smallest = 2 * max(60, min(5 * regimes, 120), 2 * regimes)
-    if smallest > GRID_SIZE // 2:
-        return GRID_SIZE, length
+    smallest = max(120, min(10 * regimes, 240), 4 * regimes)
     grids = [
-        (size, 2 * min(round(size * length / GRID_SIZE / 2), size // (2 * n_breaks + 2)))
-        for size in range(smallest, smallest * 3 // 2, 2)
-    ]
+        (size, min(round(size * length / GRID_SIZE), size // (n_breaks + 1)))
+        for size in range(smallest, min(smallest * 3, GRID_SIZE) // 2 + 1)
+    ] or [(GRID_SIZE, length)]
     return min(grids, key=lambda grid: abs(grid[1] / grid[0] - length / GRID_SIZE))
 
 
@@ -70,22 +69,33 @@ def _simulate(df: int, fewest: int, most: int, size: int, length: int) -> Array:
     pairs = sum(max(size - (max(k, fewest) + 1) * length, 1) ** 2 for k in range(2, most + 1))
     cost = 30 * size * df + pairs * (1 + min(_BLOCK / width, 1)) * (1 + df / 32)
     n_paths = int(np.clip(_BUDGET / cost, 800, 50_000))
-    batch = max(_ENTRIES_IN_CACHE // max(width**2, size * df), 1)
     rng = seeded_generator(4, df)
-    fine, coarse = [], []
-    for index in range(math.ceil(n_paths / batch)):
+
+    def roots(bridges: Array, rows: int) -> Array:
+        return np.sqrt(largest_gains(bridges, rows, fewest, most), dtype=float)
+
+    draws = np.vstack([roots(batch, length) for batch in _bridges(n_paths, size, df, width, rng)])
+    finer = min(GRID_SIZE // size, 4)
+    if finer > 1:
+        losses = [
+            roots(batch, finer * length) - roots(batch[:, ::finer], length) / math.sqrt(finer)
+            for batch in _bridges(n_paths // (2 * finer**2), finer * size, df, finer * width, rng)
+        ]
+        extrapolation = (1 - math.sqrt(size / GRID_SIZE)) / (1 - 1 / math.sqrt(finer))
+        draws += np.vstack(losses).mean(axis=0) * extrapolation
+    return draws**2 / np.arange(fewest, most + 1)
+
+
+def _bridges(
+    n_paths: int, size: int, df: int, width: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Yield tied-down random walks, in batches whose search over ``width`` dates fits in cache."""
+    batch = max(_ENTRIES_IN_CACHE // max(width * min(width, _BLOCK), size * df), 1)
+    fractions = np.linspace(0, 1, size + 1, dtype=np.float32)[:, None]
+    for _ in range(math.ceil(n_paths / batch)):
         walks = np.zeros((batch, size + 1, df), dtype=np.float32)
         np.cumsum(rng.standard_normal((batch, size, df), np.float32), axis=1, out=walks[:, 1:])
-        walks -= np.linspace(0, 1, size + 1, dtype=np.float32)[:, None] * walks[:, -1:]
-        fine.append(largest_gains(walks, length, fewest, most))
-        if size < GRID_SIZE and index * batch < 8000:  # a mean needs fewer paths than a tail
-            coarse.append(largest_gains(walks[:, ::2], length // 2, fewest, most) / 2)
-    roots = np.sqrt(np.concatenate(fine), dtype=float)
-    if coarse:
-        coarse_roots = np.sqrt(np.concatenate(coarse), dtype=float)
-        loss = (roots[: len(coarse_roots)] - coarse_roots).mean(axis=0)
-        roots += loss * (1 - math.sqrt(size / GRID_SIZE)) / (math.sqrt(2) - 1)
-    return roots**2 / np.arange(fewest, most + 1)
+        yield walks - fractions * walks[:, -1:]
 
 
 def largest_gains(bridges: Array, length: int, fewest: int, most: int) -> Array:
