@@ -1,0 +1,150 @@
+"""Small dense linear algebra that survives badly scaled and rank-deficient data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._typing import Array
+
+# Relative rounding error allowed for data that were stored, not approximated.
+EXACT_PRECISION = 1e-14
+# From this many pivots on, LAPACK on each matrix beats vector operations on each entry.
+_LAPACK_PIVOTS = 16
+
+
+class Basis(NamedTuple):
+    """Orthogonal series of unit mean square that span some input series."""
+
+    vectors: Array  # (rank, n); equals weights.T @ inputs
+    weights: Array  # (n_inputs, rank)
+    coordinates: Array  # (rank, n_inputs); inputs equal coordinates.T @ vectors
+    kept: Array  # (n_inputs,); False where an input depends on earlier ones
+
+
+def orthonormalize(
+    series: Array | list[Array], precision: float = EXACT_PRECISION, floor: float = 0.0
+) -> Basis:
+    """Run Gram-Schmidt over the series in order, skipping the dependent ones.
+
+    A series is dependent when what is left of it could be rounding error of the terms that
+    cancelled. That keeps a trend in Unix seconds and drops an exact duplicate in any units.
+    Series already standardised can also be given a `floor` below which they count as zero.
+    """
+    size, n = len(series), len(series[0])
+    vectors = np.empty((size, n))
+    weights = np.zeros((size, size))
+    coordinates = np.zeros((size, size))
+    magnitudes = np.zeros(size)
+    kept = np.zeros(size, dtype=bool)
+    rank = 0
+    for index, values in enumerate(series):
+        magnitudes[index] = np.sqrt(values @ values / n)
+        rest = vectors[rank]
+        rest[:] = values
+        found = coordinates[:rank, index]
+        if rank:
+            # The first vector goes alone: when it is the intercept, a large offset then
+            # cancels without leaving rounding noise behind.
+            found[0] = vectors[0] @ rest / n
+            rest -= found[0] * vectors[0]
+            for _ in range(2):
+                overlap = vectors[:rank] @ rest / n
+                rest -= overlap @ vectors[:rank]
+                found += overlap
+        combination = -(weights[:, :rank] @ found)
+        combination[index] = 1.0
+        norm = np.sqrt(rest @ rest / n)
+        if rank < n and norm > floor + precision * (np.abs(combination) @ magnitudes):
+            rest /= norm
+            weights[:, rank] = combination / norm
+            coordinates[rank, index] = norm
+            kept[index] = True
+            rank += 1
+    return Basis(vectors[:rank], weights[:, :rank], coordinates[:rank], kept)
+
+
+def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
+    """Return the pseudo-inverses and ranks of a stack of symmetric matrices.
+
+    Directions smaller than `rtol` times the largest count as absent, so the matrices must
+    be in standardised coordinates. A matrix that is not finite gives NaN.
+    """
+    size = matrices.shape[-1]
+    largest = matrices.diagonal(0, -2, -1).max(-1, keepdims=True, initial=0.0)
+    try:
+        pivots = np.linalg.cholesky(matrices).diagonal(0, -2, -1) ** 2
+        if (pivots > rtol * largest).all():
+            return np.linalg.inv(matrices), np.full(matrices.shape[:-2], size)
+    except np.linalg.LinAlgError:
+        pass
+    finite = np.isfinite(matrices).all((-2, -1), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(finite, matrices, 0.0))
+    present = values > rtol * largest
+    scaled = vectors * (present / np.where(present, values, 1.0))[..., None, :]
+    return np.where(finite, scaled @ vectors.mT, np.nan), present.sum(-1)
+
+
+def quadratic_form(vectors: Array, matrices: Array) -> Array:
+    """Return v' A v for stacks of vectors and matrices."""
+    return np.einsum("...i,...ij,...j->...", vectors, matrices, vectors)
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Return A v for stacks of matrices and vectors."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def eliminate(stack: Array, n_pivots: int, tol: float) -> Array:
+    """Eliminate the leading variables of many symmetric systems at once, in place.
+
+    `stack` has shape (m, m, ...): each entry is a vector over systems, which for small
+    systems is far quicker than solving them one by one. Only the lower triangle is read and
+    written. Afterwards the trailing block holds the Schur complement, and column j times
+    the root of the j-th returned reciprocal pivot is column j of the Cholesky factor.
+    A pivot below `tol` marks a dependent variable, which is skipped: its reciprocal is zero.
+    """
+    if n_pivots >= _LAPACK_PIVOTS and (found := _eliminate_with_lapack(stack, n_pivots, tol)):
+        return found[0]
+    size = len(stack)
+    reciprocals = np.empty((n_pivots, *stack.shape[2:]))
+    few_systems = stack[0, 0].size < 512
+    for j in range(n_pivots):
+        pivot = stack[j, j]
+        if pivot.min() > tol:
+            np.divide(1.0, pivot, out=reciprocals[j])
+        else:
+            np.divide(pivot > tol, np.maximum(pivot, tol), out=reciprocals[j])
+        column = stack[j + 1 :, j]
+        factors = column * reciprocals[j]
+        if few_systems:  # one call on the square costs less than a call a row
+            stack[j + 1 :, j + 1 :] -= column[:, None] * factors
+        else:
+            for i in range(j + 1, size):
+                stack[i, j + 1 : i + 1] -= factors[: i - j] * stack[i, j]
+    return reciprocals
+
+
+def _eliminate_with_lapack(stack: Array, n_pivots: int, tol: float) -> tuple[Array] | None:
+    """Do the work of `eliminate`, unless some system is rank-deficient."""
+    matrices = np.moveaxis(stack, (0, 1), (-2, -1)).copy()
+    trailing = np.arange(n_pivots, len(stack))
+    matrices[..., trailing, trailing] = 1e200  # the trailing block need not be definite
+    try:
+        factor = np.linalg.cholesky(matrices)[..., :n_pivots]
+    except np.linalg.LinAlgError:
+        return None
+    roots = factor.diagonal(0, -2, -1)
+    if (roots**2 <= tol).any():
+        return None
+    below = factor[..., n_pivots:, :]
+    stack[n_pivots:, n_pivots:] -= np.moveaxis(below @ below.mT, (-2, -1), (0, 1))
+    stack[n_pivots:, :n_pivots] = np.moveaxis(below * roots[..., None, :], (-2, -1), (0, 1))
+    return (np.moveaxis(roots**-2.0, -1, 0),)
+
+
+def times_transpose(left: Array, right: Array) -> Array:
+    """Return A B' for stacks laid out as in `eliminate`, with one axis of systems."""
+    if len(left) < _LAPACK_PIVOTS:
+        return np.einsum("ijb,kjb->ikb", left, right)
+    first, second = (np.ascontiguousarray(np.moveaxis(a, -1, 0)) for a in (left, right))
+    return np.moveaxis(first @ second.mT, 0, -1)

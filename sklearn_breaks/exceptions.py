@@ -1,0 +1,39 @@
+"""Warnings and errors, so that each can be caught or filtered by itself."""
+
+__all__ = [
+    "BreakLimitWarning",
+    "ConvexHullError",
+    "FailedCandidatesWarning",
+    "RankWarning",
+    "ShortSampleWarning",
+    "UntimedRowsWarning",
+    "WeakInstrumentWarning",
+]
+
+
+class BreakLimitWarning(UserWarning):
+    """The number of breaks found is the most that the settings allow."""
+
+
+class ConvexHullError(ValueError):
+    """No reweighting of the rows satisfies the moment conditions, so GEL has no estimate."""
+
+
+class FailedCandidatesWarning(UserWarning):
+    """Some refits failed and were left out of a scan or a reference distribution."""
+
+
+class RankWarning(UserWarning):
+    """Some columns are linear combinations of others and were left out."""
+
+
+class ShortSampleWarning(UserWarning):
+    """The sample has too few rows for what was asked."""
+
+
+class UntimedRowsWarning(UserWarning):
+    """Rows with no clock were assumed to come after the training data."""
+
+
+class WeakInstrumentWarning(UserWarning):
+    """The instruments barely identify some coefficient."""
