@@ -1,0 +1,20 @@
+"""Moment conditions bound to data: what every solver, scan and search is written against."""
+
+from sklearn_breaks._moments.affine import AffineModel, mean_model
+from sklearn_breaks._moments.base import MomentModel
+from sklearn_breaks._moments.function import FunctionModel, ResidualMoments
+from sklearn_breaks._moments.linear import LinearModel
+from sklearn_breaks._moments.recognition import recognize_linear
+from sklearn_breaks._moments.windows import RowWindows, Windows
+
+__all__ = [
+    "AffineModel",
+    "FunctionModel",
+    "LinearModel",
+    "MomentModel",
+    "ResidualMoments",
+    "RowWindows",
+    "Windows",
+    "mean_model",
+    "recognize_linear",
+]

@@ -1,0 +1,86 @@
+"""Moments that are affine in the parameters, with no further structure."""
+
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
+from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._moments.linear import LinearModel
+from sklearn_breaks._typing import Array
+
+
+class AffineModel(MomentModel):
+    """The moments ``values_t + params @ slopes_t``, centred on their minimiser.
+
+    Parameters
+    ----------
+    values : shape (q_user, n)
+    slopes : shape (p_user, q_user, n), or (p_user, q_user, 1) when the same in every row
+    changing : mask over the parameters
+    precision : relative error of the data
+    """
+
+    is_affine = True
+
+    def __init__(
+        self, values: Array, slopes: Array, changing: Array, precision: float = EXACT_PRECISION
+    ) -> None:
+        self._inputs = values, slopes
+        self.changing, self.precision = changing, precision
+        self.n_rows = values.shape[1]
+        mean_slopes = slopes.mean(-1)
+        self.origin = -np.linalg.pinv(mean_slopes.T, 100 * precision) @ values.mean(1)
+        centred = values + np.tensordot(self.origin, slopes, 1)
+        # A moment that the parameters fit in every row is rounding error: do not blow it up.
+        centred[np.abs(centred).max(1) <= precision * np.abs(values).max(1)] = 0.0
+        whitened = orthonormalize(centred, 1e3 * precision)
+        self.exact = not whitened.kept.any()
+        self.values, self.loadings = whitened.vectors, whitened.coordinates.T
+        self.whitening, q = whitened.weights.T, len(self.values)
+        self.basis = np.empty((len(slopes), 0))
+        self.coordinates = self.basis.T
+        if not self.exact:
+            spanned = orthonormalize(mean_slopes @ whitened.weights, 1e3 * precision)
+            self.basis, self.coordinates = spanned.weights / np.sqrt(q), spanned.coordinates
+        self.slopes = np.tensordot(self.basis.T, whitened.weights.T @ slopes, 1)
+
+    def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        return self.values[:, rows] + np.tensordot(theta, _rows_of(self.slopes, rows), 1)
+
+    def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:
+        slopes = _rows_of(self.slopes, rows)
+        if slopes.shape[-1] == 1:
+            weights = weights.sum(1, keepdims=True)
+        return np.tensordot(weights, slopes, (1, 2)).mT
+
+    def terms(self, rows: slice = ALL_ROWS) -> Array:
+        """Return the moments' slopes, then their values at the origin: shape (p + 1, q, n)."""
+        values = self.values[None, :, rows]
+        shape = (self.n_params, *values.shape[1:])
+        return np.concatenate([np.broadcast_to(_rows_of(self.slopes, rows), shape), values])
+
+    def take(self, rows: slice | Array) -> Self:
+        values, slopes = self._inputs
+        return type(self)(values[:, rows], _rows_of(slopes, rows), self.changing, self.precision)
+
+    def linearize(self) -> Self:
+        return self
+
+    def resample(self, signs: Array) -> Self:
+        """Return a wild bootstrap draw, in which the parameters do not change."""
+        values = self.loadings @ self.values * signs
+        return type(self)(values, self._inputs[1], self.changing, self.precision)
+
+
+def _rows_of(slopes: Array, rows: slice | Array) -> Array:
+    return slopes if slopes.shape[-1] == 1 else slopes[..., rows]
+
+
+def mean_model(series: Array, changing: Array) -> LinearModel | AffineModel:
+    """Return the model that series of shape (d, n) have constant means."""
+    d, n = series.shape
+    if d == 1:
+        exogenous = np.zeros(1, dtype=bool)
+        return LinearModel(np.ones((1, n)), series[0], exogenous, np.empty((0, n)), changing)
+    return AffineModel(series, -np.eye(d)[..., None], changing)

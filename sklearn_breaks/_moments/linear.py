@@ -1,0 +1,116 @@
+"""The linear model with instruments."""
+
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
+from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._typing import Array
+
+# A canonical correlation of regressors and instruments below this is rounding error.
+UNIDENTIFIED = 1e-7
+
+
+class LinearModel(MomentModel):
+    """The moments ``z_t (y_t - x_t' params)``, centred on the 2SLS estimate.
+
+    Regressors and instruments are each orthonormalised, and start with the same `n_exog`
+    series. Dependent columns are left out, and get a coefficient of zero.
+
+    Parameters
+    ----------
+    x : shape (p_user, n)
+    y : shape (n,)
+    endog : mask over the rows of `x`
+    excluded : the other instruments, of shape (r, n)
+    changing : mask over the rows of `x`
+    precision : relative error of the data
+    """
+
+    is_affine = True
+    instruments: Array
+
+    def __init__(
+        self,
+        x: Array,
+        y: Array,
+        endog: Array,
+        excluded: Array,
+        changing: Array,
+        precision: float = EXACT_PRECISION,
+    ) -> None:
+        self.x, self.y, self.endog, self.excluded = x, y, endog, excluded
+        self.changing, self.precision = changing, precision
+        self.n_rows = len(y)
+        order = np.argsort(endog, kind="stable")
+        exog = order[: np.sum(~endog)]
+
+        fitted = orthonormalize([*(x[j] for j in order), y], precision)
+        p = int(fitted.kept[:-1].sum())
+        self.exact = not fitted.kept[-1]
+        self.n_exog = int(fitted.kept[: len(exog)].sum())
+        self.regressors = fitted.vectors[:p]
+        restore = np.argsort(order)
+        self.estimable = fitted.kept[restore]
+        self.coordinates = fitted.coordinates[:p, restore]
+        weights = fitted.weights[restore, :p]
+
+        spanned, q = fitted, self.n_exog
+        if len(excluded):
+            spanned = orthonormalize([*(x[j] for j in exog), *excluded], precision)
+            q = len(spanned.vectors)
+        self.instruments = spanned.vectors[:q]
+        self.is_least_squares = p == self.n_exog == len(self.instruments)
+
+        estimate = fitted.coordinates[:p, -1]
+        self.residual, scale = np.zeros(self.n_rows), 1.0
+        if not self.exact:
+            self.residual, scale = fitted.vectors[p], float(fitted.coordinates[p, -1])
+        self.first_stage = np.eye(len(self.instruments), p)
+        if p > self.n_exog:
+            self.first_stage = self.instruments @ self.regressors.T / self.n_rows
+            target = self.instruments @ self.residual / self.n_rows
+            move = np.linalg.pinv(self.first_stage, UNIDENTIFIED) @ target
+            estimate = estimate + scale * move
+            stretch = float(np.sqrt(1 + move @ move))
+            self.residual = (self.residual - move @ self.regressors) / stretch
+            scale *= stretch
+        self.residual_scale = scale
+        self.origin, self.basis = weights @ estimate, weights * scale
+        n_given = len(exog) + len(excluded)
+        self.loadings = spanned.coordinates[:q, :n_given].T * scale
+        self.whitening = spanned.weights[:n_given, :q].T / scale
+
+    def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        return self.residual[rows] - theta @ self.regressors[:, rows]
+
+    def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        return self.instruments[:, rows] * self.residuals(theta, rows)[:, None]
+
+    def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:
+        return -((self.instruments[:, rows] * weights[:, None]) @ self.regressors[:, rows].T)
+
+    def terms(self, rows: slice = ALL_ROWS) -> Array:
+        """Return the moments' slopes, then their values at the origin: shape (p + 1, q, n)."""
+        factors = np.vstack([-self.regressors[:, rows], self.residual[rows]])
+        return factors[:, None] * self.instruments[:, rows]
+
+    def take(self, rows: slice | Array) -> Self:
+        return self._with(self.x[:, rows], self.y[rows], self.excluded[:, rows])
+
+    def linearize(self) -> Self:
+        return self
+
+    def resample(self, signs: Array) -> Self:
+        """Return a wild bootstrap draw, in which the parameters do not change.
+
+        Both equations' errors take the same signs, which keeps the endogeneity.
+        """
+        x = self.x.copy()
+        errors = self.regressors - self.first_stage.T @ self.instruments
+        x[self.endog] += (self.coordinates[:, self.endog].T @ errors) * (signs - 1)
+        return self._with(x, self.residual * signs, self.excluded)
+
+    def _with(self, x: Array, y: Array, excluded: Array) -> Self:
+        return type(self)(x, y, self.endog, excluded, self.changing, self.precision)

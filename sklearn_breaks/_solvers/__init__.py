@@ -1,0 +1,18 @@
+"""GMM and GEL on batches of windows: whole samples, both sides of splits, leave-outs."""
+
+from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
+from sklearn_breaks._solvers.gel import GELMethod
+from sklearn_breaks._solvers.gmm import GMMMethod, settle
+
+Method = GMMMethod | GELMethod
+
+__all__ = [
+    "Fit",
+    "GELMethod",
+    "GMMMethod",
+    "Method",
+    "Problem",
+    "Side",
+    "Status",
+    "settle",
+]

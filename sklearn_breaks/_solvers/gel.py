@@ -1,0 +1,166 @@
+"""Generalised empirical likelihood."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._covariance import Smoother, tune_smoother
+from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
+from sklearn_breaks._moments import MomentModel, RowWindows
+from sklearn_breaks._moments.windows import Pick
+from sklearn_breaks._solvers.divergences import Inner, rho, solve_multiplier
+from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
+from sklearn_breaks._solvers.gmm import EVERY, GMMMethod, scale_free_weights
+from sklearn_breaks._solvers.trust_region import minimize
+from sklearn_breaks._typing import Array
+
+
+@dataclass(frozen=True)
+class GELMethod:
+    """Which divergence to minimise, on moments smoothed how.
+
+    With `etel`, the probabilities are those of `exponent` zero and the parameters maximise
+    their empirical likelihood (Schennach, 2007).
+    """
+
+    exponent: float = -1.0
+    etel: bool = False
+    smoothing: str | None = None
+    bandwidth: str | float = "auto"
+    max_iter: int = 200
+    tol: float = 1e-12
+    smoother: Smoother = field(default_factory=Smoother)
+
+    def tuned(self, model: MomentModel) -> Self:
+        """Return the method with its bandwidth fixed from the model's first estimate."""
+        return self if self.smoothing is None else self.tuned_on(model.at_origin())
+
+    def tuned_on(self, moments: Array) -> Self:
+        return replace(self, smoother=tune_smoother(self.smoothing, self.bandwidth, moments))
+
+    def efficient(self) -> Self:
+        return self
+
+    def fit(self, problem: Problem[RowWindows], start: Array | None = None) -> Fit:
+        """Minimise from `start`; without one, or where it fails, from two-step GMM."""
+        multipliers = [np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides]
+        joint = self._start_from_gmm(problem) if start is None else start
+        joint, status, n_iter = self._minimize(problem, joint, multipliers)
+        failed = status != Status.OK
+        if failed.any():
+            other = np.zeros(problem.shape) if start is None else self._start_from_gmm(problem)
+            retry = Problem(
+                [RowWindows(side.model, side.inside[failed], side.rows) for side in problem.sides],
+                problem.maps,
+            )
+            fresh = [np.zeros_like(multiplier[failed]) for multiplier in multipliers]
+            second, second_status, _ = self._minimize(retry, other[failed], fresh)
+            improved = second_status < status[failed]
+            replaced = np.flatnonzero(failed)[improved]
+            joint[replaced], status[replaced] = second[improved], second_status[improved]
+        sides = []
+        with np.errstate(all="ignore"):
+            for windows, theta, multiplier in zip(
+                problem.sides, problem.thetas(joint), multipliers, strict=True
+            ):
+                sides.append(self._describe(windows, theta, multiplier))
+        finite = np.all([np.isfinite(side.sums).all(1) for side in sides], axis=0)
+        unsolved = np.any([~np.isfinite(side.criterion) for side in sides], axis=0)
+        status[finite & unsolved] = Status.OUTSIDE_HULL
+        return Fit(sides, status, n_iter)
+
+    def _start_from_gmm(self, problem: Problem[RowWindows]) -> Array:
+        gmm = GMMMethod(max_iter=self.max_iter, tol=1e-6)
+        joint = gmm.solve(problem, scale_free_weights(problem), np.zeros(problem.shape))[0]
+        return np.nan_to_num(gmm.solve(problem, gmm.efficient_weights(problem, joint), joint)[0])
+
+    def _minimize(
+        self, problem: Problem[RowWindows], start: Array, multipliers: list[Array]
+    ) -> tuple[Array, Array, int]:
+        """Minimise the profile criterion; `multipliers` carries the inner warm starts."""
+
+        def objective(joint: Array, pick: Array) -> tuple[Array, Array, Array]:
+            size = joint.shape[1]
+            value, gradient = np.zeros(len(joint)), np.zeros_like(joint)
+            curvature = np.zeros((len(joint), size, size))
+            for windows, picker, warm in zip(problem.sides, problem.maps, multipliers, strict=True):
+                theta = joint @ picker.T
+                moments = windows.moments(theta, pick, self.smoother)
+                inner = self._solve_inner(moments, windows.counts[pick], warm[pick])
+                warm[pick] = inner.multiplier
+                part, slope, jacobian = self._profile(windows, theta, pick, moments, inner)
+                jacobian = jacobian @ picker
+                value += part
+                gradient += slope @ picker
+                curvature += jacobian.mT @ inner.inverse_hessian @ jacobian
+            scale = 2 * self.smoother.variance_ratio
+            return scale * value, scale * gradient, scale * curvature
+
+        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
+
+    def _solve_inner(self, moments: Array, counts: Array, start: Array) -> Inner:
+        return solve_multiplier(moments, counts, self.exponent, start, max(self.tol * 1e-4, 1e-24))
+
+    def _profile(
+        self, windows: RowWindows, theta: Array, pick: Pick, moments: Array, inner: Inner
+    ) -> tuple[Array, Array, Array]:
+        """Return one side's criterion, its gradient, and the Jacobian under the tilts."""
+        jacobian = windows.weighted_jacobian(theta, pick, inner.weights, self.smoother)
+        if not self.etel:  # by the envelope theorem, the multiplier's own move adds nothing
+            return inner.value, -apply(jacobian.mT, inner.multiplier), jacobian
+        inside, counts = windows.inside[pick], windows.counts[pick]
+        mean_weight = (inner.weights * inside).sum(1) / counts
+        value = counts * np.log(mean_weight) - np.log(inner.weights).sum(1)
+        # Here it does count: the multiplier moves so as to keep the weighted moments at zero.
+        tilts = _normalized_tilts(inner.weights, inside, counts)
+        response = apply(inner.inverse_hessian, apply(moments, tilts))
+        direct = tilts - inner.weights * (response[:, None] @ moments)[:, 0]
+        slopes = windows.weighted_jacobian(theta, pick, direct, self.smoother)
+        gradient = apply(slopes.mT, inner.multiplier) - apply(jacobian.mT, response)
+        return np.where(np.isfinite(inner.value), value, np.inf), gradient, jacobian
+
+    def _describe(self, windows: RowWindows, theta: Array, start: Array) -> Side:
+        moments = windows.moments(theta, EVERY, self.smoother)
+        inner = self._solve_inner(moments, windows.counts, start)
+        value, slope, _ = self._profile(windows, theta, EVERY, moments, inner)
+        ratio = self.smoother.variance_ratio
+        variance = moments @ moments.mT / ratio
+        return Side(
+            theta,
+            2 * ratio * value,
+            moments.sum(-1),
+            windows.weighted_jacobian(theta, EVERY, windows.inside, self.smoother),
+            variance,
+            psd_inverse(variance)[0],
+            inner.multiplier,
+            ratio * slope,
+        )
+
+    def j_statistic(self, problem: Problem[RowWindows], fit: Fit) -> float:
+        """Return the J statistic of the first problem of a batch."""
+        return float(sum(quadratic_form(side.sums, side.weight)[0] for side in fit.sides))
+
+    def multiplier_statistic(self, side: Side) -> Array:
+        """Return the LM statistics of the overidentifying restrictions."""
+        assert side.multiplier is not None
+        return quadratic_form(side.multiplier * self.smoother.variance_ratio, side.variance)
+
+    @staticmethod
+    def probabilities(tilts: Array) -> Array:
+        return (1 + tilts) / len(tilts)
+
+    def tilts(self, windows: RowWindows, side: Side) -> Array:
+        """Return the implied probabilities times the window's size, less one."""
+        assert side.multiplier is not None
+        v = (side.multiplier[:, None] @ windows.moments(side.theta, EVERY, self.smoother))[:, 0]
+        weights = rho(v, self.exponent, windows.counts)[1]
+        return _normalized_tilts(weights, windows.inside, windows.counts)
+
+    def tilt_scales(self) -> tuple[float, float]:
+        """Return what standardises a sum of squared tilts, and a sum of tilts."""
+        return self.smoother.variance_ratio, self.smoother.variance_ratio
+
+
+def _normalized_tilts(weights: Array, inside: Array, counts: Array) -> Array:
+    return (weights * (counts / (weights * inside).sum(1))[:, None] - 1) * inside
