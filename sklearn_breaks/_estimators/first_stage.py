@@ -1,0 +1,50 @@
+"""How well the instruments identify the endogenous regressors."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sklearn_breaks._moments import LinearModel
+from sklearn_breaks._moments.linear import UNIDENTIFIED
+from sklearn_breaks._typing import Array
+
+WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
+
+
+def is_identified(model: LinearModel) -> bool:
+    """Whether the first stage has full rank in this sample."""
+    block = model.first_stage[model.n_exog :, model.n_exog :]
+    n_endog = model.n_params - model.n_exog
+    return not n_endog or (
+        len(block) >= n_endog and np.linalg.svd(block, compute_uv=False).min() > UNIDENTIFIED
+    )
+
+
+def first_stage_strength(model: LinearModel, names: Array) -> pd.DataFrame | None:
+    """Return the conditional F statistics of Sanderson and Windmeijer (2016).
+
+    Each measures what the instruments explain of one endogenous regressor beyond the others,
+    and with one such regressor is the usual first-stage F.
+    """
+    chosen = model.endog & model.estimable
+    if not chosen.any():
+        return None
+    block = model.first_stage[model.n_exog :, model.n_exog :]
+    endog = model.coordinates[model.n_exog :, chosen]
+    endog = endog / np.linalg.norm(endog, axis=0)
+    df, df_residual = len(block) - endog.shape[1] + 1, model.n_rows - model.n_moments
+    shares = []
+    for j, own in enumerate(endog.T):
+        others = np.delete(endog, j, axis=1)
+        rest = (
+            own - others @ np.linalg.lstsq(block @ others, block @ own)[0] if others.size else own
+        )
+        shares.append(min(np.sum((block @ rest) ** 2) / (rest @ rest), 1.0))
+    share = np.array(shares)
+    with np.errstate(all="ignore"):
+        f = share / (1 - share) * df_residual / df
+    table = np.column_stack([share, f, special.fdtrc(df, df_residual, f)])
+    return pd.DataFrame(table, index=pd.Index(names[chosen], dtype=object), columns=_COLUMNS.copy())
+
+
+_COLUMNS = pd.Index(["partial R2", "F", "p-value"])

@@ -1,0 +1,106 @@
+"""Clocks: what puts rows in order and dates them."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._typing import Array
+
+_NUMBERS, _NAIVE, _AWARE = "numbers", "dates without a time zone", "dates with a time zone"
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Times as the user knows them, and as `ticks` that compare in time order."""
+
+    labels: pd.Index
+    ticks: Array
+    kind: str
+
+    @classmethod
+    def read(cls, values: Any, where: str) -> Self:
+        labels = pd.Index(values)
+        if isinstance(labels, pd.CategoricalIndex):
+            labels = labels.astype(labels.categories.dtype)
+        if isinstance(labels, pd.MultiIndex):
+            raise ValueError("A MultiIndex is not a clock. Name its time level with time=.")
+        if labels.hasnans:
+            raise ValueError(
+                f"The clock, {where}, is missing in rows {listing(np.flatnonzero(labels.isna()))}."
+                " Drop those rows or fill in their times."
+            )
+        if pd.api.types.is_string_dtype(labels.dtype):
+            labels = _parse(labels, where)
+        if isinstance(labels, pd.PeriodIndex):
+            return cls(labels, labels.to_timestamp().to_numpy(), _NAIVE)
+        if isinstance(labels, pd.DatetimeIndex):
+            aware = labels.tz is not None
+            ticks = labels.tz_convert(None) if aware else labels
+            return cls(labels, ticks.to_numpy(), _AWARE if aware else _NAIVE)
+        if isinstance(labels, pd.TimedeltaIndex):
+            return cls(labels, labels.to_numpy(), "durations")
+        if labels.dtype.kind not in "iuf" or not np.isfinite(labels.to_numpy()).all():
+            raise ValueError(f"The clock, {where}, must hold dates or finite numbers.")
+        return cls(labels, labels.to_numpy(), _NUMBERS)
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind == _NUMBERS
+
+    def take(self, rows: Array | slice) -> Self:
+        return type(self)(self.labels[rows], self.ticks[rows], self.kind)
+
+    def order(self) -> Array | None:
+        """Return the permutation into time order, or None if the rows are in it."""
+        if (self.ticks[1:] >= self.ticks[:-1]).all():
+            return None
+        if (self.ticks[1:] <= self.ticks[:-1]).all():  # newest first: reverse the ties too
+            return np.arange(len(self.ticks))[::-1]
+        return np.argsort(self.ticks, kind="stable")
+
+    def check_comparable(self, other: "Clock", where: str) -> None:
+        if other.kind != self.kind:
+            raise ValueError(
+                f"The clock of the data holds {self.kind}, but {where} holds {other.kind}. "
+                "Give times of the same kind."
+            )
+
+    def locate(self, time: Any, option: str) -> int:
+        """Return the first row, of rows in time order, that is at or after `time`."""
+        wanted = Clock.read([time], option)
+        if self.kind == _AWARE and wanted.kind == _NAIVE:
+            local = pd.DatetimeIndex(wanted.ticks).tz_localize(self.labels.tz)
+            wanted = Clock.read(local, option)
+        self.check_comparable(wanted, option)
+        return int((self.ticks < wanted.ticks[0]).sum())
+
+
+def _parse(labels: pd.Index, where: str) -> pd.Index:
+    """Turn objects or text into times, refusing text that can be read in two ways."""
+    inferred = pd.Index(labels.to_list())
+    if not pd.api.types.is_string_dtype(inferred.dtype):
+        return inferred
+    text = labels.astype(str).str.strip()
+    if text.str.fullmatch(r"\d{4}-?[Qq][1-4]").all():
+        return pd.PeriodIndex(text, freq="Q", name=labels.name)
+    iso = text.str.match(r"\d{4}(-\d\d(-\d\d([T ].*)?)?)?$")
+    if not iso.all():
+        raise ValueError(
+            f"The clock, {where}, holds {text[~iso][0]!r}, which is ambiguous as a date: outside "
+            "ISO 8601 (2024-01-31) day, month and year come in different orders in different "
+            "places. Convert it first with pandas.to_datetime(..., format=...)."
+        )
+    zoned = text.str.contains(r"[T ].*(?:Z|[+-]\d\d(?::?\d\d)?)$")
+    if zoned.any() and not zoned.all():
+        raise ValueError(
+            f"The clock, {where}, is ambiguous: some times have a UTC offset and some, such as "
+            f"{text[~zoned][0]!r}, do not. Give all of them one, or none."
+        )
+    try:
+        return pd.to_datetime(text, format="ISO8601", utc=bool(zoned.any()))
+    except ValueError as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"The clock, {where}, holds an invalid date: {reason}") from error

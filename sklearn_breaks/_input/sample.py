@@ -1,0 +1,133 @@
+"""A sample ready for estimation: complete rows, in time order."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._input.table import Table, read_table, read_target, reject_missing
+from sklearn_breaks._options import check_choice, is_integer
+from sklearn_breaks._typing import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The rows that are used, and how to get back to the caller's.
+
+    A *row* counts the rows used. A *position*, which is what users see, counts all the
+    caller's rows in time order, the dropped ones included.
+    """
+
+    X: Array
+    y: Array | None
+    table: Table
+    positions: Array  # of each row
+    order: Array | None  # the caller's row at each position, unless they are the same
+    labels: pd.Index  # of each position
+    clock: Clock | None  # of each position
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def take(self, start: int, stop: int) -> Self:
+        rows = slice(start, stop)
+        y = None if self.y is None else self.y[rows]
+        return replace(self, X=self.X[rows], y=y, positions=self.positions[rows])
+
+    def callers_rows(self) -> Array:
+        """Return where each row stands in the caller's X."""
+        return self.positions if self.order is None else self.order[self.positions]
+
+    def in_callers_order(self, values: Array, fill: float) -> Array:
+        """Spread one value a row over the caller's rows."""
+        spread = np.full(len(self.labels), fill, dtype=values.dtype)
+        spread[self.callers_rows()] = values
+        return spread
+
+    def regime_starts(self) -> Array:
+        """Return the rows at which the time moves on, with 0 and the number of rows."""
+        if self.clock is None:
+            return np.arange(len(self) + 1)
+        ticks = self.clock.ticks[self.positions]
+        return np.flatnonzero(np.r_[True, ticks[1:] != ticks[:-1], True])
+
+    def position_of(self, rows: Any) -> Array:
+        """Return the positions at which regimes that start at these rows begin."""
+        positions = self.positions[rows]
+        if self.clock is None:
+            return positions
+        # Dropped rows that share the first timestamp belong to the new regime too.
+        return self.clock.ticks.searchsorted(self.clock.ticks[positions])
+
+    def row_at(self, when: Any, option: str) -> int:
+        """Return the first row at or after a position or a time.
+
+        An integer is a position, unless the clock itself holds numbers.
+        """
+        if is_integer(when) and not (self.clock and self.clock.is_numeric):
+            if not 0 <= when < len(self.labels):
+                raise ValueError(
+                    f"{option}={when} is not a position among the {len(self.labels)} rows. To "
+                    "give a label such as a year, make the index the clock with time='index'."
+                )
+            position = int(when)
+        elif self.clock is not None:
+            position = self.clock.locate(when, option)
+        elif when in self.labels and self.labels.is_unique:
+            position = self.labels.get_loc(when)
+        else:
+            raise ValueError(
+                f"{option}={when!r} is not a position, and the data have no clock. Give X a "
+                "DatetimeIndex, or name its clock with time=."
+            )
+        return int(self.positions.searchsorted(position))
+
+
+def read_sample(
+    X: Any,
+    y: Any,
+    *,
+    time: Any = None,
+    missing: str = "raise",
+    index_clock: bool = True,
+    many_targets: bool = False,
+) -> Sample:
+    """Read X and y, order them by their clock, and reject or drop incomplete rows."""
+    check_choice("missing", missing, ("raise", "drop"))
+    table = read_table(X, time, index_clock=index_clock)
+    values = table.values
+    target = None if y is None else read_target(y, table, many=many_targets)
+    complete = ~np.any(np.isnan(values), axis=1)
+    if target is not None:
+        complete &= ~np.isnan(target.reshape(len(target), -1)).any(1)
+    if missing == "raise" and not complete.all():
+        table.reject_missing()
+        assert target is not None
+        reject_missing("y", target, None)
+    if not complete.any():
+        raise ValueError("Every row has a missing value. Drop the columns that are mostly empty.")
+
+    clock, order = table.clock, None if table.clock is None else table.clock.order()
+    if clock is not None and order is not None:
+        clock, complete = clock.take(order), complete[order]
+    positions = np.flatnonzero(complete)
+    if order is not None or not complete.all():
+        rows = positions if order is None else order[positions]
+        values, target = values[rows], None if target is None else target[rows]
+    if clock is not None:
+        labels = clock.labels
+    elif table.index is not None:
+        labels = table.index
+    else:
+        labels = y.index if isinstance(y, pd.Series) else pd.RangeIndex(len(complete))
+    return Sample(_read_only(values), _read_only(target), table, positions, order, labels, clock)
+
+
+def _read_only(values: Any) -> Any:
+    """Return a view through which a user's moment function cannot change the caller's data."""
+    if values is not None:
+        values = values.view()
+        values.flags.writeable = False
+    return values
