@@ -1,0 +1,156 @@
+"""The path of each stability statistic over the candidate splits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._covariance import variance_ratio
+from sklearn_breaks._linalg import orthonormalize, psd_inverse
+from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
+from sklearn_breaks._scans.criterion import Criterion
+from sklearn_breaks._scans.refits import scan
+from sklearn_breaks._scans.score import Projection, score_path
+from sklearn_breaks._scans.splits import Splits
+from sklearn_breaks._scans.workers import Workers
+from sklearn_breaks._solvers import GMMMethod, Method, Problem, Side
+from sklearn_breaks._typing import Array
+
+PARAMETER_STATISTICS = {
+    "wald": Splits.wald,
+    "lm": Splits.lm,
+    "lr": Splits.lr,
+    "lr-restricted": Splits.lr_restricted,
+    "implied": Splits.implied,
+    "implied-m1": Splits.implied_m1,
+    "implied-m2": Splits.implied_m2,
+}
+OVERIDENTIFYING_STATISTICS = {
+    "wald": Splits.overidentifying_wald,
+    "lm": Splits.overidentifying_lm,
+    "lr": Splits.overidentifying_lr,
+    "lr-restricted": Splits.overidentifying_lr,
+    "implied": Splits.overidentifying_implied,
+    "implied-m1": Splits.overidentifying_implied_m1,
+}
+
+
+class Path(NamedTuple):
+    """A statistic at each split, with the dimensions of its limit.
+
+    The limit is a squared standardised Brownian bridge of dimension `df`, plus an independent
+    chi-square with `extra_df` degrees of freedom.
+    """
+
+    values: Array
+    status: Array
+    df: int
+    extra_df: int = 0
+
+    @classmethod
+    def without_fits(cls, values: Array, df: int) -> "Path":
+        return cls(values, np.zeros(len(values), dtype=int), df)
+
+    def plus(self, other: "Path") -> "Path":
+        status = np.maximum(self.status, other.status)
+        return Path(
+            self.values + other.values, status, self.df + other.df, self.extra_df + other.extra_df
+        )
+
+
+def parameter_path(
+    model: MomentModel, method: Method, splits: Array, statistic: str, workers: Workers
+) -> Path:
+    """Return the path of a statistic of parameter change."""
+    df = changing_rank(model, splits)
+    if not df:
+        return Path.without_fits(np.zeros(len(splits)), 0)
+    if isinstance(method, GMMMethod):
+        if statistic == "lm":
+            return _pooled_score_path(model, method, splits, df)
+        is_chow = isinstance(model, LinearModel) and model.is_least_squares
+        if is_chow and method.cov == "homoskedastic" and "implied" not in statistic:
+            return Path.without_fits(_chow_path(model, splits, statistic, df), df)
+    by_row = "implied" in statistic
+    values, status = scan(
+        model, method, splits, [PARAMETER_STATISTICS[statistic]], workers, by_row=by_row
+    )
+    return Path(values[0], status, df)
+
+
+def overidentifying_path(
+    model: MomentModel, method: Method, splits: Array, statistic: str, workers: Workers
+) -> Path:
+    """Return the path of the sum of both sides' overidentification statistics."""
+    wanted = [OVERIDENTIFYING_STATISTICS[statistic], Splits.moment_rank]
+    (values, ranks), status = scan(
+        model, method, splits, wanted, workers, by_row="implied" in statistic
+    )
+    n_free = model.n_params + changing_rank(model, splits)
+    total_df = int(np.nanmax(ranks, initial=0)) - n_free
+    extra_df = min(model.n_moments - model.n_params, total_df)
+    if total_df == extra_df:  # one side has no restriction left to test
+        return Path(values, status, max(total_df, 0))
+    return Path(values, status, total_df - extra_df, extra_df)
+
+
+def implied_sum_path(model: MomentModel, method: Method, splits: Array) -> Path:
+    """Return the squared partial sums of the whole sample's implied probabilities."""
+    windows = RowWindows.whole(model)
+    side, status = fit_whole(model, method)
+    with np.errstate(all="ignore"):
+        sums = np.cumsum(method.tilts(windows, side)[0])[splits - 1] * method.tilt_scales()[1]
+    values = np.full(len(splits), np.nan) if status else sums**2
+    return Path(values, np.full(len(splits), status), model.n_moments - model.n_params)
+
+
+def fit_whole(model: MomentModel, method: Method) -> tuple[Side, int]:
+    fit = method.fit(Problem.restricted(RowWindows.whole(model)))
+    return fit.sides[0], int(fit.status[0])
+
+
+def standardized_sums(model: MomentModel, side: Side, directions: Array) -> tuple[Array, Array]:
+    """Split the moments' partial sums into two independent parts, each of shape (dim, n).
+
+    The first identifies moves of the parameters in `directions`; the second is the rest.
+    """
+    values, vectors = np.linalg.eigh(psd_inverse(side.variance[0])[0])
+    present = values > 1e-12 * values[-1]
+    root = (vectors[:, present] * np.sqrt(values[present])).T
+    left, sizes, _ = np.linalg.svd(root @ side.jacobian[0] @ directions)
+    rank = int((sizes > 1e-7 * sizes.max(initial=0.0)).sum())
+    sums = left.T @ root @ np.cumsum(model.evaluate(side.theta)[0], axis=1)
+    # Two-step estimates leave the identifying sums a little off zero; tie them down.
+    bridge = sums[:rank] - sums[:rank, -1:] * np.arange(1, model.n_rows + 1) / model.n_rows
+    return bridge, sums[rank:]
+
+
+def changing_rank(model: MomentModel, splits: Array) -> int:
+    """Return how many parameters can differ across a split: a step dummy's cannot."""
+    linear = model.linearize()
+    some = splits[np.unique(np.linspace(0, len(splits) - 1, 9).astype(int))]
+    return score_path(linear, some)[1]
+
+
+def _chow_path(model: MomentModel, splits: Array, statistic: str, df: int) -> Array:
+    """Return the drop in the sum of squares over the error variance."""
+    n = model.n_rows
+    drop = Criterion(model.linearize()).path(0, n, splits)
+    if statistic == "lr-restricted":
+        return drop * (n - model.n_params) / n  # the residuals have unit mean square
+    return drop * (n - model.n_params - df) / np.maximum(n - drop, 1e-13 * n)
+
+
+def _pooled_score_path(model: MomentModel, method: GMMMethod, splits: Array, df: int) -> Path:
+    """Return Andrews's (1993) LM statistic, which needs only the whole sample's fit."""
+    side, status = fit_whole(model, method)
+    if status:
+        return Path(np.full(len(splits), np.nan), np.full(len(splits), status), df)
+    bridge, _ = standardized_sums(model, side, model.split_directions()[0])
+    if len(bridge) == df:
+        share = splits / model.n_rows
+        return Path.without_fits((bridge[:, splits - 1] ** 2).sum(0) / (share * (1 - share)), df)
+    # A column constant on one side is far from stationary, so the pooled variance would be wrong.
+    linear = model.linearize()
+    scores = orthonormalize(Projection.of(linear).scores()).vectors
+    inflation = [variance_ratio(method.cov, score) for score in scores]
+    return Path.without_fits(*score_path(linear, splits, np.array(inflation)))

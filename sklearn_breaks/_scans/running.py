@@ -1,0 +1,81 @@
+"""Prefix sums of arrays too large to hold for every row."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from sklearn_breaks._typing import Array
+
+_BLOCK_ELEMENTS = 2**18  # about what the processor's cache holds
+
+
+class RunningSums:
+    """Sums of a per-row array over the first k rows, worked out a block at a time.
+
+    Parameters
+    ----------
+    terms : callable
+        Maps a slice of rows to their terms, with the rows on the last axis.
+    n_rows, width : int
+        The number of rows and of numbers in each row's term.
+    total : callable, optional
+        Maps a slice of rows to the sum of their terms, where that can be done faster.
+    """
+
+    def __init__(
+        self,
+        terms: Callable[[slice], Array],
+        n_rows: int,
+        width: int,
+        total: Callable[[slice], Array] | None = None,
+    ) -> None:
+        self._terms = terms
+        self._total = total or (lambda rows: terms(rows).sum(-1))
+        self._block = int(np.clip(_BLOCK_ELEMENTS // max(width, 1), 128, 8192))
+        self._table: Array | None = None
+        if n_rows <= self._block:
+            self._table = self._accumulate(slice(0, n_rows), 0.0)
+        else:
+            starts = range(0, n_rows, self._block)
+            totals = [self._total(slice(start, start + self._block)) for start in starts]
+            self._checkpoints = np.cumsum([np.zeros_like(totals[0]), *totals], axis=0)
+
+    @classmethod
+    def of_products(cls, left: Array, right: Array) -> "RunningSums":
+        """Return the sums of ``outer(left[:, t], right[:, t])``."""
+        return cls(
+            lambda rows: left[:, None, rows] * right[:, rows],
+            left.shape[1],
+            len(left) * len(right),
+            lambda rows: left[:, rows] @ right[:, rows].T,
+        )
+
+    def _accumulate(self, rows: slice, base: Array | float) -> Array:
+        terms = self._terms(rows)
+        sums = np.empty((*terms.shape[:-1], terms.shape[-1] + 1))
+        sums[..., 0], sums[..., 1:] = base, terms
+        return np.cumsum(sums, axis=-1, out=sums)
+
+    def before(self, k: int) -> Array:
+        """Return the sum over the rows before k."""
+        if self._table is not None:
+            return self._table[..., k]
+        block = k // self._block
+        return self._checkpoints[block] + self._total(slice(block * self._block, k))
+
+    def along(self, positions: Array) -> Array:
+        """Return `before` for increasing positions close together, on a new last axis."""
+        first, last = int(positions[0]), int(positions[-1])
+        if self._table is not None:
+            sums = self._table[..., first : last + 1]
+        else:
+            sums = self._accumulate(slice(first, last), self.before(first))
+        return sums if len(positions) == last - first + 1 else sums[..., positions - first]
+
+    def blocks(self, positions: Array) -> Iterator[Array]:
+        """Split increasing positions into the groups that `along` should be given."""
+        if positions[-1] - positions[0] <= self._block:
+            yield positions
+            return
+        edges = positions.searchsorted(np.arange(positions[0], positions[-1], self._block)[1:])
+        yield from (group for group in np.split(positions, edges) if len(group))

@@ -1,0 +1,113 @@
+"""The score statistic behind the default test, at every split in linear time."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._linalg import eliminate, orthonormalize, times_transpose
+from sklearn_breaks._moments import AffineModel, LinearModel
+from sklearn_breaks._scans.running import RunningSums
+from sklearn_breaks._typing import Array
+
+_NEGLIGIBLE = 1e-7  # beside series of unit size
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Turns an affine model's errors into one score a parameter, the changing ones first.
+
+    Scores are `directions` times the residual, or without instruments times the moments.
+    """
+
+    model: LinearModel | AffineModel
+    directions: Array  # (p, n) fitted regressors, or (p, q)
+    rotation: Array  # (p_model, p): the move in theta that each score measures
+    n_changing: int
+
+    @classmethod
+    def of(cls, model: LinearModel | AffineModel) -> Self:
+        changing, shared = model.split_directions()
+        rotation = np.hstack([changing, shared])
+        if isinstance(model, LinearModel):
+            fitted = (model.first_stage @ rotation).T @ model.instruments
+        else:
+            fitted = rotation.T @ model.slopes.mean(-1) * np.sqrt(model.n_moments)
+        basis = orthonormalize(fitted, floor=_NEGLIGIBLE)
+        directions, rotation = basis.vectors, rotation @ basis.weights
+        c = int(basis.kept[: changing.shape[1]].sum())
+        if isinstance(model, AffineModel):
+            root = np.sqrt(model.n_moments)
+            return cls(model, directions / root, rotation * root, c)
+        # Ordering by smoothness puts the intercept and trends, whose scores inherit the errors'
+        # persistence, in scores of their own, whichever way the user coded the columns.
+        steps = np.diff(directions[:c])
+        turn = np.linalg.eigh(steps @ steps.T)[1]
+        directions[:c], rotation[:, :c] = turn.T @ directions[:c], rotation[:, :c] @ turn
+        return cls(model, directions, rotation, c)
+
+    def scores(self, errors: Array | None = None) -> Array:
+        """Return the scores (p, n) of the errors given, by default the model's own."""
+        if isinstance(self.model, LinearModel):
+            return self.directions * (self.model.residual if errors is None else errors)
+        return self.directions @ (self.model.values if errors is None else errors)
+
+    def smoothness(self) -> Array:
+        """Return the share of the errors' lag-one correlation that each score inherits."""
+        if isinstance(self.model, AffineModel):
+            return np.ones(len(self.directions))
+        return np.clip(autocorrelation(self.directions), 0.0, 1.0)
+
+    def response(self, left: Array, right: Array) -> RunningSums:
+        """Return the running sums of ``left @ (the scores' derivative) @ right.T``."""
+        model = self.model
+        if isinstance(model, LinearModel):
+            regressors = (right @ self.rotation.T) @ model.regressors
+            return RunningSums.of_products(left @ self.directions, regressors)
+        slopes = np.tensordot(right @ self.rotation.T, left @ self.directions @ model.slopes, 1)
+        slopes = np.broadcast_to(slopes.swapaxes(0, 1), (len(left), len(right), model.n_rows))
+        return RunningSums(lambda rows: slopes[..., rows], model.n_rows, len(left) * len(right))
+
+
+def autocorrelation(series: Array) -> Array:
+    """Return each series' lag-one correlation about zero."""
+    size = np.einsum("it,it->i", series, series)
+    return np.einsum("it,it->i", series[:, 1:], series[:, :-1]) / np.where(size > 0, size, 1.0)
+
+
+def score_path(
+    model: LinearModel | AffineModel, splits: Array, inflation: Array | None = None
+) -> tuple[Array, int]:
+    """Return the score statistic at each split, and its degrees of freedom.
+
+    With the scores whitened, let P be the share of their outer products before a split, and
+    H that of their derivatives. The partial sum of the scores has variance
+    ``P - P P + (H - P)(H - P)'``, which is ``s (1 - s) I`` for stationary data and stays right
+    with trends, dummies, a changing error variance or a first stage that breaks. `inflation`
+    is each score's long-run variance over its variance.
+    """
+    if model.exact or not model.n_params:
+        return np.zeros(len(splits)), 0
+    projection, n = Projection.of(model), model.n_rows
+    if not projection.n_changing:
+        return np.zeros(len(splits)), 0
+    whitened = orthonormalize(projection.scores(), floor=_NEGLIGIBLE)
+    scores, kept = whitened.vectors, whitened.kept[: projection.n_changing]
+    c = int(kept.sum())
+    weights = np.ones(c) if inflation is None else 1 / np.resize(inflation, len(kept))[kept]
+    products = RunningSums.of_products(scores[:c], np.vstack([scores, np.ones(n)]))
+    response = projection.response(whitened.weights.T[:c], whitened.coordinates)
+    path, df = [], 0
+    for block in products.blocks(splits):
+        sums = products.along(block) / n
+        share = sums[:, :-1]
+        drift = response.along(block) / n - share
+        system = np.zeros((c + 1, c + 1, len(block)))
+        system[:c, :c] = (
+            share[:, :c] - times_transpose(share, share) + times_transpose(drift, drift)
+        )
+        system[c, :c] = sums[:, -1]
+        reciprocals = eliminate(system, c, 1e-10)
+        path.append(n * weights @ (system[c, :c] ** 2 * reciprocals))
+        df = max(df, int(np.count_nonzero(reciprocals, axis=0).max()))
+    return np.concatenate(path), df

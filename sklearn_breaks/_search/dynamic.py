@@ -1,0 +1,143 @@
+"""Dynamic programming over partitions, in memory linear in the rows."""
+
+import numpy as np
+
+from sklearn_breaks._linalg import eliminate
+from sklearn_breaks._moments import LinearModel
+from sklearn_breaks._scans import Criterion, Cuts, Workers
+from sklearn_breaks._typing import Array
+
+_TILE = 2**14  # segments evaluated at once: enough to hide NumPy's overhead, within the cache
+# Segments times the cube of the system's size: about ten minutes of one core.
+_MOST_WORK = 3e12
+_MOST_TABLE_BYTES = 2**31
+
+
+class SegmentGains:
+    """How far each segment's criterion falls when its changing parameters leave a reference.
+
+    Summed over a partition's segments, with the restricted estimate as the reference, this is
+    the difference statistic.
+    """
+
+    def __init__(self, criterion: Criterion, cuts: Cuts, reference: Array) -> None:
+        self.criterion, self.reference = criterion, reference
+        self.is_additive = criterion.is_additive
+        if not self.is_additive:
+            self.table = criterion.sums.along(np.arange(cuts.n_rows + 1))[..., cuts.allowed]
+            self.rows = cuts.allowed
+            return
+        model = criterion.model
+        assert isinstance(model, LinearModel)
+        x = criterion.rotation[:-1, :-1].T @ model.regressors
+        series = np.vstack([x[: criterion.n_changing], model.residual - reference @ x])
+        sums = np.zeros((len(series), len(series), cuts.n_rows + 1))
+        np.cumsum(series[:, None] * series, axis=-1, out=sums[..., 1:])
+        self.table = np.ascontiguousarray(sums[..., cuts.allowed])
+
+    def __call__(self, starts: slice, stops: slice) -> Array:
+        """Return the gains, of shape (stops, starts), for slices of `Cuts.allowed`."""
+        ends, begins = self.table[..., stops, None], self.table[..., None, starts]
+        c = self.criterion.n_changing
+        if self.is_additive:
+            system = np.empty((c + 1, c + 1, ends.shape[-2], begins.shape[-1]))
+            if system[0, 0].size < 512 or c >= 16:  # `eliminate` then reads the whole square
+                np.subtract(ends, begins, out=system)
+            else:
+                for i in range(c + 1):
+                    row = (i, slice(min(i + 1, c)))
+                    np.subtract(ends[row], begins[row], out=system[row])
+        else:
+            counts = np.maximum(self.rows[stops, None] - self.rows[starts], 1)
+            normal = self.criterion.normal(ends - begins, counts)
+            system = normal[: c + 1, : c + 1].copy()
+            system[c, :c] = normal[-1, :c] - np.tensordot(self.reference, normal[:-1, :c], 1)
+        system[c, c] = 0.0
+        eliminate(system, c, self.criterion.tol)
+        return -system[c, c]
+
+
+def check_size(criterion: Criterion, cuts: Cuts, n_breaks: int) -> None:
+    size = len(criterion.sums.before(0))
+    inner = max(1 - 3 * cuts.min_size / cuts.n_rows, 0.0) ** 2 / 2 * (n_breaks > 1)
+    per_segment = (size + 2) ** 3 + 4 * n_breaks
+    limit = min(
+        (_MOST_WORK / max(inner * per_segment, 1e-9)) ** 0.5,
+        _MOST_TABLE_BYTES / criterion.sums.before(0).nbytes,
+    )
+    if len(cuts.allowed) > limit:
+        raise ValueError(
+            "Dating all breaks at once takes quadratic time, and with this model and trim is "
+            f"limited to about {int(limit):,} rows; there are {cuts.n_rows:,}. Use BreakDetector "
+            "with search='sequential', which takes linear time."
+        )
+
+
+class Program:
+    """The best total gain of the rows before each cut, in 1 to `n_breaks` segments."""
+
+    def __init__(self, gains: SegmentGains, cuts: Cuts, n_breaks: int, workers: Workers) -> None:
+        self.gains, self.rows = gains, cuts.allowed
+        rows, size = cuts.allowed, cuts.min_size
+        # Cuts from `first` up to `reach[i]` may come just before cut i.
+        self.first = first = int(rows.searchsorted(size))
+        self.reach = reach = rows.searchsorted(rows - size, side="right")
+        last = int(reach[-1])
+        self.best = best = np.full((n_breaks, len(rows)), -np.inf)
+        best[0, first:last] = gains(slice(0, 1), slice(first, last))[:, 0]
+        tiles = (
+            self._tiles(int(rows.searchsorted(rows[first] + size)), last) if n_breaks > 1 else []
+        )
+        for stops in workers.progress(tiles, len(tiles), "Segments"):
+            low, high = int(reach[stops.start]), int(reach[stops.stop - 1])
+            found = gains(slice(first, high), stops)
+            found[:, low - first :][np.arange(low, high) >= reach[stops, None]] = -np.inf
+            for layer in range(1, n_breaks):
+                begin = int(rows.searchsorted(layer * size))
+                if begin >= high:
+                    break
+                totals = found[:, begin - first :] + best[layer - 1, begin:high]
+                best[layer, stops] = totals.max(1)
+
+    def _tiles(self, start: int, stop: int) -> list[slice]:
+        """Group the cuts so that none depends on another of its own group."""
+        tiles = []
+        per_tile = _TILE * 16 // max(self.gains.table[..., 0].size, 16)
+        while start < stop:
+            most = int(np.clip(per_tile // max(self.reach[start] - self.first, 1), 1, 128))
+            independent = int(self.reach.searchsorted(start, side="right"))
+            tiles.append(slice(start, max(min(start + most, independent, stop), start + 1)))
+            start = tiles[-1].stop
+        return tiles
+
+    def _extensions(self, layer: int, cut: int) -> tuple[Array, Array]:
+        """Return the gain of each segment that ends at `cut`, and the best total through it."""
+        starts = slice(self.first, int(self.reach[cut]))
+        gains = self.gains(starts, slice(cut, cut + 1))[0]
+        return gains, gains + self.best[layer, starts]
+
+    def optimum(self, n_breaks: int) -> tuple[int, ...]:
+        """Return the edges of the partition with the largest total gain."""
+        cuts = [len(self.rows) - 1]
+        for layer in reversed(range(n_breaks)):
+            cuts.append(self.first + int(self._extensions(layer, cuts[-1])[1].argmax()))
+        return (0, *self.rows[cuts[::-1]].tolist())
+
+    def at_least(self, n_breaks: int, threshold: float, most: int) -> Array | None:
+        """Return the edges of every partition whose total reaches `threshold`, if few enough."""
+        tails, totals = np.array([[len(self.rows) - 1]]), np.zeros(1)
+        for layer in reversed(range(n_breaks)):
+            longer, sums, count = [], [], 0
+            for cut in np.unique(tails[:, 0]):
+                mine = np.flatnonzero(tails[:, 0] == cut)
+                gains, bounds = self._extensions(layer, int(cut))
+                hopeful = np.flatnonzero(bounds + totals[mine].max() >= threshold)
+                which, where = np.nonzero(totals[mine, None] + bounds[hopeful] >= threshold)
+                if (count := count + len(which)) > most:
+                    return None
+                longer.append(np.column_stack([self.first + hopeful[where], tails[mine[which]]]))
+                sums.append(totals[mine[which]] + gains[hopeful[where]])
+            tails, totals = np.vstack(longer), np.concatenate(sums)
+            if not len(tails):
+                return np.empty((0, n_breaks + 2), dtype=int)
+        return np.column_stack([np.zeros(len(tails), dtype=int), self.rows[tails]])
