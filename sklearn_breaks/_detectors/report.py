@@ -1,0 +1,42 @@
+"""The summary of a fitted detector."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._results import Summary, format_label
+
+if TYPE_CHECKING:
+    from sklearn_breaks._detectors.detector import BreakDetector
+
+
+def summarize(detector: "BreakDetector") -> Summary:
+    labels, n_breaks = detector._labels, detector.n_breaks_
+    chosen_by = f"{detector.statistic} tests at {100 * detector.alpha:g}%"
+    if detector.n_breaks is not None or detector.criterion != "test":
+        chosen_by = "given" if detector.n_breaks is not None else detector.criterion.upper()
+    facts = {
+        "Rows": str(sum(estimator.n_samples_ for estimator in detector.estimators_)),
+        "Breaks": f"{n_breaks or 'none'} ({chosen_by})",
+        "Search": f"{detector.search}, regimes of at least {detector.min_size_} rows",
+    }
+    tables = {}
+    if n_breaks:
+        low, high = detector.confidence_intervals().T
+        breaks = {"date": detector.break_dates_, "position": detector.breakpoints_}
+        breaks |= {"95% from": labels[low], "to": labels[high], "p-value": detector.pvalues_}
+        tables["Breaks (first row of the new regime)"] = pd.DataFrame(breaks).set_axis(
+            range(1, n_breaks + 1)
+        )
+    edges = np.r_[0, detector.breakpoints_, len(labels)]
+    notes = []
+    for i, estimator in enumerate(detector.estimators_):
+        span = f"{format_label(labels[edges[i]])} to {format_label(labels[edges[i + 1] - 1])}"
+        caption = f"Regime {i}: {span}, {estimator.n_samples_} rows"
+        tables[caption] = estimator._coefficient_table()[["estimate", "std. error", "p-value"]]
+        if not estimator.converged_:
+            notes.append(f"The fit of regime {i} did not converge.")
+    if detector.n_failed_:
+        notes.append(f"{detector.n_failed_} candidate fits failed and were left out.")
+    return Summary("BreakDetector", facts, tables, notes)

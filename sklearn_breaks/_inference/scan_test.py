@@ -1,0 +1,182 @@
+"""From a model to a p-value: the path, its functional, and a limit law or a bootstrap."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sklearn_breaks import distributions
+from sklearn_breaks._covariance import HAC
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._options import check_choice, check_count
+from sklearn_breaks._scans import Criterion, Cuts, Workers, paths
+from sklearn_breaks._scans.paths import Path
+from sklearn_breaks._scans.score import score_path
+from sklearn_breaks._search.persistence import Persistence, estimate_persistence
+from sklearn_breaks._search.splitter import Splitter
+from sklearn_breaks._solvers import GELMethod, GMMMethod, Method
+from sklearn_breaks._typing import Array
+from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.distributions._empirical import Empirical
+
+HYPOTHESES = ("parameters", "overidentifying", "all")
+_DRAWS_PER_TASK = 8
+
+
+class Outcome(NamedTuple):
+    statistic: float  # NaN if every candidate failed
+    log_pvalue: float
+    law: NullLaw
+    path: Path
+
+
+@dataclass(frozen=True)
+class ScanTest:
+    """A test against one break. `limit_trim` uses the continuous limit law at that trimming."""
+
+    method: Method
+    hypothesis: str = "parameters"
+    statistic: str = "auto"
+    functional: str = "sup"
+    n_bootstrap: int = 0
+    limit_trim: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("hypothesis", self.hypothesis, HYPOTHESES)
+        check_choice("functional", self.functional, ("sup", "ave", "exp"))
+        check_count("n_bootstrap", self.n_bootstrap, 0)
+        choices = {
+            "parameters": list(paths.PARAMETER_STATISTICS),
+            "overidentifying": list(paths.OVERIDENTIFYING_STATISTICS),
+            "all": ["wald", "lm", "lr", "lr-restricted", "implied"],
+        }[self.hypothesis]
+        name = "statistic" + f", with hypothesis={self.hypothesis!r}," * (
+            self.hypothesis != "parameters"
+        )
+        check_choice(name, self.statistic, ["auto", *choices])
+        if self.statistic == "lr-restricted" and isinstance(self.method, GELMethod):
+            raise ValueError("statistic='lr-restricted' needs GMM's weights. With GEL, use 'lr'.")
+
+    @property
+    def cov(self) -> str | HAC:
+        return self.method.cov if isinstance(self.method, GMMMethod) else "robust"
+
+    @property
+    def is_implied_sum(self) -> bool:
+        return self.hypothesis == "all" and self.statistic == "implied"
+
+    def persistence(self, model: MomentModel, cuts: Cuts) -> Persistence:
+        criterion = Criterion(model.linearize())
+        return estimate_persistence(criterion, Splitter.of(criterion, cuts), self.cov)
+
+    def run(
+        self,
+        model: MomentModel,
+        cuts: Cuts,
+        splits: Array,
+        workers: Workers,
+        seed: tuple[int, ...],
+        persistence: Persistence | None = None,
+    ) -> Outcome:
+        """Test at the splits. `cuts` is for the pilot, unless `persistence` is given."""
+        if persistence is None and (self.statistic == "auto" or self.n_bootstrap):
+            persistence = self.persistence(model, cuts)
+        path = self.path(model, splits, workers, persistence)
+        statistic = self.reduce(path.values)
+        law = self.law(path, splits, model.n_rows)
+        if np.isnan(statistic) or not path.df:
+            return Outcome(statistic, 0.0, law, path)
+        if not self.n_bootstrap:
+            return Outcome(statistic, float(law.logsf(statistic)), law, path)
+        assert persistence is not None
+        block = persistence.block_length(model.n_rows)
+        draw = partial(self._draw, model.linearize(), cuts, splits, block, seed)
+        tasks = np.array_split(np.arange(self.n_bootstrap), -(-self.n_bootstrap // _DRAWS_PER_TASK))
+        draws = np.concatenate(workers.map(draw, tasks, "Bootstrap"))
+        # A draw that failed counts against rejection.
+        law = Empirical(np.where(np.isnan(draws), np.finfo(float).max, draws), add_one=True)
+        return Outcome(statistic, float(np.log(law.sf(statistic))), law, path)
+
+    def path(
+        self, model: MomentModel, splits: Array, workers: Workers, persistence: Persistence | None
+    ) -> Path:
+        if model.exact:
+            return Path.without_fits(np.zeros(len(splits)), 0)
+        if self.is_implied_sum:
+            return paths.implied_sum_path(model, self.method.tuned(model), splits)
+        if self.hypothesis == "all":
+            first, second = (
+                replace(self, hypothesis=part).path(model, splits, workers, persistence)
+                for part in HYPOTHESES[:2]
+            )
+            return first.plus(second)
+        method, statistic = self.method, self.statistic
+        if statistic == "auto" and self.hypothesis == "parameters":
+            assert persistence is not None
+            return Path.without_fits(*score_path(model.linearize(), splits, persistence.inflation))
+        if statistic == "auto":
+            method, statistic = serially_robust(method), "wald"
+        find = (
+            paths.parameter_path if self.hypothesis == "parameters" else paths.overidentifying_path
+        )
+        return find(model, method.tuned(model), splits, statistic, workers)
+
+    def reduce(self, values: Array) -> float:
+        values = values[~np.isnan(values)]
+        if not len(values):
+            return np.nan
+        if self.functional == "exp":
+            return float(special.logsumexp(values / 2) - np.log(len(values)))
+        return float(values.max() if self.functional == "sup" else values.mean())
+
+    def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
+        df, extra_df = max(path.df, 1), path.extra_df
+        trim = self.limit_trim or (float(splits[0] / n_rows), float(splits[-1] / n_rows))
+        if self.is_implied_sum:
+            return distributions.implied_sum(df, trim, functional=self.functional)
+        if self.functional != "sup":
+            family = distributions.ave_wald if self.functional == "ave" else distributions.exp_wald
+            return family(df, trim, extra_df=extra_df)
+        if len(splits) == 1:
+            return distributions.chi2(df + extra_df)
+        if self.limit_trim or splits[-1] - splits[0] + 1 == len(splits):
+            grid = None if self.limit_trim else n_rows
+            return distributions.sup_wald(df, trim, n_samples=grid, extra_df=extra_df)
+        # Repeated timestamps thin the grid; widen the range so that it keeps its end points.
+        grid = max(round((len(splits) - 1) * n_rows / (splits[-1] - splits[0])), 2)
+        first = max(splits[0] * grid // n_rows, 1)
+        last = min(first + len(splits) - 1, grid - 1)
+        return distributions.sup_wald(
+            df, (first / grid, last / grid), n_samples=grid, extra_df=extra_df
+        )
+
+    def _draw(
+        self,
+        model: MomentModel,
+        cuts: Cuts,
+        splits: Array,
+        block: int,
+        seed: tuple[int, ...],
+        draws: Array,
+    ) -> Array:
+        """Return the statistic on samples whose errors change sign a block at a time.
+
+        Each row keeps its own error, and so its variance; each block keeps its correlations.
+        """
+        found = []
+        for index in draws:
+            rng = np.random.default_rng([*seed, index])
+            signs = rng.choice([-1.0, 1.0], size=model.n_rows // block + 2).repeat(block)
+            sample = model.linearize().resample(signs[rng.integers(block) :][: model.n_rows])
+            persistence = self.persistence(sample, cuts) if self.statistic == "auto" else None
+            found.append(self.reduce(self.path(sample, splits, Workers(), persistence).values))
+        return np.array(found)
+
+
+def serially_robust(method: Method) -> GMMMethod:
+    """Return two-step GMM with the estimator's HAC variance, or else the default one."""
+    has_own = isinstance(method, GMMMethod) and isinstance(method.cov, HAC)
+    cov = method.cov if isinstance(method, GMMMethod) and has_own else HAC()
+    return GMMMethod(cov=cov, max_iter=method.max_iter, tol=method.tol)

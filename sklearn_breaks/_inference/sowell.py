@@ -1,0 +1,90 @@
+"""Sowell's (1996) tests, which need only the fit to the whole sample."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from sklearn_breaks import distributions
+from sklearn_breaks._inference.scan_test import HYPOTHESES
+from sklearn_breaks._inference.stability import NULLS, StabilityResult, describe_path
+from sklearn_breaks._inference.study import Study
+from sklearn_breaks._options import check_choice
+from sklearn_breaks._scans.paths import fit_whole, standardized_sums
+from sklearn_breaks._solvers import Status
+
+
+def sowell_test(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    hypothesis: str = "parameters",
+    statistic: str = "L",
+    time: Any = None,
+    missing: str = "raise",
+) -> StabilityResult:
+    """Test the moments' partial sums for instability, with no refit and no trimming.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM or GEL
+        The model. It is not fitted or changed.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    hypothesis : {"parameters", "overidentifying", "all"}, default="parameters"
+        These give Sowell's A statistics, his B statistics, and the total.
+    statistic : {"L", "E"}, default="L"
+        L is the path's mean, best against small changes. E, best against large ones, is the
+        mean of ``exp(path / 2)``; it overflows easily, so its **logarithm** is reported.
+    time, missing
+        As in `stability_test`.
+
+    Returns
+    -------
+    StabilityResult
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor, sowell_test
+    >>> from sklearn_breaks.datasets import make_iv_breaks
+    >>> X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    >>> model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    >>> sowell_test(model, X, y).pvalue < 0.001
+    True
+    """
+    check_choice("hypothesis", hypothesis, HYPOTHESES)
+    check_choice("statistic", statistic, ("L", "E"))
+    study = Study.read(estimator, X, y, time=time, missing=missing)
+    model = study.model
+    if hypothesis != "parameters":
+        study.require_overidentified()
+    if model.n_rows <= model.n_moments:
+        raise ValueError(
+            f"{model.n_rows} rows are too few for {model.n_moments} moments. Add rows."
+        )
+    side, status = fit_whole(model, study.method)
+    if status:
+        raise ValueError(
+            f"The fit to the whole sample {Status(status).describe()}, so there is no statistic. "
+            "Fit the estimator by itself to see why."
+        )
+    parts = standardized_sums(model, side, np.eye(model.n_params))
+    bridge = parts[0][: 0 if hypothesis == "overidentifying" or model.exact else None]
+    motion = parts[1][: 0 if hypothesis == "parameters" or model.exact else None]
+    path = (bridge**2).sum(0) + (motion**2).sum(0)
+    df = len(bridge) + len(motion)
+    family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
+    law = family(len(bridge) if df else 1, len(motion))
+    value = path.mean() if statistic == "L" else special.logsumexp(path / 2) - np.log(len(path))
+    suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
+    return StabilityResult(
+        name=f"Sowell's {'log ' * (statistic == 'E')}{statistic}{suffix} test",
+        null=NULLS[hypothesis],
+        statistic=float(value),
+        pvalue=float(law.sf(value)) if df else 1.0,
+        df=df,
+        law=law,
+        functional="ave" if statistic == "L" else "exp",
+        **describe_path(study, np.arange(1, len(path)), path[:-1]),
+    )
