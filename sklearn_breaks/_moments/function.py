@@ -179,8 +179,8 @@ class FunctionModel(MomentModel):
         series = values.T
         if isinstance(self.function, ResidualMoments):
             residual = self._residual(params, ALL_ROWS)
-            model._residual_scale = float(_root_mean_square(residual))
-            series = self.declared_instruments(params).T * model._residual_scale
+            model.residual_scale = float(_root_mean_square(residual))
+            series = self.declared_instruments(params).T * model.residual_scale
         whitened = orthonormalize(series, 1e-12)
         model.loadings, model.whitening = whitened.coordinates.T, whitened.weights.T
         if isinstance(self.function, ResidualMoments):
@@ -196,11 +196,11 @@ class FunctionModel(MomentModel):
         assert isinstance(self.function, ResidualMoments)
         return self._call("residual", self.function.residual, params, rows)
 
-    _residual_scale = 1.0
+    residual_scale = 1.0
 
     def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         found = [self._residual(params, rows) for params in self.to_params(theta)]
-        return np.array(found) / self._residual_scale
+        return np.array(found) / self.residual_scale
 
     def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         with np.errstate(all="ignore"):
@@ -232,7 +232,7 @@ class FunctionModel(MomentModel):
             return AffineModel(values, slopes, self.changing, _DERIVATIVE_PRECISION / 100)
         slopes = self._differentiate(lambda point: self._residual(point, ALL_ROWS), self.origin)
         return LinearModel(
-            -slopes / self._residual_scale,
+            -slopes / self.residual_scale,
             self.residuals(at)[0] * (not self.exact),
             np.ones(self.n_params, dtype=bool),
             self.instruments,

@@ -20,6 +20,9 @@ Statistic = Callable[[Splits], Array]
 # Rows squared times moments: about ten minutes of one core for a linear model.
 MOST_WORK = 1e10
 _BATCHES_PER_CHUNK = 3
+_LINEAR_TIME = (
+    "Use statistic='auto', and in BreakDetector dating='linearized', which take linear time."
+)
 
 
 def scan(
@@ -47,13 +50,12 @@ def scan(
     return table[:-1], table[-1].astype(int)
 
 
-def check_work(model: MomentModel, n_splits: int) -> None:
+def check_work(model: MomentModel, n_splits: int, remedy: str = _LINEAR_TIME) -> None:
     if n_splits * model.n_rows * model.n_moments > MOST_WORK:
         limit = int((MOST_WORK * model.n_rows / n_splits / model.n_moments) ** 0.5)
         raise ValueError(
             f"Refitting at every candidate takes quadratic time, and with {model.n_moments} "
-            f"moments is limited to about {limit:,} rows; there are {model.n_rows:,}. Use "
-            "statistic='auto', and in BreakDetector dating='linearized', which take linear time."
+            f"moments is limited to about {limit:,} rows; there are {model.n_rows:,}. {remedy}"
         )
 
 
