@@ -1,0 +1,235 @@
+"""A model fitted on history that tests each new batch."""
+
+import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_breaks._estimators import GMMRegressor, check_estimator
+from sklearn_breaks._estimators.function import FunctionEstimator
+from sklearn_breaks._estimators.linear import r2_on_sample
+from sklearn_breaks._inference.end_of_sample import EndOfSampleResult, run_window_test
+from sklearn_breaks._input import Sample, check_columns, read_table
+from sklearn_breaks._options import check_between, check_choice
+from sklearn_breaks._results import format_label
+from sklearn_breaks._scans import Workers
+from sklearn_breaks._typing import Array
+
+
+def _can_predict(monitor: "DriftMonitor") -> bool:
+    return monitor.estimator is None or hasattr(monitor.estimator, "predict")
+
+
+class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """Fit a model on history, then test whether it still holds in each new batch.
+
+    `test` is `end_of_sample_test` on the history followed by the batch. Each call is a
+    separate test at level `alpha`, so false alarms add up over batches.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM or GEL, default=None
+        The model; by default, least squares.
+    alpha : float, default=0.05
+        The chance of a false alarm on one batch.
+    time : str or int, optional
+        The column, or "index", that orders the rows. A date index does so by default.
+    missing : {"raise", "drop"}, default="raise"
+        Whether rows with missing values are an error or are left out.
+    n_jobs : int, optional
+        Workers for the refits of `GMM` and `GEL` in `test`. Results do not depend on it.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The model fitted on the history. It sees X without its time column.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features,)
+        Set when X has column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_breaks import DriftMonitor
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.normal(size=(203, 2))
+    >>> y = X @ [1.0, -1.0] + rng.normal(size=203)
+    >>> monitor = DriftMonitor().fit(X[:200], y[:200])
+    >>> monitor.test(X[200:], y[200:]).alarm, monitor.test(X[200:], y[200:] + 5).alarm
+    (False, True)
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        alpha: float = 0.05,
+        time: Any = None,
+        missing: str = "raise",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.alpha = alpha
+        self.time = time
+        self.missing = missing
+        self.n_jobs = n_jobs
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
+        tags.target_tags.required = not isinstance(self.estimator, FunctionEstimator)
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model, and keep a copy of the history.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            Rows in which the model holds: in time order, unless they have a clock.
+        y : array-like of shape (n_samples,)
+            Optional for `GMM` and `GEL`.
+
+        Returns
+        -------
+        self
+        """
+        check_between("alpha", self.alpha, 0, 1)
+        check_choice("missing", self.missing, ("raise", "drop"))
+        Workers(self.n_jobs)
+        estimator = clone(
+            GMMRegressor() if self.estimator is None else check_estimator(self.estimator)
+        )
+        if self.missing == "drop":
+            estimator.set_params(missing="drop")
+        history = estimator._read(X, y, time=self.time)
+        estimator._fit_sample(history)
+        check_columns(self, X, reset=True)
+        self.estimator_, self._history = estimator, copy.deepcopy(history)
+        return self
+
+    def test(self, X: Any, y: Any = None) -> EndOfSampleResult:
+        """Test a batch against the history. The batch is not remembered.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_new, n_features)
+            One row or more, with the history's columns and no earlier than its end.
+        y : array-like of shape (n_new,)
+            Optional for `GMM` and `GEL`.
+
+        Returns
+        -------
+        EndOfSampleResult
+            Its `alarm` says whether the p-value is at most `alpha`. Its `start` counts the
+            history's rows, then the batch's.
+        """
+        batch = self._read(X, y, index_clock=True)
+        history = self._history
+        _check_follows(history, batch)
+        return run_window_test(
+            self.estimator_,
+            _join(history, batch, labelled=isinstance(y, pd.Series)),
+            len(history),
+            len(batch),
+            self.alpha,
+            Workers(self.n_jobs),
+        )
+
+    @available_if(_can_predict)
+    def predict(self, X: Any) -> Array:
+        """Predict with the model fitted on the history.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+        """
+        check_is_fitted(self)
+        values = read_table(X, self.time, index_clock=False, fitted=self).values
+        # The columns are checked by now, so give them the names that the model expects.
+        names = getattr(self.estimator_, "feature_names_in_", None)
+        return self.estimator_.predict(  # type: ignore[no-any-return]
+            values if names is None else pd.DataFrame(values, columns=names)
+        )
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the history model's score: R2, or the moment score for `GMM` and `GEL`.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+            For R2 only.
+
+        Returns
+        -------
+        float
+        """
+        if not isinstance(self.estimator, FunctionEstimator):
+            return r2_on_sample(self.predict(X), self._read(X, y), sample_weight)
+        if sample_weight is not None:
+            raise ValueError("The moment score takes no sample_weight. Leave it None.")
+        return self._score_moments(X, y)
+
+    def _score_moments(self, X: Any, y: Any) -> float:
+        sample = self._read(X, y)
+        return float(self.estimator_._moment_score(sample.X, sample.y))
+
+    def _read(self, X: Any, y: Any, *, index_clock: bool = False) -> Sample:
+        check_is_fitted(self)
+        read_table(X, self.time, index_clock=False, fitted=self)
+        return self.estimator_._read(X, y, time=self.time, index_clock=index_clock)
+
+
+def _check_follows(history: Sample, batch: Sample) -> None:
+    """Raise unless the batch can continue the history."""
+    old, new = (None if part.y is None else part.y.shape[1:] for part in (history, batch))
+    if old != new:
+        wanted = "no y" if old is None else f"a y of {old[0] if old else 1} column(s)"
+        raise ValueError(f"The history was given {wanted}. Give the batch the same.")
+    if history.clock is None:
+        return
+    if batch.clock is None:
+        raise ValueError(
+            "The history has a clock and the batch has none, so it cannot be placed after the "
+            "history. Pass a DataFrame with the same kind of date index."
+        )
+    history.clock.check_comparable(batch.clock, "the batch")
+    last, first = history.positions[-1], batch.positions[0]
+    if batch.clock.ticks[first] < history.clock.ticks[last]:
+        raise ValueError(
+            f"The batch starts at {format_label(batch.labels[first])}, before the history ends "
+            f"at {format_label(history.labels[last])}. Pass only later rows, or test a window "
+            "inside the history with end_of_sample_test(start=...)."
+        )
+
+
+def _join(history: Sample, batch: Sample, *, labelled: bool) -> Sample:
+    """Return the history followed by the batch. Rows with no labels get their positions."""
+    offset = len(history.labels)
+    labelled = labelled or batch.clock is not None or batch.table.index is not None
+    X = np.concatenate([history.X, batch.X])
+    y = None if history.y is None or batch.y is None else np.concatenate([history.y, batch.y])
+    for values in (X, y):
+        if values is not None:
+            values.flags.writeable = False  # as a user's moment function always gets them
+    return replace(
+        history,
+        X=X,
+        y=y,
+        positions=np.concatenate([history.positions, offset + batch.positions]),
+        labels=history.labels.append(batch.labels if labelled else batch.labels + offset),
+        order=None,
+        clock=None,
+    )
