@@ -141,7 +141,7 @@ def _reject_infinite(name: str, values: Array, names: list[str] | None) -> Array
 
 def _places(faulty: Array, names: list[str] | None) -> str:
     def rows(mask: Array) -> str:
-        return f"row{'s' * (mask.sum() > 1)} {listing(np.flatnonzero(mask), 5)}"
+        return f"row{'s' * int(mask.sum() > 1)} {listing(np.flatnonzero(mask), 5)}"
 
     if names is None:
         return rows(np.any(faulty.reshape(len(faulty), -1), axis=1))
