@@ -180,9 +180,8 @@ class MomentEstimator(BaseEstimator, ABC):
         self.converged_, self.n_iter_ = bool(fit.status[0] == Status.OK), fit.n_iter
         self.n_samples_ = len(sample)
 
-        df = sum(psd_inverse(each.variance)[1][0] for each in fit.sides) - rank
-        df = max(int(model.n_moments - model.n_params if model.exact else df), 0)
-        df *= model.n_moments > model.n_params
+        df = model.n_moments - model.n_params if model.exact else _restrictions(problem, fit, rank)
+        df = max(df, 0) * (model.n_moments > model.n_params)
         self.j_test_ = chi_square_test("J test", MOMENTS_HOLD, method.j_statistic(problem, fit), df)
         tilts = method.tilts(windows, side)[0] if df else np.zeros(len(sample))
         self.implied_probabilities_ = method.probabilities(tilts)
@@ -239,6 +238,9 @@ class MomentEstimator(BaseEstimator, ABC):
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         return {}
 
+    def _notes(self) -> list[str]:
+        return []
+
     def summary(self) -> Summary:
         """Report the estimates, their uncertainty and the specification tests.
 
@@ -251,6 +253,7 @@ class MomentEstimator(BaseEstimator, ABC):
         if self.j_test_.df:
             tables["Overidentifying restrictions"] = tabulate(self._tests())
         notes = [] if self.converged_ else ["The solver did not converge."]
+        notes += self._notes()
         facts = {"Rows": str(self.n_samples_), **self._describe()}
         return Summary(type(self).__name__, facts, tables | self._more_tables(), notes)
 
@@ -261,9 +264,10 @@ def _sandwich(problem: Problem[RowWindows], fit: Fit, index: int) -> tuple[Array
     jacobians = [
         side.jacobian[0] @ picker for side, picker in zip(fit.sides, problem.maps, strict=True)
     ]
-    scores = [
-        jacobian.T @ side.weight[0] for jacobian, side in zip(jacobians, fit.sides, strict=True)
-    ]
+    weights = [side.weight[0] for side in fit.sides]
+    if problem.is_exactly_identified:  # any weight of full rank will do
+        weights = [np.eye(model.n_moments)] * len(weights)
+    scores = [jacobian.T @ weight for jacobian, weight in zip(jacobians, weights, strict=True)]
     bread, _ = psd_inverse(np.hstack(scores) @ np.vstack(jacobians), 1e-13)
     meat = sum(s @ side.variance[0] @ s.T for s, side in zip(scores, fit.sides, strict=True))
     to_user = model.basis @ problem.maps[index]
@@ -271,6 +275,17 @@ def _sandwich(problem: Problem[RowWindows], fit: Fit, index: int) -> tuple[Array
     kept = np.zeros(0, dtype=bool) if spanned is None else spanned.kept
     unidentified = ~model.basis.any(1) | (to_user[:, ~kept] != 0).any(1)
     return to_user @ bread @ meat @ bread @ to_user.T, unidentified, int(kept.sum())
+
+
+def _restrictions(problem: Problem[RowWindows], fit: Fit, rank: int) -> int:
+    """Count the moments that vary, less the parameters that they have to determine."""
+    n_varying = sum(int(psd_inverse(side.variance)[1][0]) for side in fit.sides)
+    if n_varying < len(fit.sides) * problem.model.n_moments:
+        # A dummy for one row takes a moment that does not vary, and a parameter with it.
+        pairs = zip(fit.sides, problem.maps, strict=True)
+        information = sum(picker.T @ side.information()[0] @ picker for side, picker in pairs)
+        rank = min(rank, int(psd_inverse(np.asarray(information), 1e-13)[1]))
+    return n_varying - rank
 
 
 def check_estimator(estimator: Any) -> MomentEstimator:

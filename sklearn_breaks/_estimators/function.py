@@ -1,5 +1,6 @@
 """Estimators of any moment condition that a function describes."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -10,20 +11,28 @@ from sklearn.utils.metaestimators import available_if
 
 from sklearn_breaks._covariance import HAC
 from sklearn_breaks._estimators.base import MomentEstimator
+from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
 from sklearn_breaks._estimators.methods import GELEstimator, GMMEstimator
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._linalg import orthonormalize
-from sklearn_breaks._moments import FunctionModel, MomentModel, recognize_linear
-from sklearn_breaks._moments.function import RowFunction
+from sklearn_breaks._moments import FunctionModel, LinearModel, MomentModel, recognize_linear
+from sklearn_breaks._moments.declared import RowFunction
 from sklearn_breaks._solvers import settle
 from sklearn_breaks._typing import Array
+from sklearn_breaks.exceptions import RankWarning
 
 
 def _has_predictor(estimator: "FunctionEstimator") -> bool:
     if estimator.predictor is None:
         raise AttributeError("predict needs a predictor(theta, X) function.")
     return True
+
+
+def _has_dependent_columns(X: Array) -> bool:
+    """Whether some column is a combination of a constant and the others, other than all ones."""
+    rank = len(orthonormalize([np.ones(len(X)), *X.T]).vectors)
+    return rank + int((X == 1).all(0).any()) <= X.shape[1]
 
 
 class FunctionEstimator(MomentEstimator):
@@ -138,11 +147,18 @@ class FunctionEstimator(MomentEstimator):
         given = self._function_model(sample, changing)
         model = recognize_linear(given) or settle(given, self.max_iter)
         if strict and not model.exact and model.n_moments < min(given.n_moments, len(sample) - 1):
-            redundant = np.flatnonzero(~orthonormalize(model.loadings, 1e-12).kept)
-            raise ValueError(
-                f"The moment function has a redundant moment: column {listing(redundant)} is "
-                "zero or a linear combination of the earlier ones, so their variance is singular. "
-                "Remove it, or centre and scale the data if it is only nearly so."
+            redundant = listing(np.flatnonzero(~orthonormalize(model.loadings, 1e-12).kept))
+            if not _has_dependent_columns(sample.X):
+                raise ValueError(
+                    f"The moment function has a redundant moment: column {redundant} is zero or "
+                    "a linear combination of the earlier ones, so their variance is singular. "
+                    "Remove it, or centre and scale the data if it is only nearly so."
+                )
+            warnings.warn(
+                f"X has constant or collinear columns, and redundant moment {redundant} was left "
+                "out. Drop those columns and moments to silence this.",
+                RankWarning,
+                stacklevel=5,
             )
         return model
 
@@ -153,6 +169,17 @@ class FunctionEstimator(MomentEstimator):
 
     def _store_model(self, sample: Sample, model: MomentModel, context: str) -> None:
         self.__dict__.pop("_warm_start", None)
+        if isinstance(model, LinearModel) and is_identified(model):
+            warn_if_weak(first_stage_strength(model, self.param_names_), context)
+
+    def _notes(self) -> list[str]:
+        near = np.abs(self.params_ - self._limits(self._start())) <= 1e-8 * self.std_errors_
+        if not near.any():
+            return []
+        return [
+            f"The estimate is on a bound for {listing(self.param_names_[near.any(0)])}, where the "
+            "standard errors and p-values do not have their usual meaning."
+        ]
 
     def _users_moments(self, X: Array, y: Array | None) -> Array:
         return np.asarray(self.moments(self.params_.copy(), X, y), dtype=float)

@@ -1,6 +1,5 @@
 """Linear regression, with or without instruments."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,14 +10,13 @@ from sklearn.metrics import r2_score
 
 from sklearn_breaks._covariance import HAC
 from sklearn_breaks._estimators.base import MomentEstimator
-from sklearn_breaks._estimators.first_stage import WEAK_F, first_stage_strength, is_identified
+from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
 from sklearn_breaks._estimators.methods import GELEstimator, GMMEstimator
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
 from sklearn_breaks._solvers import Fit, GMMMethod, Method, Problem
 from sklearn_breaks._typing import Array
-from sklearn_breaks.exceptions import WeakInstrumentWarning
 
 
 def r2_on_sample(predictions: Array, sample: Sample, sample_weight: Any) -> float:
@@ -165,16 +163,8 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         self._is_endog, self._is_instrument = self._roles(sample.table)
         self.intercept_ = float(self.params_[0]) if self.fit_intercept else 0.0
         self.coef_ = self.params_[int(self.fit_intercept) :].copy()
-        self.first_stage_ = strength = first_stage_strength(model, self.param_names_)
-        if strength is not None and (f := strength.to_numpy()[:, 1]).min() < WEAK_F:
-            warnings.warn(
-                f"{context}The instruments are weak for {listing(strength.index[f < WEAK_F])} "
-                f"(first-stage F = {f.min():.3g}, below {WEAK_F:g}), so the model is close to "
-                "unidentified: estimates are biased and p-values unreliable. Look for stronger "
-                "instruments, or drop the irrelevant ones.",
-                WeakInstrumentWarning,
-                stacklevel=5,
-            )
+        self.first_stage_ = first_stage_strength(model, self.param_names_)
+        warn_if_weak(self.first_stage_, context)
 
     def _more_tables(self) -> dict[str, pd.DataFrame]:
         return {} if self.first_stage_ is None else {"First stage": self.first_stage_}

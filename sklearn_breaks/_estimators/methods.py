@@ -1,11 +1,14 @@
 """The options and results that depend on the method, GMM or GEL, and not on the model."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_breaks._covariance import HAC, check_cov, check_smoothing
 from sklearn_breaks._estimators.base import MOMENTS_HOLD, MomentEstimator
+from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._options import check_choice, is_number
 from sklearn_breaks._results import HypothesisTest, chi_square_test
@@ -43,6 +46,19 @@ class GMMEstimator(MomentEstimator):
 
     def _store_method(self, model: MomentModel, method: GMMMethod, fit: Fit, index: int) -> None:
         self.bandwidth_ = method.long_run.bandwidth
+        if method.steps == "one-step" and method.first_weight is not None:
+            jacobian, weight = fit.sides[index].jacobian[0], fit.sides[index].weight[0]
+            curvatures = np.array([jacobian.T @ weight @ jacobian, jacobian.T @ jacobian])
+            weighted, plain = psd_inverse(curvatures, 1e-12)[1]
+            if weighted < plain:
+                self.converged_ = False
+                warnings.warn(
+                    "Under the one-step weight some moments are lost in the rounding of others, "
+                    "so the estimates and standard errors are not reliable. Rescale the moments "
+                    "or the weight, or use method='two-step'.",
+                    ConvergenceWarning,
+                    stacklevel=6,
+                )
 
     def _describe(self) -> dict[str, str]:
         cov = check_cov(self.cov)

@@ -2,74 +2,25 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._linalg import orthonormalize
+from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
 from sklearn_breaks._moments.affine import AffineModel
 from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._moments.declared import ResidualMoments, RowFunction, checked
+from sklearn_breaks._moments.directions import Probe, difference_step, root_mean_square
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._typing import Array
 
-RowFunction = Callable[[Array, Array, Array | None], Any]
-
-_STEP = 6e-6  # the cube root of machine precision, best for central differences
 _DERIVATIVE_PRECISION = 1e-8
-
-
-@dataclass(frozen=True)
-class ResidualMoments:
-    """A moment function declared as instruments times one residual.
-
-    Pass it as `moments` to `GMM` or `GEL`. Declaring the form makes available the 2SLS
-    weight, ``cov="homoskedastic"``, and the end-of-sample statistics that use residuals.
-
-    Parameters
-    ----------
-    residual : callable
-        ``residual(theta, X, y)`` returns shape (n_samples,).
-    instruments : callable
-        ``instruments(theta, X, y)`` returns shape (n_samples, n_moments).
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from sklearn_breaks import GMM, ResidualMoments
-    >>> poisson = ResidualMoments(
-    ...     residual=lambda theta, X, y: y - np.exp(X @ theta),
-    ...     instruments=lambda theta, X, y: X,
-    ... )
-    >>> GMM(poisson, [0.0]).fit(np.ones((4, 1)), [1, 2, 2, 3]).params_.round(4)
-    array([0.6931])
-    """
-
-    residual: RowFunction
-    instruments: RowFunction
-
-    def __call__(self, theta: Array, X: Array, y: Array | None) -> Array:
-        instruments = _checked("instruments", self.instruments(theta, X, y), (len(X), None))
-        return instruments * _checked("residual", self.residual(theta, X, y), (len(X),))[:, None]
-
-
-def _checked(name: str, result: Any, shape: tuple[int | None, ...]) -> Array:
-    """Return a user's function's result as floats, if it has the shape (None is any)."""
-    result = np.asarray(result, dtype=float)
-    if result.ndim != len(shape) or any(
-        wanted not in (None, found) for wanted, found in zip(shape, result.shape, strict=True)
-    ):
-        wanted = str(shape).replace("None", "n_moments")
-        raise ValueError(
-            f"The {name} function returned shape {result.shape}, but must return shape "
-            f"{wanted}: one row for each of the {shape[0]} rows of X it is given. It is also "
-            "called on parts of the sample, so it should read data from its arguments only."
-        )
-    return result
 
 
 class FunctionModel(MomentModel):
     """The moments ``function(params, X, y)``, centred on `start` until `recentered`."""
+
+    residual_scale = 1.0
 
     def __init__(
         self,
@@ -96,9 +47,10 @@ class FunctionModel(MomentModel):
                 "defined, and give bounds to keep the search there."
             )
         # A moment may vanish at the start by accident, so nothing is dropped yet.
-        sizes = _root_mean_square(values)
+        sizes = root_mean_square(values)
+        self._center(start, self._natural_scales(start, sizes))
+        self._first_scales = self.scales
         sizes[sizes == 0] = 1.0
-        self._center(start, self._natural_scales(start, values))
         self.loadings, self.whitening = np.diag(sizes), np.diag(1 / sizes)
 
     def call(self, params: Array, rows: slice = ALL_ROWS) -> Array:
@@ -110,82 +62,84 @@ class FunctionModel(MomentModel):
     ) -> Array:
         X, y = self.X[rows], None if self.y is None else self.y[rows]
         with np.errstate(all="ignore"):  # the solver backs away from non-finite values
-            return _checked(name, function(params.copy(), X, y), (len(X), *shape))
+            return checked(name, function(params.copy(), X, y), (len(X), *shape))
 
-    def _center(self, params: Array, scales: Array) -> None:
+    def _center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
         self.origin, self.scales = params, scales
-        self.basis, self.coordinates = np.diag(scales), np.diag(1 / scales)
-        self._steps = np.maximum(_STEP * scales, 1e-7 * np.abs(params))
+        self.basis = np.diag(scales) if basis is None else basis
+        units = self.basis.diagonal()
+        self.coordinates = np.linalg.inv(self.basis / scales[:, None]) / scales
+        self._step = difference_step(np.max(np.abs(params) / scales))
         if np.isfinite(self.limits).any():
-            self.bounds = (self.limits[0] - params) / scales, (self.limits[1] - params) / scales
+            self.bounds = (self.limits[0] - params) / units, (self.limits[1] - params) / units
 
     def to_params(self, theta: Array) -> Array:
-        params = self.origin + theta * self.scales
+        params = super().to_params(theta)
         return params if self.bounds is None else np.clip(params, *self.limits)
 
-    def _natural_scales(self, params: Array, values: Array) -> Array:
-        """Return, for each parameter, the move that changes the moments by their own size."""
-        sizes = _root_mean_square(values)
-        sizes[sizes == 0] = np.inf
-        scales = np.where(params == 0, 1.0, np.abs(params))
-        for j in range(len(params)):
-            step = 1e-3 * scales[j]
-            for _ in range(12):
-                ends = self._neighbours(params, j, step)
-                with np.errstate(all="ignore"):
-                    change = np.max(
-                        _root_mean_square(self.call(ends[1]) - self.call(ends[0])) / sizes
-                    )
-                if 1e-5 < change < 1e-1:
-                    scales[j] = (ends[1][j] - ends[0][j]) / change
-                    break
-                step *= np.clip(1e-3 / max(change, 1e-300), 1e-6, 1e6) if change < np.inf else 1e-3
-        return scales
-
-    def _neighbours(self, params: Array, j: int, step: float) -> tuple[Array, Array]:
-        below, above = params.copy(), params.copy()
-        below[j] = max(params[j] - step, self.limits[0][j])
-        above[j] = min(params[j] + step, self.limits[1][j])
-        return below, above
+    def _natural_scales(self, params: Array, sizes: Array) -> Array:
+        with np.errstate(all="ignore"):
+            probe = Probe(self.call, params, self.limits)
+            return probe.natural_scales(np.where(sizes > 0, sizes, np.inf))
 
     def _differentiate(self, function: Callable[[Array], Array], params: Array) -> Array:
         """Return central differences with respect to `theta`, stacked on a new first axis."""
-        slopes = []
+        probe = Probe(function, params, self.limits)
         with np.errstate(all="ignore"):
-            for j, step in enumerate(self._steps):
-                below, above = self._neighbours(params, j, step)
-                run = (above[j] - below[j]) / self.scales[j]
-                slopes.append((function(above) - function(below)) / run)
-        return np.array(slopes)
+            return np.array([probe.slope(j, d, self._step) for j, d in enumerate(self.basis.T)])
 
     def _slopes(self, params: Array, rows: slice) -> Array:
         """Return the derivatives of the user's moments, of shape (p, n, q_user)."""
         if self.derivative is None:
             return self._differentiate(lambda point: self.call(point, rows), params)
         slopes = self._call("jacobian", self.derivative, params, rows, self._width, len(params))
-        return np.moveaxis(slopes * self.scales, -1, 0)
+        return np.tensordot(self.basis, slopes, (0, 2))
+
+    def _rounding(self, params: Array) -> Array:
+        """Return the size of each moment that rounding of the parameters could account for."""
+        slopes = np.tensordot(self.coordinates, self._slopes(params, ALL_ROWS), (0, 0))
+        # Parameters whose solution is zero only ever approach it.
+        errors = EXACT_PRECISION * np.abs(params) + 1e-40 * self._first_scales
+        return np.nan_to_num(errors @ root_mean_square(slopes), posinf=0.0)
 
     def recentered(self, theta: Array) -> Self:
         """Return the model standardised at `theta`, less the moments redundant there."""
         params = self.to_params(theta)
         values = self.call(params)
-        scales = self._natural_scales(params, values)
         model = copy.copy(self)
-        # Moments that are rounding error beside the parameters give no scale to go by.
-        model.exact = not values.any() or bool(np.any(scales < 1e-12 * np.abs(params)))
-        model._center(params, self.scales if model.exact else scales)
-        if model.exact:
-            return model
+        with np.errstate(all="ignore"):
+            values = values * (root_mean_square(values) > self._rounding(params))
+            model.exact = not values.any()
+            if model.exact:  # there is no scale to go by
+                model._center(params, self.scales, self.basis)
+                return model
+            sizes = root_mean_square(values)
+            model._straighten(params, sizes)
         series = values.T
         if isinstance(self.function, ResidualMoments):
             residual = self._residual(params, ALL_ROWS)
-            model.residual_scale = float(_root_mean_square(residual))
+            model.residual_scale = float(root_mean_square(residual))
             series = self.declared_instruments(params).T * model.residual_scale
         whitened = orthonormalize(series, 1e-12)
         model.loadings, model.whitening = whitened.coordinates.T, whitened.weights.T
+        model._step = max(model._step, difference_step(np.max(np.abs(model.whitening) @ sizes)))
         if isinstance(self.function, ResidualMoments):
             model.instruments = whitened.vectors
         return model
+
+    def _straighten(self, params: Array, sizes: Array) -> None:
+        """Centre on `params`, along directions that move the moments by about their `sizes`."""
+        scales = self._natural_scales(params, sizes)
+        self._center(params, scales, self.basis * (scales / self.scales))
+        if len(params) > 1:
+            basis = Probe(self.call, params, self.limits).untangled(
+                self.basis,
+                self._slopes(params, ALL_ROWS),
+                np.where(sizes > 0, sizes, np.inf),
+                np.argsort(~self.changing, kind="stable"),
+                self._step,
+            )
+            self._center(params, scales, basis)
 
     def declared_instruments(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's instruments, of shape (n, q_user)."""
@@ -196,17 +150,20 @@ class FunctionModel(MomentModel):
         assert isinstance(self.function, ResidualMoments)
         return self._call("residual", self.function.residual, params, rows)
 
-    residual_scale = 1.0
-
     def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         found = [self._residual(params, rows) for params in self.to_params(theta)]
-        return np.array(found) / self.residual_scale
+        return np.array(found) * self._is_real(theta) / self.residual_scale
 
     def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         with np.errstate(all="ignore"):
-            return np.array(
-                [self.whitening @ self.call(at, rows).T for at in self.to_params(theta)]
+            found = [self.whitening @ self.call(at, rows).T for at in self.to_params(theta)]
+            return (
+                np.array(found) * self._is_real(theta)[:, None] if self.exact else np.array(found)
             )
+
+    def _is_real(self, theta: Array) -> Array:
+        """Mark, in a column, where the moments are more than an exact fit's rounding error."""
+        return theta.any(1, keepdims=True) | (not self.exact)
 
     def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:
         with np.errstate(all="ignore"):
@@ -228,18 +185,14 @@ class FunctionModel(MomentModel):
         at = np.zeros((1, self.n_params))
         if self.instruments is None:
             slopes = self.whitening @ self._slopes(self.origin, ALL_ROWS).mT
-            values = self.evaluate(at)[0] * (not self.exact)
+            values = self.evaluate(at)[0]
             return AffineModel(values, slopes, self.changing, _DERIVATIVE_PRECISION / 100)
         slopes = self._differentiate(lambda point: self._residual(point, ALL_ROWS), self.origin)
         return LinearModel(
             -slopes / self.residual_scale,
-            self.residuals(at)[0] * (not self.exact),
+            self.residuals(at)[0],
             np.ones(self.n_params, dtype=bool),
             self.instruments,
             self.changing,
             _DERIVATIVE_PRECISION,
         )
-
-
-def _root_mean_square(values: Array) -> Array:
-    return np.sqrt(np.mean(values**2, axis=0))

@@ -5,11 +5,13 @@ gives the same answers as the linear estimators.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from sklearn_breaks._linalg import orthonormalize
-from sklearn_breaks._moments.function import FunctionModel, ResidualMoments
+from sklearn_breaks._moments.declared import ResidualMoments
+from sklearn_breaks._moments.function import FunctionModel
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._typing import Array
 
@@ -20,15 +22,26 @@ def recognize_linear(model: FunctionModel) -> LinearModel | None:
     """Return the linear model that has the same moments everywhere, if there is one."""
     if model.bounds is not None:
         return None
-    zero = np.zeros(model.n_params)
-    with np.errstate(all="ignore"):
-        values = model.call(zero)
-        moves = np.diag(2.0 ** np.ceil(np.log2(model.scales) + 10))
-        slopes = [(values - model.call(move)) / move.sum() for move in moves]
-        for instruments in _possible_instruments(model, values, slopes):
-            x, y = _factor(np.array(slopes), instruments), _factor(values, instruments)
-            if np.isfinite(x).all() and _reproduces(model, instruments, x, y):
-                return _assemble(model, instruments.T, x, y)
+    try:
+        with np.errstate(all="ignore"):
+            return _search(model)
+    except Exception:
+        # The probes go far from theta0. A linear function is defined there, so this is not one.
+        return None
+
+
+def _search(model: FunctionModel) -> LinearModel | None:
+    values = model.call(np.zeros(model.n_params))
+    moves = np.diag(2.0 ** np.ceil(np.log2(model.scales) + 10))
+    slopes = [(values - model.call(move)) / move.sum() for move in moves]
+    for instruments in _possible_instruments(model, values, slopes):
+        x, y = _factor(np.array(slopes), instruments), _factor(values, instruments)
+        reproduces = partial(_reproduces, model, instruments, x, y)
+        if not (np.isfinite(x).all() and reproduces(model.origin, np.diag(model.scales))):
+            continue
+        linear = _assemble(model, instruments.T, x, y)
+        # What matters most is the neighbourhood of the estimate, which may be far from theta0.
+        return linear if reproduces(linear.origin, linear.basis) else None
     return None
 
 
@@ -57,14 +70,21 @@ def _factor(products: Array, instruments: Array) -> Array:
     return (products * weights).sum(-1) / (unit**2).sum(-1)
 
 
-def _reproduces(model: FunctionModel, instruments: Array, x: Array, y: Array) -> bool:
-    """Compare near and far from the start, and on part of the rows."""
-    pattern = np.cos(np.arange(1, model.n_params + 1)) * model.scales
+def _reproduces(
+    model: FunctionModel, instruments: Array, x: Array, y: Array, centre: Array, basis: Array
+) -> bool:
+    """Compare at a point, on part of the rows there, and near and far on all sides of it."""
+    p = basis.shape[1]
     some = slice(1, max(2, min(model.n_rows // 8, 8)))
-    for distance, rows in ((0.0, slice(None)), (1e3, slice(None)), (-1e3, slice(None)), (1, some)):
-        params = model.origin + distance * pattern
+    # Together these give every pair of parameters each of the four combinations of signs.
+    bits = np.arange(p) >> np.arange(max(p - 1, 0).bit_length() + 1)[:, None] & 1
+    patterns = (1 - 2 * bits) * (1.5 + np.cos(np.arange(p))) @ basis.T
+    probes = [(centre, slice(None)), (centre, some)]
+    probes += [(centre + k * move, slice(None)) for k in (1e3, -1e3, 0.1, -1) for move in patterns]
+    largest = np.abs(instruments).max(0)
+    for params, rows in probes:
         expected = instruments[rows] * (y[rows] - params @ x[:, rows])[:, None]
-        sizes = np.abs(instruments).max(0) * np.max(np.abs(y) + np.abs(params) @ np.abs(x))
+        sizes = largest * np.max(np.abs(y) + np.abs(params) @ np.abs(x))
         if not np.all(np.abs(model.call(params, rows) - expected) <= 1e-11 * sizes):
             return False
     return True

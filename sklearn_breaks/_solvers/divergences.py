@@ -23,23 +23,25 @@ def rho(v: Array, exponent: float, counts: Array) -> tuple[Array, Array, Array]:
         return 1 - weight, weight, weight
     if exponent == 1:
         return -v - v**2 / 2, 1 + v, np.ones_like(v)
-    base = 1 + exponent * v
-    edge = counts[:, None] ** exponent if exponent < 0 else 1e-100
-    beyond = None
-    if (base < edge).any():
-        beyond = (np.minimum(base, edge) - edge) / exponent
-        base = np.maximum(base, edge)
+    edge = np.expm1(exponent * np.log(counts[:, None])) if exponent < 0 else -1.0
+    edge = np.maximum(edge, 1e-15 - 1)
+    shift, beyond = exponent * v, None
+    if (shift < edge).any():
+        beyond = (np.minimum(shift, edge) - edge) / exponent
+        shift = np.maximum(shift, edge)
+    logarithm = np.log1p(shift)
     if exponent == -1:
-        weight = 1 / base
-        value, slope = np.log(base), weight * weight
-    else:
-        weight = base ** (1 / exponent)
-        value, slope = (1 - weight * base) / (exponent + 1), weight / base
+        weight = 1 / (1 + shift)
+        value, slope = logarithm, weight * weight
+    else:  # in a form that stays accurate next to the exponents 0 and -1
+        weight = np.exp(logarithm / exponent)
+        value = -np.expm1(logarithm * ((exponent + 1) / exponent)) / (exponent + 1)
+        slope = weight / (1 + shift)
     if beyond is not None and exponent < 0:
         value -= beyond * (weight + slope * beyond / 2)
         weight = weight + slope * beyond
     elif beyond is not None:
-        slope[beyond < 0] = 0.0
+        weight[beyond < 0] = slope[beyond < 0] = 0.0
     return value, weight, slope
 
 

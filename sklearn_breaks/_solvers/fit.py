@@ -59,6 +59,10 @@ class Problem(Generic[W]):
         """The number of problems and the length of the joint parameter vector."""
         return len(self.sides[0].counts), self.maps[0].shape[1]
 
+    @property
+    def is_exactly_identified(self) -> bool:
+        return len(self.sides) * self.model.n_moments == self.shape[1]
+
     def thetas(self, joint: Array) -> list[Array]:
         return [joint @ picker.T for picker in self.maps]
 

@@ -12,7 +12,7 @@ from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.divergences import Inner, rho, solve_multiplier
 from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
 from sklearn_breaks._solvers.gmm import EVERY, GMMMethod, scale_free_weights
-from sklearn_breaks._solvers.trust_region import minimize
+from sklearn_breaks._solvers.trust_region import Objective, minimize
 from sklearn_breaks._typing import Array
 
 
@@ -78,7 +78,17 @@ class GELMethod:
     def _minimize(
         self, problem: Problem[RowWindows], start: Array, multipliers: list[Array]
     ) -> tuple[Array, Array, int]:
-        """Minimise the profile criterion; `multipliers` carries the inner warm starts."""
+        objective = self.objective(problem, multipliers)
+        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
+
+    def objective(
+        self, problem: Problem[RowWindows], multipliers: list[Array] | None = None
+    ) -> Objective:
+        """Return the profile criterion; `multipliers` carries the inner warm starts."""
+        if multipliers is None:
+            multipliers = [
+                np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides
+            ]
 
         def objective(joint: Array, pick: Array) -> tuple[Array, Array, Array]:
             size = joint.shape[1]
@@ -97,7 +107,7 @@ class GELMethod:
             scale = 2 * self.smoother.variance_ratio
             return scale * value, scale * gradient, scale * curvature
 
-        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
+        return objective
 
     def _solve_inner(self, moments: Array, counts: Array, start: Array) -> Inner:
         return solve_multiplier(moments, counts, self.exponent, start, max(self.tol * 1e-4, 1e-24))
@@ -115,6 +125,7 @@ class GELMethod:
         # Here it does count: the multiplier moves so as to keep the weighted moments at zero.
         tilts = _normalized_tilts(inner.weights, inside, counts)
         response = apply(inner.inverse_hessian, apply(moments, tilts))
+        value -= (response * apply(moments, inner.weights)).sum(1)  # the inner solver's last step
         direct = tilts - inner.weights * (response[:, None] @ moments)[:, 0]
         slopes = windows.weighted_jacobian(theta, pick, direct, self.smoother)
         gradient = apply(slopes.mT, inner.multiplier) - apply(jacobian.mT, response)

@@ -19,6 +19,7 @@ EVERY = slice(None)
 # A side that the model fits without error keeps this share of the whole sample's variance,
 # so that its statistics are huge rather than undefined.
 _VARIANCE_FLOOR = 1e-13
+_ROOT = 1e-3  # the largest criterion, on the scale of a chi-square, that counts as zero
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class GMMMethod:
         weights = self.first_weights(problem)
         joint, status, n_iter = self.solve(problem, weights, joint)
         n_rounds = {"one-step": 0, "iterated": self.max_iter}.get(self.steps, 1)
-        if len(problem.sides) * problem.model.n_moments == problem.shape[1]:
-            n_rounds = 0  # exactly identified: the weight makes no difference
+        if problem.is_exactly_identified:
+            n_rounds = 0  # the weight makes no difference
         moving = np.zeros(len(joint), dtype=bool)
         for _ in range(n_rounds):
             previous, weights = joint, self.efficient_weights(problem, joint)
@@ -68,12 +69,17 @@ class GMMMethod:
         if self.steps == "cue" and n_rounds:
             joint, status, more = self._solve_continuously_updated(problem, joint)
             weights, n_iter = self.efficient_weights(problem, joint), n_iter + more
-        return Fit(self._describe(problem, joint, weights), status, n_iter)
+        fit = Fit(self._describe(problem, joint, weights), status, n_iter)
+        if problem.is_exactly_identified and not problem.model.is_affine:
+            # Short of a bound, a minimum that is not a root solves nothing.
+            low, high = problem.bounds or (-np.inf, np.inf)
+            unsolved = (fit.criterion > _ROOT) & ((joint > low) & (joint < high)).all(1)
+            status[unsolved & (status == Status.OK)] = Status.NOT_CONVERGED
+        return fit
 
     def first_weights(self, problem: Problem[Windows]) -> list[Array]:
         model = problem.model
-        exactly_identified = len(problem.sides) * model.n_moments == problem.shape[1]
-        if exactly_identified:
+        if problem.is_exactly_identified:
             return common_weights(problem, np.eye(model.n_moments))
         if self.first_weight is None:
             return scale_free_weights(problem)
@@ -227,14 +233,15 @@ def settle(model: MomentModel, max_iter: int) -> MomentModel:
     if not isinstance(model, FunctionModel):
         return model
     method = GMMMethod(max_iter=max_iter)
-    for round_ in range(4):
+    for round_ in range(8):
         problem = Problem.restricted(RowWindows.whole(model))
         joint, status, _ = method.solve(
             problem, scale_free_weights(problem), np.zeros(problem.shape)
         )
-        model = model.recentered(joint[0])
+        previous, model = model, model.recentered(joint[0])
         # Each round improves the scales and the weight, which a far start makes poor.
-        if model.exact or (round_ and np.abs(joint).max() < 0.5):
+        turn = np.abs(previous.coordinates @ model.basis).max()
+        if model.exact or (round_ and np.abs(joint).max() < 0.5 and turn < 10):
             break
     model.is_settled = model.exact or status[0] == Status.OK
     return model
