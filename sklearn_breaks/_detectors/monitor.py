@@ -158,7 +158,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         values = read_table(X, self.time, index_clock=False, fitted=self).values
         # The columns are checked by now, so give them the names that the model expects.
         names = getattr(self.estimator_, "feature_names_in_", None)
-        return self.estimator_.predict(  # type: ignore[no-any-return]
+        return self.estimator_.predict(
             values if names is None else pd.DataFrame(values, columns=names)
         )
 

@@ -231,7 +231,7 @@ def _other_windows(study: Study, first: int, size: int) -> Array:
         longest = (n - needed) // 2
         remedy = f"Test at most {longest} rows at a time" if longest > 0 else "Use fewer columns"
         raise ValueError(
-            f"A window of {size} rows is too long for a history of {max(n - size, 0)}: the "
+            f"A window of length {size} is too long for a history of {max(n - size, 0)}: the "
             f"history must hold a window as long and {needed} more rows to fit the model. "
             f"{remedy}, add history, or use stability_test for a long regime."
         )

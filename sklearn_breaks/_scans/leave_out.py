@@ -69,18 +69,19 @@ def downdate(model: LinearModel, history: Array, starts: Array, length: int) -> 
 def _fit_rows(model: LinearModel, rows: Array) -> tuple[Array, Array, Array]:
     """Return maps that whiten the instruments and the first-stage fits, and the estimate."""
     instruments = model.instruments[:, rows]
-    to_z = to_x = _whitening(instruments)
+    to_z = to_x = whitening(instruments)
     z = projected = to_z @ instruments
     if not model.is_least_squares:
         regressors = model.regressors[:, rows]
-        to_x = _whitening(regressors)
+        to_x = whitening(regressors)
         left, sizes, right = np.linalg.svd(to_x @ regressors @ z.T, full_matrices=False)
         kept = sizes > UNIDENTIFIED
         to_x, projected = (left[:, kept] / sizes[kept]).T @ to_x, right[kept] @ z
     return to_z, to_x, projected @ model.residual[rows] @ to_x
 
 
-def _whitening(series: Array) -> Array:
+def whitening(series: Array) -> Array:
+    """Return the map from standardised series to orthonormal ones, less those absent here."""
     directions, sizes, _ = np.linalg.svd(series, full_matrices=False)
     kept = sizes > ABSENT * np.sqrt(series.shape[1])
     return (directions[:, kept] / sizes[kept]).T

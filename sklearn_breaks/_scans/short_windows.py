@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sklearn_breaks._linalg import orthonormalize
 from sklearn_breaks._moments import FunctionModel, LinearModel, MomentModel
-from sklearn_breaks._scans.leave_out import ABSENT, blocks
+from sklearn_breaks._scans.leave_out import ABSENT, blocks, whitening
 from sklearn_breaks._typing import Array
 
 # Keeps the errors' covariance invertible when the residuals follow an exact pattern.
@@ -49,9 +49,13 @@ def moment_statistics(
     """Return each window's squared sum of moments, weighted by their whole-sample variance.
 
     The window's own outer product would bound the statistic by `size`, whatever the break,
-    and make it equal to `size` when there are no more rows than moments.
+    and make it equal to `size` when there are no more rows than moments. The first window
+    is the one tested.
     """
-    weights = orthonormalize(model.evaluate(whiten_at[None])[0], 1e-12).weights
+    moments = orthonormalize(model.evaluate(whiten_at[None])[0], 1e-12)
+    # A moment that is zero outside the tested window, as a new dummy's is, has no reference.
+    seen = whitening(np.delete(moments.vectors, slice(starts[0], starts[0] + size), axis=1))
+    weights = moments.weights @ (seen.T / np.linalg.norm(seen, axis=1))
     sums = np.empty((len(starts), model.n_moments))
     if isinstance(model, LinearModel):
         for block in blocks(len(starts), size * (model.n_moments + 1)):

@@ -1,0 +1,60 @@
+"""Check each new week of data against a deployed model, and see what repeating a test costs.
+
+python examples/monitor_batches.py
+python examples/monitor_batches.py --false-alarms
+"""
+
+import argparse
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks import DriftMonitor
+
+
+def daily_sales(rng, n_days, cheaper_rival_from=None):
+    """Sales fall with price, and do so faster once a rival undercuts it."""
+    days = pd.date_range("2022-01-03", periods=n_days)
+    X = pd.DataFrame(
+        {"price": rng.uniform(8, 12, n_days), "weekend": days.day_of_week >= 5}, index=days
+    )
+    slope = pd.Series(-4.0, days)
+    if cheaper_rival_from is not None:
+        slope[cheaper_rival_from:] = -4.8
+    return X, 100 + slope * X["price"] + 10 * X["weekend"] + 2 * rng.standard_t(5, n_days)
+
+
+def watch(n_weeks=8):
+    X, y = daily_sales(np.random.default_rng(0), 7 * (104 + n_weeks), "2024-02-05")
+    # Dividing by the number of looks keeps the chance of any false alarm near 10%.
+    monitor = DriftMonitor(alpha=0.1 / n_weeks).fit(X[:"2023-12-31"], y[:"2023-12-31"])
+    print("The rival arrives on 2024-02-05.\n")
+    for week, batch in X["2024-01-01":].groupby(pd.Grouper(freq="W")):
+        result = monitor.test(batch, y[batch.index])
+        print(f"week to {week:%Y-%m-%d}: p = {result.pvalue:.3f}{'  ALARM' * result.alarm}")
+        if result.alarm:
+            print(f"\n{result}")
+            break
+
+
+def false_alarms(n_runs=1000, looks=(1, 4, 12)):
+    """Print how often a model that never breaks alarms at least once, after 1,000 days."""
+    rng, pvalues = np.random.default_rng(0), np.empty((n_runs, max(looks)))
+    for run in pvalues:
+        X, y = (part.to_numpy(float) for part in daily_sales(rng, 1000 + 7 * len(run)))
+        monitor = DriftMonitor().fit(X[:1000], y[:1000])
+        weeks = np.arange(1000, len(y)).reshape(-1, 7)
+        run[:] = [monitor.test(X[week], y[week]).pvalue for week in weeks]
+    print("batches  alpha=0.05  alpha=0.05/batches")
+    for k in looks:
+        smallest = pvalues[:, :k].min(1)
+        print(f"{k:7}  {np.mean(smallest <= 0.05):10.3f}  {np.mean(smallest <= 0.05 / k):18.3f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--false-alarms", action="store_true", help="simulate repeated testing")
+    if parser.parse_args().false_alarms:
+        false_alarms()
+    else:
+        watch()
