@@ -33,6 +33,7 @@ class MomentEstimator(BaseEstimator, ABC):
     missing: str
     max_iter: int
     tol: float
+    bandwidth_: float | None
 
     @abstractmethod
     def _bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
@@ -147,7 +148,8 @@ class MomentEstimator(BaseEstimator, ABC):
     ) -> None:
         """Set the fitted attributes from one side of a fit."""
         model, side, windows = problem.model, fit.sides[index], problem.sides[index]
-        self._check_status(Status(fit.status[0]), context)
+        status = _status(problem, fit)
+        self._check_status(status, context)
         names = self._param_names(sample.table)
         covariance, unidentified, rank = _sandwich(problem, fit, index)
         if unidentified.any():
@@ -156,14 +158,14 @@ class MomentEstimator(BaseEstimator, ABC):
                 "the other parameters (a constant, duplicated or collinear column), so the "
                 "standard error is NaN. Drop the column to silence this.",
                 RankWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
         if model.n_rows <= model.n_params:
             warnings.warn(
                 f"{context}n_samples={model.n_rows} is too few to estimate the variance of "
                 f"{len(names)} parameters, so the standard errors are NaN.",
                 ShortSampleWarning,
-                stacklevel=4,
+                stacklevel=5,
             )
             unidentified[:] = True
         covariance[unidentified] = covariance[:, unidentified] = np.nan
@@ -177,7 +179,7 @@ class MomentEstimator(BaseEstimator, ABC):
         self.params_ = model.to_params(side.theta[0])
         self.cov_params_ = covariance
         self.std_errors_ = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
-        self.converged_, self.n_iter_ = bool(fit.status[0] == Status.OK), fit.n_iter
+        self.converged_, self.n_iter_ = status == Status.OK, fit.n_iter
         self.n_samples_ = len(sample)
 
         df = model.n_moments - model.n_params if model.exact else _restrictions(problem, fit, rank)
@@ -191,6 +193,13 @@ class MomentEstimator(BaseEstimator, ABC):
         self._moment_whitening = scaled @ model.whitening if len(scaled) else model.whitening
         self._store_method(model, method, fit, index)
         self._store_model(sample, model, context)
+        if (self.bandwidth_ or 0) > model.n_rows:
+            warnings.warn(
+                f"{context}The bandwidth, {self.bandwidth_:g}, exceeds the {model.n_rows} rows, so "
+                "the standard errors are far too small. Choose a smaller one, or 'auto'.",
+                ShortSampleWarning,
+                stacklevel=5,
+            )
 
     def _check_status(self, status: Status, context: str) -> None:
         if status == Status.OUTSIDE_HULL:
@@ -211,7 +220,7 @@ class MomentEstimator(BaseEstimator, ABC):
                 f"reliable. Raise max_iter (now {self.max_iter}), start nearer the solution, or "
                 "check that the moments are smooth and identify every parameter.",
                 ConvergenceWarning,
-                stacklevel=5,
+                stacklevel=6,
             )
 
     def _moment_score(self, X: Array, y: Array | None) -> float:
@@ -256,6 +265,17 @@ class MomentEstimator(BaseEstimator, ABC):
         notes += self._notes()
         facts = {"Rows": str(self.n_samples_), **self._describe()}
         return Summary(type(self).__name__, facts, tables | self._more_tables(), notes)
+
+
+def _status(problem: Problem[RowWindows], fit: Fit) -> Status:
+    """Return how a fit ended, allowing for two ways in which a solver stops without an answer."""
+    model, status = problem.model, Status(fit.status[0])
+    if status != Status.OK or model.is_affine or model.exact:
+        return status
+    flat = not any(side.jacobian.any() for side in fit.sides)
+    # Moments can fade away as the parameters run off, as in a logit with separated classes.
+    fading = problem.is_exactly_identified and not model.is_settled
+    return Status.NOT_CONVERGED if flat or fading else status
 
 
 def _sandwich(problem: Problem[RowWindows], fit: Fit, index: int) -> tuple[Array, Array, int]:

@@ -146,7 +146,9 @@ class FunctionEstimator(MomentEstimator):
     def _bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
         given = self._function_model(sample, changing)
         model = recognize_linear(given) or settle(given, self.max_iter)
-        if strict and not model.exact and model.n_moments < min(given.n_moments, len(sample) - 1):
+        has_lost_moments = model.n_moments < min(given.n_moments, len(sample) - 1)
+        # Where the search ran off, moments vanish for that reason, which `_store` reports.
+        if strict and has_lost_moments and model.is_settled and not model.exact:
             redundant = listing(np.flatnonzero(~orthonormalize(model.loadings, 1e-12).kept))
             if not _has_dependent_columns(sample.X):
                 raise ValueError(
@@ -169,6 +171,12 @@ class FunctionEstimator(MomentEstimator):
 
     def _store_model(self, sample: Sample, model: MomentModel, context: str) -> None:
         self.__dict__.pop("_warm_start", None)
+        if isinstance(model, FunctionModel) and (error := model.jacobian_error()) > 0.05:
+            warnings.warn(
+                f"{context}jacobian differs from the numerical derivative by {error:.0%}, and "
+                "the standard errors rest on it. Correct it, or leave it as None.",
+                stacklevel=6,
+            )
         if isinstance(model, LinearModel) and is_identified(model):
             warn_if_weak(first_stage_strength(model, self.param_names_), context)
 
@@ -242,7 +250,7 @@ class GMM(FunctionEstimator, GMMEstimator):
     ...     return np.hstack([X - theta, (X - theta) ** 2 - theta])
     >>> counts = np.random.RandomState(0).poisson(3.0, size=(5000, 1))
     >>> GMM(poisson, {"rate": 1.0}).fit(counts).params_.round(1)
-    array([3.])
+    array([2.9])
     """
 
     def __init__(
@@ -319,7 +327,7 @@ class GEL(FunctionEstimator, GELEstimator):
     ...     return np.hstack([X - theta, (X - theta) ** 2 - theta])
     >>> counts = np.random.RandomState(0).poisson(3.0, size=(5000, 1))
     >>> GEL(poisson, [1.0], divergence="et").fit(counts).params_.round(1)
-    array([3.])
+    array([2.9])
     """
 
     def __init__(

@@ -72,7 +72,7 @@ class Probe:
             basis / lengths,
             (slopes / sizes).reshape(len(basis), -1) / lengths[:, None],
         )
-        unbounded = ~np.isfinite(self.limits).any(0)
+        unbounded = np.isinf(self.limits[0]) & np.isinf(self.limits[1])
         earlier: list[int] = []
         for j in order:
             whole = np.linalg.norm(effects[j])

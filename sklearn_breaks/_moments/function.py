@@ -95,6 +95,22 @@ class FunctionModel(MomentModel):
         slopes = self._call("jacobian", self.derivative, params, rows, self._width, len(params))
         return np.tensordot(self.basis, slopes, (0, 2))
 
+    def jacobian_error(self) -> float:
+        """Return the relative gap between the user's Jacobian and central differences."""
+        if self.derivative is None:
+            return 0.0
+        probe = Probe(lambda at: self.whitening @ self.call(at).sum(0), self.origin, self.limits)
+        given = self._slopes(self.origin, ALL_ROWS).sum(1) @ self.whitening.T
+        with np.errstate(all="ignore"):
+            near, far = (
+                np.array([probe.slope(j, d, step) for j, d in enumerate(self.basis.T)])
+                for step in (self._step, 7 * self._step)
+            )
+            size = np.linalg.norm(near)
+            # Differences say nothing about moments that jump, whose Jacobian is an approximation.
+            is_smooth = np.linalg.norm(near - far) < 1e-3 * size
+            return float(np.linalg.norm(given - near) / size) if is_smooth else 0.0
+
     def _rounding(self, params: Array) -> Array:
         """Return the size of each moment that rounding of the parameters could account for."""
         slopes = np.tensordot(self.coordinates, self._slopes(params, ALL_ROWS), (0, 0))
@@ -163,7 +179,7 @@ class FunctionModel(MomentModel):
 
     def _is_real(self, theta: Array) -> Array:
         """Mark, in a column, where the moments are more than an exact fit's rounding error."""
-        return theta.any(1, keepdims=True) | (not self.exact)
+        return np.logical_or(theta.any(1, keepdims=True), not self.exact)
 
     def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:
         with np.errstate(all="ignore"):

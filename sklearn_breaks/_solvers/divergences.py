@@ -55,30 +55,34 @@ class Inner(NamedTuple):
 
 
 def solve_multiplier(
-    moments: Array, counts: Array, exponent: float, start: Array, tol: float
+    moments: Array, counts: Array, exponent: float, start: Array, tol: float, ridge: float = 0.0
 ) -> Inner:
     """Maximise the sum of rho(multiplier' g_t) by damped Newton steps.
 
     `moments` has shape (b, q, n) and is zero outside each window, where it adds nothing.
+    A `ridge` penalty on the multiplier gives a solution even outside the convex hull.
     """
     b, q, n = moments.shape
     found = Inner(start.copy(), np.full(b, np.inf), np.ones((b, n)), np.zeros((b, q, q)))
     pick = np.arange(b)
     best, best_value = np.zeros((b, q)), np.zeros(b)  # a zero multiplier is worth zero
     step = start.copy()
-    for iteration in range(100):
+    # Above an exponent of one the weights have a kink at zero, which slows the steps down.
+    for iteration in range(500 if exponent > 1 else 100):
         trial = best + step
         v = (trial[:, None] @ moments)[:, 0]
         values, weights, slopes = rho(v, exponent, counts)
         value = values.sum(1)
+        if ridge:
+            value -= ridge * (trial**2).sum(1) / 2
         better = value >= best_value - 1e-12 * (1 + best_value)
-        gradient = -apply(moments, weights)
-        hessian = (moments * slopes[:, None]) @ moments.mT
+        gradient = -apply(moments, weights) - ridge * trial
+        hessian = (moments * slopes[:, None]) @ moments.mT + ridge * np.eye(q)
         hessian[~better] = np.eye(q)
         inverse = psd_inverse(hessian, 1e-13)[0]
         newton = apply(inverse, gradient)
         # With every row on one side of a hyperplane through zero, no weights can balance them.
-        separated = (exponent != 1) & (v.max(1) <= 0) & (v.min(1) < -1e-3)
+        separated = (exponent != 1 and not ridge) & (v.max(1) <= 0) & (v.min(1) < -1e-3)
         hopeless = separated | ~np.isfinite(v).all(1)
         done = better & ~hopeless & ((gradient * newton).sum(1) <= tol * (1 + value))
         for whole, part in zip(found, (trial, value, weights, inverse), strict=True):

@@ -12,7 +12,7 @@ from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.divergences import Inner, rho, solve_multiplier
 from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
 from sklearn_breaks._solvers.gmm import EVERY, GMMMethod, scale_free_weights
-from sklearn_breaks._solvers.trust_region import Objective, minimize
+from sklearn_breaks._solvers.trust_region import Objective, minimize_updated
 from sklearn_breaks._typing import Array
 
 
@@ -31,6 +31,7 @@ class GELMethod:
     max_iter: int = 200
     tol: float = 1e-12
     smoother: Smoother = field(default_factory=Smoother)
+    ridge: float = 0.0  # only while looking for the convex hull
 
     def tuned(self, model: MomentModel) -> Self:
         """Return the method with its bandwidth fixed from the model's first estimate."""
@@ -43,22 +44,26 @@ class GELMethod:
         return self
 
     def fit(self, problem: Problem[RowWindows], start: Array | None = None) -> Fit:
-        """Minimise from `start`; without one, or where it fails, from two-step GMM."""
-        multipliers = [np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides]
+        """Minimise from `start` or from two-step GMM, then from other starts where that fails."""
+        multipliers = _zero_multipliers(problem)
         joint = self._start_from_gmm(problem) if start is None else start
         joint, status, n_iter = self._minimize(problem, joint, multipliers)
-        failed = status != Status.OK
-        if failed.any():
-            other = np.zeros(problem.shape) if start is None else self._start_from_gmm(problem)
+        other = _origin if start is None else self._start_from_gmm
+        for restart in (other, self._start_inside_hull):
+            failed = np.flatnonzero(status != Status.OK)
+            if not len(failed):
+                break
             retry = Problem(
                 [RowWindows(side.model, side.inside[failed], side.rows) for side in problem.sides],
                 problem.maps,
             )
-            fresh = [np.zeros_like(multiplier[failed]) for multiplier in multipliers]
-            second, second_status, _ = self._minimize(retry, other[failed], fresh)
+            fresh = _zero_multipliers(retry)
+            second, second_status, _ = self._minimize(retry, restart(retry), fresh)
             improved = second_status < status[failed]
-            replaced = np.flatnonzero(failed)[improved]
+            replaced = failed[improved]
             joint[replaced], status[replaced] = second[improved], second_status[improved]
+            for multiplier, better in zip(multipliers, fresh, strict=True):
+                multiplier[replaced] = better[improved]
         sides = []
         with np.errstate(all="ignore"):
             for windows, theta, multiplier in zip(
@@ -75,20 +80,27 @@ class GELMethod:
         joint = gmm.solve(problem, scale_free_weights(problem), np.zeros(problem.shape))[0]
         return np.nan_to_num(gmm.solve(problem, gmm.efficient_weights(problem, joint), joint)[0])
 
+    def _start_inside_hull(self, problem: Problem[RowWindows]) -> Array:
+        """Follow EL with a fading penalty on the multiplier, which is finite everywhere."""
+        joint, multipliers = self._start_from_gmm(problem), _zero_multipliers(problem)
+        for ridge in (1.0, 1e-2, 1e-4):
+            eased = GELMethod(
+                max_iter=min(self.max_iter, 20), tol=1e-4, smoother=self.smoother, ridge=ridge
+            )
+            joint = eased._minimize(problem, joint, multipliers)[0]
+        return joint
+
     def _minimize(
         self, problem: Problem[RowWindows], start: Array, multipliers: list[Array]
     ) -> tuple[Array, Array, int]:
         objective = self.objective(problem, multipliers)
-        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
+        return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
 
     def objective(
         self, problem: Problem[RowWindows], multipliers: list[Array] | None = None
     ) -> Objective:
         """Return the profile criterion; `multipliers` carries the inner warm starts."""
-        if multipliers is None:
-            multipliers = [
-                np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides
-            ]
+        multipliers = multipliers or _zero_multipliers(problem)
 
         def objective(joint: Array, pick: Array) -> tuple[Array, Array, Array]:
             size = joint.shape[1]
@@ -110,7 +122,8 @@ class GELMethod:
         return objective
 
     def _solve_inner(self, moments: Array, counts: Array, start: Array) -> Inner:
-        return solve_multiplier(moments, counts, self.exponent, start, max(self.tol * 1e-4, 1e-24))
+        tol = max(self.tol * 1e-4, 1e-24)
+        return solve_multiplier(moments, counts, self.exponent, start, tol, self.ridge)
 
     def _profile(
         self, windows: RowWindows, theta: Array, pick: Pick, moments: Array, inner: Inner
@@ -171,6 +184,14 @@ class GELMethod:
     def tilt_scales(self) -> tuple[float, float]:
         """Return what standardises a sum of squared tilts, and a sum of tilts."""
         return self.smoother.variance_ratio, self.smoother.variance_ratio
+
+
+def _origin(problem: Problem[RowWindows]) -> Array:
+    return np.zeros(problem.shape)
+
+
+def _zero_multipliers(problem: Problem[RowWindows]) -> list[Array]:
+    return [np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides]
 
 
 def _normalized_tilts(weights: Array, inside: Array, counts: Array) -> Array:

@@ -12,7 +12,7 @@ from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import FunctionModel, MomentModel, RowWindows, Windows
 from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
-from sklearn_breaks._solvers.trust_region import minimize
+from sklearn_breaks._solvers.trust_region import minimize, minimize_updated
 from sklearn_breaks._typing import Array
 
 EVERY = slice(None)
@@ -139,7 +139,7 @@ class GMMMethod:
                 gradient[:, j] -= (above - below) / (ends[1][:, j] - ends[0][:, j])
             return value, gradient, curvature
 
-        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
+        return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
 
     def _describe(
         self, problem: Problem[Windows], joint: Array, weights: Sequence[Array]
@@ -241,7 +241,8 @@ def settle(model: MomentModel, max_iter: int) -> MomentModel:
         previous, model = model, model.recentered(joint[0])
         # Each round improves the scales and the weight, which a far start makes poor.
         turn = np.abs(previous.coordinates @ model.basis).max()
-        if model.exact or (round_ and np.abs(joint).max() < 0.5 and turn < 10):
+        near = np.abs(joint).max() < 0.5
+        if model.exact or (round_ and near and turn < 10):
             break
-    model.is_settled = model.exact or status[0] == Status.OK
+    model.is_settled = model.exact or bool(near and status[0] == Status.OK)
     return model

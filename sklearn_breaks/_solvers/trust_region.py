@@ -15,6 +15,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 _FIRST_RADIUS = 2.0
 _SMALLEST_RADIUS = 1e-10
 _FLAT = 1e-13  # curvature, relative to the largest, that counts as none
+_FAR, _RUNAWAY = 30.0, 1e4  # in moves that each change the moments by their own size
 
 
 def minimize(
@@ -35,6 +36,8 @@ def minimize(
     with np.errstate(all="ignore"):
         value, gradient, curvature = objective(point, np.arange(len(point)))
     status = np.where(_finite(value, gradient, curvature), Status.NOT_CONVERGED, Status.NOT_FINITE)
+    if not point.shape[1]:
+        return point, np.where(status == Status.NOT_FINITE, status, Status.OK), 1
     running = status == Status.NOT_CONVERGED
     correction = np.zeros_like(curvature)
     radius = np.full(len(point), _FIRST_RADIUS)
@@ -78,6 +81,37 @@ def minimize(
         point[pick], value[pick] = trial[better], new_value
         gradient[pick], curvature[pick] = new_gradient, new_curvature
     return point, status, max(n_iter, 1)
+
+
+def minimize_updated(
+    objective: Objective,
+    start: Array,
+    bounds: tuple[Array, Array] | None,
+    max_iter: int,
+    tol: float,
+) -> tuple[Array, Array, int]:
+    """Minimise a criterion whose weight moves with the parameters, as in CUE and GEL.
+
+    Such a criterion levels off at infinity, so a search can run away and seem to converge.
+    For linear moments it has the same limit in opposite directions, and goes on falling as it
+    comes back from the other side.
+    """
+    point, status, n_iter = minimize(objective, start, bounds, max_iter, tol)
+    reach = 1 + np.abs(start).max(1, initial=0.0)
+    distance = np.abs(point).max(1, initial=0.0) / reach
+    status[distance > _RUNAWAY] = Status.NOT_CONVERGED
+    lost = np.flatnonzero((status == Status.NOT_CONVERGED) & (distance > _FAR))
+    if len(lost):
+        opposite = -point[lost] * (_FAR / distance[lost])[:, None]
+        second, outcome, more = minimize(
+            lambda at, pick: objective(at, lost[pick]), opposite, bounds, max_iter, tol
+        )
+        with np.errstate(all="ignore"):
+            lower = objective(point[lost], lost)[0] > objective(second, lost)[0]
+        found = lower & (outcome == Status.OK) & (np.abs(second).max(1) <= _RUNAWAY * reach[lost])
+        point[lost[found]], status[lost[found]] = second[found], Status.OK
+        n_iter += more
+    return point, status, n_iter
 
 
 def _finite(value: Array, gradient: Array, curvature: Array) -> Array:

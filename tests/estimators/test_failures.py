@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_breaks import GEL, GMM, HAC, GELRegressor, GMMRegressor
@@ -12,7 +13,14 @@ from sklearn_breaks.exceptions import (
     ShortSampleWarning,
     WeakInstrumentWarning,
 )
-from tests.estimators.problems import BUILDERS, ROLES, count_moments, count_sample, linear_sample
+from tests.estimators.problems import (
+    BUILDERS,
+    ROLES,
+    count_jacobian,
+    count_moments,
+    count_sample,
+    linear_sample,
+)
 
 X, y = linear_sample()
 COUNTS = count_sample()
@@ -190,3 +198,39 @@ def test_faulty_variance_and_weight():
         GMM(count_moments, [0, 0], cov="homoskedastic").fit(*COUNTS)
     with pytest.raises(ValueError, match="positive definite"):
         GMM(count_moments, [0, 0], weight=-np.eye(4)).fit(*COUNTS)
+
+
+@functions
+def test_moments_that_do_not_respond_to_the_parameters(family):
+    def signs(theta, X, y):
+        return (theta > X) - 0.5
+
+    with pytest.warns(RankWarning), pytest.warns(ConvergenceWarning, match="smooth"):
+        assert not family(signs, [0.3]).fit(COUNTS[0]).converged_
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.RankWarning")
+@pytest.mark.parametrize("labels", [X.w > 0, X.w > 100], ids=["separated", "one class"])
+def test_logit_with_no_finite_solution(labels):
+    def score(theta, X, y):
+        return X * (y - expit(X @ theta))[:, None]
+
+    with pytest.warns(ConvergenceWarning):
+        assert not GMM(score, [0, 0]).fit(X.assign(one=1)[["one", "w"]], labels).converged_
+
+
+@functions
+def test_wrong_jacobian(family):
+    with pytest.warns(UserWarning, match="jacobian differs from the numerical derivative"):
+        family(count_moments, [0, 0], jacobian=lambda *a: count_jacobian(*a) * [1, 2]).fit(*COUNTS)
+
+
+@regressors
+def test_nothing_to_estimate(family):
+    with pytest.warns(RankWarning):
+        assert not family(fit_intercept=False).fit(0 * X, y).coef_.any()
+
+
+def test_bandwidth_longer_than_the_sample():
+    with pytest.warns(ShortSampleWarning, match="exceeds the 250 rows"):
+        GMMRegressor(cov=HAC(bandwidth=1000)).fit(X, y)

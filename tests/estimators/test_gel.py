@@ -156,3 +156,16 @@ def test_smoothing_agrees_with_hac_on_a_long_sample(kernel):
     assert_allclose(found.std_errors_, expected.std_errors_, rtol=0.02)
     for test in (found.lr_test_, found.lm_test_, found.j_test_):
         assert test.statistic == pytest.approx(expected.j_test_.statistic, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
+@pytest.mark.parametrize("divergence", ["el", "et", "etel", "cue"])
+def test_short_misspecified_samples(divergence):
+    """Here GMM's estimates can lie outside the hull, and the search can run off to infinity."""
+    for seed in range(25):
+        X, y = linear_sample(30, 0.0, seed)
+        y = y + 2 * X.z2
+        found = GELRegressor(**ROLES, divergence=divergence).fit(X, y)
+        g = problems.linear_moments(found.params_, X.to_numpy(), y.to_numpy())
+        assert_allclose(found.implied_probabilities_ @ g / g.std(0), 0, atol=1e-7)
+        assert np.abs(found.params_).max() < 1e5
