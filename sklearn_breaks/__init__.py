@@ -1,6 +1,6 @@
 """Find, date and explain structural breaks, the scikit-learn way."""
 
-from sklearn_breaks import datasets, distributions, exceptions, metrics
+from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
 from sklearn_breaks._covariance import HAC
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.monitor import DriftMonitor
@@ -32,6 +32,7 @@ __all__ = [
     "exceptions",
     "metrics",
     "multiple_break_test",
+    "plotting",
     "sowell_test",
     "stability_test",
 ]

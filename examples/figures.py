@@ -1,0 +1,52 @@
+"""Draw the pictures of the manual from the US macroeconomic data.
+
+Usage: python examples/figures.py [folder], where the folder is docs/images by default.
+"""
+
+import contextlib
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_breaks import GELRegressor, GMMRegressor, sowell_test
+from sklearn_breaks.datasets import load_us_macro
+from sklearn_breaks.plotting import (
+    CoefficientDisplay,
+    EndOfSampleDisplay,
+    ImpliedProbabilityDisplay,
+    RegimeDisplay,
+    StabilityDisplay,
+)
+
+
+def phillips_curve():
+    """Yield the pictures of the model in us_inflation.py."""
+    with contextlib.redirect_stdout(None):
+        example = runpy.run_path(str(Path(__file__).with_name("us_inflation.py")))
+    detector, model, X = example["detector"], example["model"], example["X"]
+    y = example["data"]["infl"].rename("US inflation, % a year")
+    yield "regimes", RegimeDisplay.from_estimator(detector, X, y)
+    yield "coefficients", CoefficientDisplay.from_estimator(detector)
+    yield "stability", StabilityDisplay.from_estimator(model, X, y, missing="drop")
+    yield "sowell", StabilityDisplay.from_result(sowell_test(model, X, y, missing="drop"))
+    likelihood = GELRegressor(endog=model.endog, instruments=model.instruments, missing="drop")
+    yield "probabilities", ImpliedProbabilityDisplay.from_estimator(likelihood, X, y)
+
+
+def okuns_law():
+    """Yield the test of whether unemployment followed output as usual in the last year."""
+    data = load_us_macro()
+    X, y = 400 * np.log(data[["realgdp"]]).diff(), data["unemp"].diff()
+    model = GMMRegressor(missing="drop")
+    yield "end-of-sample", EndOfSampleDisplay.from_estimator(model, X, y, window=4)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, display in [*phillips_curve(), *okuns_law()]:
+        path = folder / f"{name}.png"
+        display.figure_.savefig(path, dpi=110, metadata={"Software": None})
+        print(f"{path.name}: {path.stat().st_size / 1000:.0f} kB")

@@ -1,0 +1,94 @@
+"""What every display shares: its axes, colours and legend."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks._results import format_pvalue
+from sklearn_breaks._typing import Array
+
+# From Okabe and Ito's palette for colour-blind readers. Line styles repeat every distinction.
+BLUE, VERMILION, ORANGE, GREY = "#0072B2", "#D55E00", "#E69F00", "#555555"
+THRESHOLD: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 1.4}
+# Keeps dollar signs and backslashes in users' text from being read as mathematics.
+VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def require_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError as error:
+        raise ImportError(
+            'Plots need matplotlib. Install it with: pip install "sklearn-breaks[plot]"'
+        ) from error
+
+
+def panels(ax: Any, count: int) -> Array:
+    """Return `count` axes: in a new figure, the ones given, or stacked in place of one given."""
+    require_matplotlib()
+    from matplotlib import pyplot as plt
+
+    if ax is None:
+        size = (8, max(3.6, 1 + 1.4 * count))
+        axes = plt.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
+    else:
+        given = np.ravel(ax)
+        if len(given) not in (1, count) or not all(isinstance(one, plt.Axes) for one in given):
+            several = f", or {count} of them, one a panel" * (count > 1)
+            raise ValueError(f"ax must be one matplotlib Axes{several}; got {ax!r}.")
+        if len(given) == count:
+            return given
+        if given[0].get_subplotspec() is None:
+            raise ValueError(f"ax is not a subplot, so it cannot be divided. Pass {count} Axes.")
+        axes = given[0].get_subplotspec().subgridspec(count, 1).subplots(sharex=True)
+        given[0].remove()
+    axes = np.ravel(axes)
+    for one in axes:
+        one.spines[["top", "right"]].set_visible(False)
+    axes[0].figure.align_ylabels(axes)
+    return axes
+
+
+def add_heading(ax: Any, title: str, *others: Any) -> None:
+    """Put the title and a one-line legend above the axes, where they hide no data."""
+    artists = [artist for one in (ax, *others) for artist in one.get_legend_handles_labels()[0]]
+    handles = list({artist.get_label(): artist for artist in artists}.values())
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=24, **VERBATIM)
+    legend = ax.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=len(handles),
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0.2,
+        columnspacing=1.4,
+    )
+    for text in legend.get_texts():
+        text.set(**VERBATIM)
+
+
+def draw_line(ax: Any, x: Array, values: Array, **style: Any) -> Any:
+    """Draw a line with gaps at NaN, and a dot for each value that has no neighbour to join."""
+    present = np.pad(np.isfinite(values), 1)
+    alone = present[1:-1] & ~present[:-2] & ~present[2:]
+    dots = {"marker": ".", "markevery": alone} if alone.any() else {}
+    return ax.plot(x, values, **dots, **style)[0]
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def verdict(name: str, pvalue: float) -> str:
+    text = format_pvalue(pvalue)
+    return f"{name}: p < {text[1:]}" if text.startswith("<") else f"{name}: p = {text}"
+
+
+def draw_critical_value(rule: Callable[..., Any], value: float, alpha: float) -> None:
+    """Draw the value with an Axes' axhline or axvline; with too few draws there is none."""
+    if np.isfinite(value):
+        rule(value, label=f"{percent(alpha)} critical value: {value:.4g}", **THRESHOLD)
+    else:
+        rule(0, linestyle="none", label=f"too few draws to reject at {percent(alpha)}")

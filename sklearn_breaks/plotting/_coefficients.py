@@ -1,0 +1,139 @@
+"""Each regime's coefficients, with their intervals."""
+
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sklearn_breaks._estimators import MomentEstimator
+from sklearn_breaks._input import select
+from sklearn_breaks._options import check_between
+from sklearn_breaks._typing import Array
+from sklearn_breaks.plotting import _canvas as canvas
+from sklearn_breaks.plotting._fitted import fitted_detector
+from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
+
+
+class CoefficientDisplay:
+    """Coefficients as steps over time, one panel a coefficient.
+
+    The intervals are normal ones that take the break dates as known.
+
+    Parameters
+    ----------
+    estimates : DataFrame of shape (n_breaks + 1, n_params)
+        A row for each regime, and a named column for each coefficient.
+    std_errors : array-like of shape (n_breaks + 1, n_params)
+        NaN leaves an estimate without an interval.
+    dates : Index of shape (n_samples,)
+        Every row's date or label, in time order.
+    breakpoints : array-like of shape (n_breaks,)
+        The position of the first row of each new regime.
+    level : float, default=0.95
+        The level of the intervals.
+
+    Attributes
+    ----------
+    axes_ : ndarray of Axes of shape (n_params,)
+    ax_ : Axes
+        The first of them.
+    figure_ : Figure
+
+    Examples
+    --------
+    >>> from sklearn_breaks import BreakDetector
+    >>> from sklearn_breaks.datasets import load_us_macro
+    >>> from sklearn_breaks.plotting import CoefficientDisplay
+    >>> data = load_us_macro()
+    >>> detector = BreakDetector(n_breaks=1).fit(data[["infl"]], data["tbilrate"])
+    >>> [ax.get_ylabel() for ax in CoefficientDisplay.from_estimator(detector).axes_]
+    ['intercept', 'infl']
+    """
+
+    def __init__(
+        self, estimates: Any, std_errors: Any, dates: Any, breakpoints: Any, *, level: float = 0.95
+    ) -> None:
+        self.estimates = estimates
+        self.std_errors = std_errors
+        self.dates = dates
+        self.breakpoints = breakpoints
+        self.level = level
+
+    @classmethod
+    def from_estimator(
+        cls, detector: Any, *, params: Any = None, level: float = 0.95, ax: Any = None
+    ) -> Self:
+        """Draw the coefficients of the regimes that were found.
+
+        Parameters
+        ----------
+        detector : BreakDetector or SegmentedRegressor
+            Already fitted. A SegmentedRegressor must hold one of this package's estimators.
+        params : names or positions, optional
+            Which of the regimes' ``param_names_`` to draw; by default, all.
+        level : float, default=0.95
+            The level of the intervals.
+        ax : Axes or array-like of Axes, optional
+            As in `plot`.
+
+        Returns
+        -------
+        CoefficientDisplay
+        """
+        finder, models = fitted_detector(detector), detector.estimators_
+        if not isinstance(models[0], MomentEstimator):
+            raise TypeError(
+                f"{type(models[0]).__name__} has no standard errors to draw. Pass the "
+                "SegmentedRegressor's detector_ to see the model in which the breaks were found."
+            )
+        names = models[0].param_names_
+        chosen = select("params", slice(None) if params is None else params, list(names))
+        if not chosen.any():
+            raise ValueError("params chooses no coefficient. Name at least one, or leave it out.")
+        estimates = pd.DataFrame([model.params_[chosen] for model in models], columns=names[chosen])
+        errors = np.array([model.std_errors_[chosen] for model in models])
+        display = cls(estimates, errors, finder._labels, finder.breakpoints_.copy(), level=level)
+        return display.plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of Axes, optional
+            One a coefficient, or a single one to be divided. By default, a new figure.
+
+        Returns
+        -------
+        self
+        """
+        check_between("level", self.level, 0, 1)
+        check_breakpoints(self.breakpoints, len(self.dates))
+        estimates, timeline = pd.DataFrame(self.estimates), Timeline(pd.Index(self.dates))
+        margins = special.ndtri((1 + self.level) / 2) * np.asarray(self.std_errors)
+        edges = timeline.x[[0, *self.breakpoints, -1]]
+        self.axes_ = canvas.panels(ax, estimates.shape[1])
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        for j, panel in enumerate(self.axes_):
+            self._draw(panel, edges, estimates.iloc[:, j].to_numpy(), margins[:, j])
+            panel.set_ylabel(str(estimates.columns[j]), **canvas.VERBATIM)
+        timeline.label(self.axes_)
+        canvas.add_heading(self.ax_, "Coefficients by regime")
+        return self
+
+    def _draw(self, ax: Any, edges: Array, estimates: Array, margins: Array) -> None:
+        label = f"{canvas.percent(self.level)} interval, given the dates"
+        band = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "label": label}
+        for ends, estimate, margin in zip(pairwise(edges), estimates, margins, strict=True):
+            span = np.array(ends)
+            ax.plot(span, [estimate] * 2, color=canvas.BLUE, linewidth=1.8, label="estimate")
+            if np.isfinite(margin):
+                ax.fill_between(span, estimate - margin, estimate + margin, **band)
+        for edge in edges[1:-1]:
+            ax.axvline(edge, label="break", **canvas.THRESHOLD)
+        # Forcing zero into view would flatten the steps of a coefficient far from it.
+        low, high = ax.get_ylim()
+        if low < 0 < high:
+            ax.axhline(0, color=canvas.GREY, linewidth=0.6, zorder=1)

@@ -1,0 +1,154 @@
+"""The end-of-sample statistic among those of the other windows."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from sklearn_breaks._inference.end_of_sample import EndOfSampleResult, end_of_sample_test
+from sklearn_breaks._results import format_label
+from sklearn_breaks.plotting import _canvas as canvas
+
+# A statistic beyond this multiple of the largest reference would squash the histogram.
+_FARTHEST = 4
+
+
+class EndOfSampleDisplay:
+    """A histogram of the reference windows, with the statistic and the critical value.
+
+    A statistic far beyond the histogram is drawn as an arrowhead at the right edge.
+
+    Parameters
+    ----------
+    reference : array-like of shape (n_windows,)
+        The statistic on each of the other windows.
+    statistic : float
+    critical_value : float
+    alpha : float, default=0.05
+        The critical value's level, for the legend.
+    title : str, default=""
+
+    Attributes
+    ----------
+    ax_ : Axes
+    figure_ : Figure
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor
+    >>> from sklearn_breaks.datasets import load_us_macro
+    >>> from sklearn_breaks.plotting import EndOfSampleDisplay
+    >>> data = load_us_macro().diff().dropna()
+    >>> X, y = data[["realgdp"]], data["unemp"]
+    >>> len(EndOfSampleDisplay.from_estimator(GMMRegressor(), X, y, window=4).reference)
+    195
+    """
+
+    def __init__(
+        self,
+        reference: Any,
+        statistic: float,
+        critical_value: float,
+        *,
+        alpha: float = 0.05,
+        title: str = "",
+    ) -> None:
+        self.reference = reference
+        self.statistic = statistic
+        self.critical_value = critical_value
+        self.alpha = alpha
+        self.title = title
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        window: int,
+        ax: Any = None,
+        **test_options: Any,
+    ) -> Self:
+        """Run `end_of_sample_test` and draw it.
+
+        Parameters
+        ----------
+        estimator : GMMRegressor, GELRegressor, GMM or GEL
+            The model. It is not fitted or changed.
+        X : array-like or DataFrame of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,), optional
+        window : int
+            The number of rows tested.
+        ax : Axes, optional
+            By default, a new figure.
+        **test_options
+            For `end_of_sample_test`, such as `alpha`, `start`, `time` and `missing`.
+
+        Returns
+        -------
+        EndOfSampleDisplay
+        """
+        canvas.require_matplotlib()
+        result = end_of_sample_test(estimator, X, y, window=window, **test_options)
+        return cls.from_result(result, ax=ax)
+
+    @classmethod
+    def from_result(cls, result: Any, *, ax: Any = None) -> Self:
+        """Draw a test that has been run, at its own `alpha`.
+
+        Parameters
+        ----------
+        result : EndOfSampleResult
+            From `end_of_sample_test` or `DriftMonitor.test`.
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        EndOfSampleDisplay
+        """
+        if not isinstance(result, EndOfSampleResult):
+            raise TypeError(
+                "result must come from end_of_sample_test or DriftMonitor.test; got "
+                f"{type(result).__name__}."
+            )
+        span = " to ".join(dict.fromkeys(map(format_label, result.dates[[0, -1]])))
+        outcome = canvas.verdict(result.name, result.pvalue)
+        if not result.pvalue:
+            outcome = f"{result.name}: above all other windows"
+        title = f"{outcome}\nWindow: {span}"
+        critical_value = result.critical_value(result.alpha)
+        return cls(
+            result.reference, result.statistic, critical_value, alpha=result.alpha, title=title
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        self
+        """
+        reference = np.asarray(self.reference, dtype=float)
+        (ax,) = canvas.panels(ax, 1)
+        self.ax_, self.figure_ = ax, ax.figure
+        largest = reference.max() or self.statistic or 1.0
+        bins = np.linspace(min(reference.min(), 0), largest, 31)
+        label = f"{len(reference)} other windows"
+        ax.hist(reference, bins, color=canvas.BLUE, alpha=0.6, edgecolor="white", label=label)
+        label = f"tested window: {self.statistic:.4g}"
+        if self.statistic <= _FARTHEST * largest:
+            ax.axvline(self.statistic, color="black", linewidth=1.8, label=label)
+        else:
+            edge = {"transform": ax.transAxes, "clip_on": False, "markersize": 9}
+            ax.plot([1], [0.5], ">", color="black", label=f"{label} (off the scale)", **edge)
+        canvas.draw_critical_value(ax.axvline, self.critical_value, self.alpha)
+        ax.set(xlabel="statistic", ylabel="windows")
+        ax.locator_params(axis="y", integer=True)
+        canvas.add_heading(ax, self.title)
+        return self

@@ -1,0 +1,30 @@
+"""Reading fitted detectors and samples for a display."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._detectors.segmented import SegmentedRegressor
+from sklearn_breaks._input import Sample
+from sklearn_breaks._typing import Array
+
+
+def fitted_detector(estimator: Any) -> BreakDetector:
+    """Return the detector itself, or the one inside a SegmentedRegressor."""
+    if not isinstance(estimator, BreakDetector | SegmentedRegressor):
+        raise TypeError(
+            "detector must be a fitted BreakDetector or SegmentedRegressor; got "
+            f"{type(estimator).__name__}. From a Pipeline pass the step, such as pipeline[0], "
+            "and from a search its best_estimator_."
+        )
+    check_is_fitted(estimator)
+    return estimator.detector_ if isinstance(estimator, SegmentedRegressor) else estimator
+
+
+def by_position(sample: Sample, values: Array) -> Array:
+    """Spread the values of the rows used over all positions, with NaN at the dropped ones."""
+    spread = np.full((len(sample.labels), *values.shape[1:]), np.nan)
+    spread[sample.positions] = values
+    return spread

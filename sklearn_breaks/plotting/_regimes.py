@@ -1,0 +1,185 @@
+"""The series, with its regimes and the intervals of the break dates."""
+
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._detectors.means import ColumnMeans
+from sklearn_breaks._detectors.segmented import _rows
+from sklearn_breaks._input import Sample
+from sklearn_breaks._input.table import as_column
+from sklearn_breaks._results import format_label
+from sklearn_breaks._typing import Array
+from sklearn_breaks.plotting import _canvas as canvas
+from sklearn_breaks.plotting._fitted import by_position, fitted_detector
+from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
+
+_TITLE_WIDTH = 75
+
+
+class RegimeDisplay:
+    """A series with its breaks, their intervals and each regime's fit, one panel a series.
+
+    Parameters
+    ----------
+    series : Series or DataFrame of shape (n_samples, n_series)
+        In time order, indexed by date or label. NaN leaves a gap.
+    breakpoints : array-like of shape (n_breaks,)
+        The position of the first row of each new regime.
+    intervals : array-like of shape (n_breaks, 2), optional
+        The first and last position of each break's interval.
+    fitted : array-like of shape (n_samples, n_series), optional
+        Each row's value according to its regime's model.
+    level : float, default=0.95
+        The intervals' level, for the legend.
+
+    Attributes
+    ----------
+    axes_ : ndarray of Axes of shape (n_series,)
+    ax_ : Axes
+        The first of them.
+    figure_ : Figure
+
+    Examples
+    --------
+    >>> from sklearn_breaks import BreakDetector
+    >>> from sklearn_breaks.datasets import load_nile
+    >>> from sklearn_breaks.plotting import RegimeDisplay
+    >>> nile = load_nile()
+    >>> display = RegimeDisplay.from_estimator(BreakDetector().fit(nile), nile)
+    >>> display.ax_.get_title("left")
+    '1 break: 1899'
+    """
+
+    def __init__(
+        self,
+        series: Any,
+        breakpoints: Any,
+        *,
+        intervals: Any = None,
+        fitted: Any = None,
+        level: float = 0.95,
+    ) -> None:
+        self.series = series
+        self.breakpoints = breakpoints
+        self.intervals = intervals
+        self.fitted = fitted
+        self.level = level
+
+    @classmethod
+    def from_estimator(
+        cls, detector: Any, X: Any, y: Any = None, *, level: float = 0.95, ax: Any = None
+    ) -> Self:
+        """Draw `y`, or with no `y` each column of X, with the regimes that were found.
+
+        Parameters
+        ----------
+        detector : BreakDetector or SegmentedRegressor
+            Already fitted.
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            The rows it was fitted to, and any later ones.
+        y : array-like of shape (n_samples,), optional
+        level : float, default=0.95
+            The level of the intervals.
+        ax : Axes or array-like of Axes, optional
+            As in `plot`.
+
+        Returns
+        -------
+        RegimeDisplay
+        """
+        canvas.require_matplotlib()
+        finder = fitted_detector(detector)
+        intervals = finder.confidence_intervals(level)
+        sample, regimes = _read(finder, X, y)
+        observed = sample.X if sample.y is None else sample.y.reshape(len(sample), -1)
+        series = pd.DataFrame(
+            by_position(sample, observed), sample.labels, _names(sample, y, observed.shape[1])
+        )
+        models, fitted = detector.estimators_, None
+        if hasattr(models[0], "predict") and (y is not None or isinstance(models[0], ColumnMeans)):
+            rows = sample.callers_rows()
+            parts = [
+                model.predict(_rows(sample.table, rows[regimes == regime]))
+                for regime, model in enumerate(models)
+            ]
+            predictions = np.concatenate(parts).reshape(len(sample), -1)
+            if predictions.shape == observed.shape:
+                fitted = by_position(sample, predictions)
+        breakpoints = finder.breakpoints_.copy()
+        return cls(series, breakpoints, intervals=intervals, fitted=fitted, level=level).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes or array-like of Axes, optional
+            One a series, or a single one to be divided. By default, a new figure.
+
+        Returns
+        -------
+        self
+        """
+        series = pd.DataFrame(self.series)
+        check_breakpoints(self.breakpoints, len(series))
+        timeline = Timeline(series.index)
+        fitted = None if self.fitted is None else np.reshape(self.fitted, series.shape)
+        self.axes_ = canvas.panels(ax, series.shape[1])
+        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        for j, panel in enumerate(self.axes_):
+            observed = series.iloc[:, j].to_numpy(dtype=float, na_value=np.nan)
+            self._draw(panel, timeline.x, observed, None if fitted is None else fitted[:, j])
+            panel.set_ylabel(str(series.columns[j]), **canvas.VERBATIM)
+        timeline.label(self.axes_)
+        canvas.add_heading(self.ax_, self._title(series.index))
+        return self
+
+    def _draw(self, ax: Any, x: Array, observed: Array, fitted: Array | None) -> None:
+        canvas.draw_line(ax, x, observed, color=canvas.GREY, linewidth=0.9, label="observed")
+        if fitted is not None:
+            style = {"color": canvas.BLUE, "linewidth": 1.8, "label": "fitted by regime"}
+            for start, stop in pairwise([0, *self.breakpoints, len(x)]):
+                canvas.draw_line(ax, x[start:stop], fitted[start:stop], **style)
+        for position in self.breakpoints:
+            ax.axvline(x[position], label="break", **canvas.THRESHOLD)
+        label = f"{canvas.percent(self.level)} interval of its date"
+        for first, last in () if self.intervals is None else self.intervals:
+            ax.axvspan(x[first], x[last], color=canvas.ORANGE, alpha=0.25, linewidth=0, label=label)
+
+    def _title(self, labels: pd.Index) -> str:
+        count = len(self.breakpoints)
+        if not count:
+            return "No break found"
+        title = f"{count} break{'s' * (count > 1)}"
+        dated = f"{title}: " + ", ".join(format_label(labels[row]) for row in self.breakpoints)
+        return dated if len(dated) <= _TITLE_WIDTH else title
+
+
+def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
+    """Return the sample and each of its rows' regime, if the detector's positions fit it."""
+    model = detector.estimators_[0]
+    if isinstance(model, ColumnMeans) and y is not None:
+        raise ValueError("The detector was fitted without y. Leave y out, or fit it with y.")
+    table = as_column(X) if detector._is_series else X
+    sample = model._read(table, y, time=detector.time, missing=detector.missing)
+    regimes = detector.breakpoints_.searchsorted(sample.positions, side="right")
+    starts_alike = sample.labels[: len(detector._labels)].equals(detector._labels)
+    if not starts_alike or (detector.predict(X)[sample.callers_rows()] != regimes).any():
+        raise ValueError(
+            "X must hold the rows that the detector was fitted to, with the same index, and may "
+            "go on to later ones. To show a part of them, draw all and call ax_.set_xlim."
+        )
+    return sample, regimes
+
+
+def _names(sample: Sample, y: Any, count: int) -> list[Any]:
+    if y is None:
+        return sample.table.names
+    if hasattr(y, "columns"):
+        return list(y.columns)
+    name = getattr(y, "name", None)
+    return [f"y{j}" for j in range(count)] if count > 1 else ["y" if name in (None, "") else name]
