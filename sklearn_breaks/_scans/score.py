@@ -37,8 +37,7 @@ class Projection:
         directions, rotation = basis.vectors, rotation @ basis.weights
         c = int(basis.kept[: changing.shape[1]].sum())
         if isinstance(model, AffineModel):
-            root = np.sqrt(model.n_moments)
-            return cls(model, directions / root, rotation * root, c)
+            return cls(model, directions / np.sqrt(model.n_moments), rotation, c)
         # Ordering by smoothness puts the intercept and trends, whose scores inherit the errors'
         # persistence, in scores of their own, whichever way the user coded the columns.
         steps = np.diff(directions[:c])
@@ -107,7 +106,9 @@ def score_path(
             share[:, :c] - times_transpose(share, share) + times_transpose(drift, drift)
         )
         system[c, :c] = sums[:, -1]
+        # Eigenvalues give the rank: a small pivot magnifies the rounding in the next.
+        sizes = np.linalg.eigvalsh(system[:c, :c, :: max(len(block) // 8, 1)].T)
+        df = max(df, int((sizes > 1e-10).sum(1).max()))
         reciprocals = eliminate(system, c, 1e-10)
         path.append(n * weights @ (system[c, :c] ** 2 * reciprocals))
-        df = max(df, int(np.count_nonzero(reciprocals, axis=0).max()))
     return np.concatenate(path), df
