@@ -105,23 +105,30 @@ class ScanTest:
         if model.exact:
             return Path.without_fits(np.zeros(len(splits)), 0)
         if self.is_implied_sum:
-            return paths.implied_sum_path(model, self.method.tuned(model), splits)
+            return paths.implied_sum_path(model, self._tuned(model), splits)
         if self.hypothesis == "all":
             first, second = (
                 replace(self, hypothesis=part).path(model, splits, workers, persistence)
                 for part in HYPOTHESES[:2]
             )
             return first.plus(second)
-        method, statistic = self.method, self.statistic
+        statistic = self.statistic
         if statistic == "auto" and self.hypothesis == "parameters":
             assert persistence is not None
             return Path.without_fits(*score_path(model.linearize(), splits, persistence.inflation))
-        if statistic == "auto":
-            method, statistic = serially_robust(method), "wald"
         find = (
             paths.parameter_path if self.hypothesis == "parameters" else paths.overidentifying_path
         )
-        return find(model, method.tuned(model), splits, statistic, workers)
+        statistic = "wald" if statistic == "auto" else statistic
+        return find(model, self._tuned(model), splits, statistic, workers)
+
+    def _tuned(self, model: MomentModel) -> Method:
+        method = serially_robust(self.method) if self.statistic == "auto" else self.method
+        if "implied" in self.statistic and isinstance(method, GMMMethod):
+            # Probabilities weigh the rows as they are, so the kernel must do all the work.
+            cov = replace(self.cov, prewhiten=False) if isinstance(self.cov, HAC) else self.cov
+            method = replace(method, cov=cov)
+        return method.tuned(model)
 
     def reduce(self, values: Array) -> float:
         values = values[~np.isnan(values)]

@@ -10,7 +10,7 @@ from sklearn_breaks._inference.scan_test import HYPOTHESES
 from sklearn_breaks._inference.stability import NULLS, StabilityResult, describe_path
 from sklearn_breaks._inference.study import Study
 from sklearn_breaks._options import check_choice
-from sklearn_breaks._scans.paths import fit_whole, standardized_sums
+from sklearn_breaks._scans.paths import changing_rank, fit_whole, standardized_sums
 from sklearn_breaks._solvers import Status
 
 
@@ -63,6 +63,9 @@ def sowell_test(
         raise ValueError(
             f"{model.n_rows} rows are too few for {model.n_moments} moments. Add rows."
         )
+    splits = study.sample.regime_starts()[1:-1]
+    if not len(splits):
+        raise ValueError("Every row has the same time, so nothing can change. Check the clock.")
     side, status = fit_whole(model, study.method)
     if status:
         raise ValueError(
@@ -73,9 +76,11 @@ def sowell_test(
     bridge = parts[0][: 0 if hypothesis == "overidentifying" or model.exact else None]
     motion = parts[1][: 0 if hypothesis == "parameters" or model.exact else None]
     path = (bridge**2).sum(0) + (motion**2).sum(0)
-    df = len(bridge) + len(motion)
+    # A step dummy cuts a bridge in two shorter ones, which together have the mean of one.
+    n_bridges = min(len(bridge), changing_rank(model, np.arange(1, model.n_rows)))
+    df = n_bridges + len(motion)
     family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
-    law = family(len(bridge) if df else 1, len(motion))
+    law = family(n_bridges if df else 1, len(motion))
     value = path.mean() if statistic == "L" else special.logsumexp(path / 2) - np.log(len(path))
     suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
     return StabilityResult(
@@ -86,5 +91,5 @@ def sowell_test(
         df=df,
         law=law,
         functional="ave" if statistic == "L" else "exp",
-        **describe_path(study, np.arange(1, len(path)), path[:-1]),
+        **describe_path(study, splits, path[splits - 1]),
     )

@@ -125,7 +125,8 @@ def stability_test(
         and (for GMM) "lr-restricted" use the estimator's own variance or smoothing; for the
         overidentifying restrictions they are O, LM* and LR*. "implied" compares implied
         probabilities, and "implied-m1" and "implied-m2" divide by the unrestricted and the
-        restricted ones.
+        restricted ones. With ``hypothesis="all"``, "implied" is the squared partial sum of the
+        whole sample's probabilities; the others add the two hypotheses' statistics.
     functional : {"sup", "ave", "exp"}, default="sup"
         The path's maximum, its mean, or the log of the mean of ``exp(path / 2)``.
     trim : float, default=0.15
@@ -210,8 +211,8 @@ def run_test(
     failures.add(outcome.path.status)
     if np.isnan(outcome.statistic):
         raise ValueError(
-            f"{failures.describe()}, so there is no statistic. Raise trim or max_iter, or use "
-            "statistic='auto', which needs no refits."
+            f"{failures.describe()}, so there is no statistic. A very large break can cause this. "
+            "Raise trim or max_iter, or use statistic='auto' or sowell_test."
         )
     failures.warn()
     label = _NAMES.get(test.statistic, f"{test.statistic} probability")

@@ -1,18 +1,20 @@
 """The path of each stability statistic over the candidate splits."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._covariance import variance_ratio
+from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._linalg import orthonormalize, psd_inverse
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
 from sklearn_breaks._scans.criterion import Criterion
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.score import Projection, score_path
 from sklearn_breaks._scans.splits import Splits
+from sklearn_breaks._scans.thin import thin_splits
 from sklearn_breaks._scans.workers import Workers
-from sklearn_breaks._solvers import GMMMethod, Method, Problem, Side
+from sklearn_breaks._solvers import GELMethod, GMMMethod, Method, Problem, Side
 from sklearn_breaks._typing import Array
 
 PARAMETER_STATISTICS = {
@@ -71,22 +73,35 @@ def parameter_path(
         if is_chow and method.cov == "homoskedastic" and "implied" not in statistic:
             return Path.without_fits(_chow_path(model, splits, statistic, df), df)
     by_row = "implied" in statistic
-    values, status = scan(
-        model, method, splits, [PARAMETER_STATISTICS[statistic]], workers, by_row=by_row
-    )
-    return Path(values[0], status, df)
+    thin = thin_splits(model, splits) & (by_row or _cov(method) != "homoskedastic")
+    values, status = np.zeros(len(splits)), np.zeros(len(splits), dtype=int)
+    if not thin.all():
+        wanted = [PARAMETER_STATISTICS[statistic]]
+        found = scan(model, method, splits[~thin], wanted, workers, by_row=by_row)
+        (values[~thin],), status[~thin] = found
+    if thin.any():
+        values[thin] = _design_score_path(model, method, splits[thin])[0]
+    return Path(values, status, df)
 
 
 def overidentifying_path(
     model: MomentModel, method: Method, splits: Array, statistic: str, workers: Workers
 ) -> Path:
     """Return the path of the sum of both sides' overidentification statistics."""
-    wanted = [OVERIDENTIFYING_STATISTICS[statistic], Splits.moment_rank]
-    (values, ranks), status = scan(
-        model, method, splits, wanted, workers, by_row="implied" in statistic
-    )
-    n_free = model.n_params + changing_rank(model, splits)
-    total_df = int(np.nanmax(ranks, initial=0)) - n_free
+    by_row = "implied" in statistic
+    thin = thin_splits(model, splits) & (by_row or isinstance(method, GELMethod))
+    (values, counts), status = np.zeros((2, len(splits))), np.zeros(len(splits), dtype=int)
+    if not thin.all():
+        wanted = [OVERIDENTIFYING_STATISTICS[statistic], Splits.n_restrictions]
+        found = scan(model, method, splits[~thin], wanted, workers, by_row=by_row)
+        (values[~thin], counts[~thin]), status[~thin] = found
+    if thin.any():
+        # Probabilities are undefined for a row that a dummy fits exactly; O is not.
+        gmm = GMMMethod(cov=_cov(method), max_iter=method.max_iter, tol=method.tol).tuned(model)
+        wanted = [Splits.overidentifying_wald, Splits.n_restrictions]
+        (values[thin], counts[thin]), status[thin] = scan(model, gmm, splits[thin], wanted, workers)
+    # The median is proof against the odd split whose rank is a matter of rounding.
+    total_df = 0 if status.all() else math.ceil(np.nanmedian(counts))
     extra_df = min(model.n_moments - model.n_params, total_df)
     if total_df == extra_df:  # one side has no restriction left to test
         return Path(values, status, max(total_df, 0))
@@ -150,7 +165,19 @@ def _pooled_score_path(model: MomentModel, method: GMMMethod, splits: Array, df:
         share = splits / model.n_rows
         return Path.without_fits((bridge[:, splits - 1] ** 2).sum(0) / (share * (1 - share)), df)
     # A column constant on one side is far from stationary, so the pooled variance would be wrong.
+    return Path.without_fits(*_design_score_path(model, method, splits))
+
+
+def _design_score_path(model: MomentModel, method: Method, splits: Array) -> tuple[Array, int]:
+    """Return the score statistic whose variance follows the design, dummies included."""
     linear = model.linearize()
     scores = orthonormalize(Projection.of(linear).scores()).vectors
-    inflation = [variance_ratio(method.cov, score) for score in scores]
-    return Path.without_fits(*score_path(linear, splits, np.array(inflation)))
+    inflation = [variance_ratio(_cov(method), score) for score in scores]
+    return score_path(linear, splits, np.array(inflation))
+
+
+def _cov(method: Method) -> str | HAC:
+    """Return the variance that allows for what the method allows for."""
+    if isinstance(method, GMMMethod):
+        return method.cov
+    return "robust" if method.smoothing is None else HAC()

@@ -21,7 +21,8 @@ Statistic = Callable[[Splits], Array]
 MOST_WORK = 1e10
 _BATCHES_PER_CHUNK = 3
 _LINEAR_TIME = (
-    "Use statistic='auto', and in BreakDetector dating='linearized', which take linear time."
+    "These take linear time: statistic='auto' for the parameters, sowell_test for the "
+    "overidentifying restrictions, and dating='linearized' in BreakDetector."
 )
 
 

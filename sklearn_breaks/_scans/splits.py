@@ -25,10 +25,15 @@ class Splits:
         self.status = np.zeros(len(left.counts), dtype=int)
 
     def _fit(self, name: str, problem: Problem) -> Fit:
+        return self._keep(name, problem, self._solve(name, problem))
+
+    def _solve(self, name: str, problem: Problem) -> Fit:
         start = self.starts.get(name)
-        fit = self.method.fit(
+        return self.method.fit(
             problem, None if start is None else np.tile(start, (problem.shape[0], 1))
         )
+
+    def _keep(self, name: str, problem: Problem, fit: Fit) -> Fit:
         self._record(fit.status)
         if len(solved := np.flatnonzero(fit.status == Status.OK)):
             self.starts[name] = problem.joint(fit.thetas)[solved[-1]]
@@ -52,26 +57,41 @@ class Splits:
     @cached_property
     def restricted(self) -> Fit:
         """The sides share their parameters, but not their weight or multiplier."""
-        return self._fit("restricted", Problem.restricted(*self.sides))
+        problem: Problem = Problem.restricted(*self.sides)
+        fit = self._solve("restricted", problem)
+        # After a large break, a compromise between the regimes is outside the hull of the side
+        # that lies within one of them. That side's own estimate is not.
+        for index in range(len(self.sides)):
+            if (failed := fit.status != Status.OK).any():
+                start = np.where(failed[:, None], self.unrestricted.thetas[index], fit.thetas[0])
+                fit = self.method.fit(problem, np.nan_to_num(start))
+        return self._keep("restricted", problem, fit)
 
     # Statistics of a change in the parameters
 
     def wald(self) -> Array:
-        return self._distance([side.information() for side in self.unrestricted.sides])
+        left, right = self.unrestricted.sides
+        precision = _parallel_sum(left.information(), right.information())
+        return quadratic_form(left.theta - right.theta, precision)
 
     def difference(self) -> Array:
-        """Return the dating statistic, for a method that takes one step."""
-        sides = self.unrestricted.sides
-        return self._distance([side.jacobian.mT @ side.weight @ side.jacobian for side in sides])
+        """Return the dating statistic, for a method that takes one step.
 
-    def _distance(self, informations: Sequence[Array]) -> Array:
-        left, right = self.unrestricted.thetas
-        return quadratic_form(left - right, _parallel_sum(*informations))
+        Unlike its quadratic approximation, it does not depend on how the parameters are coded.
+        """
+        model = self.model
+        if model.n_moments == model.n_params and model.changing.all() and model.bounds is None:
+            return self.restricted.criterion  # each side by itself would fit its moments exactly
+        return self.restricted.criterion - self.unrestricted.criterion
 
     def lr(self) -> Array:
         if isinstance(self.method, GELMethod):
             return self.restricted.criterion - self.unrestricted.criterion
-        return self._drop_in_criterion([side.weight for side in self.unrestricted.sides])
+        sides = self.unrestricted.sides
+        if self.model.n_moments == self.model.n_params and self.model.changing.all():
+            # An exactly identified fit needs no efficient weight, and so has none.
+            return self._drop_in_criterion([psd_inverse(side.variance)[0] for side in sides])
+        return self._drop_in_criterion([side.weight for side in sides])
 
     def lr_restricted(self) -> Array:
         assert isinstance(self.method, GMMMethod)
@@ -139,9 +159,15 @@ class Splits:
     def overidentifying_implied_m1(self) -> Array:
         return self._pearson(self._free_tilts, (0.0, 0.0), self._free_tilts)
 
-    def moment_rank(self) -> Array:
-        """Return how many moments are not redundant, over both sides."""
-        return self._over_both_sides(lambda side: psd_inverse(side.variance)[1])
+    def n_restrictions(self) -> Array:
+        """Return the rank of both sides' moments, less that of the parameters they identify."""
+        sides, maps = self.unrestricted.sides, self.model.regime_maps(2)
+        jacobians = [side.jacobian @ picker for side, picker in zip(sides, maps, strict=True)]
+        # Projecting instead of weighting keeps the rank free of the sides' variances.
+        spans = [side.weight @ psd_inverse(side.weight)[0] for side in sides]
+        left, right = (g.mT @ span @ g for g, span in zip(jacobians, spans, strict=True))
+        n_moments = np.round(np.trace(spans[0] + spans[1], axis1=1, axis2=2))
+        return n_moments - psd_inverse(left + right)[1]
 
     def _over_both_sides(self, measure: Callable[[Side], Array]) -> Array:
         left, right = self.unrestricted.sides

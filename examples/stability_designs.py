@@ -1,0 +1,102 @@
+"""The autoregressions on which the stability tests are simulated, and a fast way to scan them.
+
+Every design returns X, whose columns are the regressor and two instruments, and y.
+"""
+
+import numpy as np
+from scipy import signal
+
+from sklearn_breaks import HAC, GELRegressor, GMMRegressor
+from sklearn_breaks._inference.study import Study
+from sklearn_breaks._scans import Workers, paths
+from sklearn_breaks._scans.refits import scan
+
+BURN_IN = 200
+COLUMNS = {"endog": [0], "instruments": [1, 2], "fit_intercept": False}
+KERNEL = "quadratic-spectral"
+ESTIMATORS = {
+    "EL": GELRegressor(**COLUMNS),
+    "ET": GELRegressor(divergence="et", **COLUMNS),
+    "GMM": GMMRegressor(**COLUMNS),
+    "ELk": GELRegressor(smoothing=KERNEL, **COLUMNS),
+    "ETk": GELRegressor(divergence="et", smoothing=KERNEL, **COLUMNS),
+    "GMMk": GMMRegressor(cov=HAC(KERNEL), **COLUMNS),
+}
+FUNCTIONALS = ("sup", "ave", "exp")
+
+# The second half's AR coefficient, and the first lag used as an instrument.
+HALL_LI_ORME_SINKO = {"DGP2": (0.4, 2), "DGP5": (0.8, 2), "DGP7": (0.8, 1)}
+# Each half's AR coefficient, and the second half's MA(2) coefficient.
+GUAY_LAMARCHE = {
+    "DGP1": (0.0, 0.0, 0.0),
+    "DGP2": (0.4, 0.4, 0.0),
+    "DGP3": (0.8, 0.8, 0.0),
+    "DGP4": (0.0, 0.4, 0.0),
+    "DGP5": (0.0, 0.8, 0.0),
+    "DGP6": (0.4, 0.8, 0.0),
+    "DGP7": (0.4, 0.4, 0.5),
+    "DGP8": (0.4, 0.4, 0.9),
+    "DGP9": (0.4, 0.4, -0.5),
+    "DGP10": (0.4, 0.4, -0.9),
+}
+
+
+def hall_li_orme_sinko(design, n_rows, rng):
+    """An ARMA(1, 1) fitted as an AR(1); the first lag is an invalid instrument."""
+    after, first_lag = HALL_LI_ORME_SINKO[design]
+    shocks = rng.standard_normal(BURN_IN + n_rows)
+    series = _two_regimes(signal.lfilter([1, 0.4], 1, shocks), 0.4, after, n_rows)
+    return lagged(series, n_rows, first_lag)
+
+
+def guay_lamarche(design, n_rows, rng):
+    """An AR(1) whose coefficient moves, or whose errors gain an MA(2) term, half way."""
+    before, after, moving_average = GUAY_LAMARCHE[design]
+    errors = rng.standard_normal(BURN_IN + n_rows)
+    errors[-n_rows // 2 :] += moving_average * errors[-n_rows // 2 - 2 : -2]
+    return lagged(_two_regimes(errors, before, after, n_rows), n_rows, 1)
+
+
+def _two_regimes(errors, before, after, n_rows):
+    first = signal.lfilter([1], [1, -before], errors[: -n_rows // 2])
+    second = signal.lfilter([1], [1, -after], errors[-n_rows // 2 :], zi=after * first[-1:])[0]
+    return np.concatenate([first, second])
+
+
+def lagged(series, n_rows, first_lag):
+    lags = [series[-n_rows - lag : -lag] for lag in (1, first_lag, first_lag + 1)]
+    return np.column_stack(lags), series[-n_rows:]
+
+
+def read(estimator, X, y):
+    return Study.read(estimator, X, y, time=None, missing="raise")
+
+
+def scan_once(study, splits, statistics):
+    """Return `stability_test`'s paths by hypothesis and statistic, from one set of fits."""
+    model, method = study.model, study.method
+    is_gmm = hasattr(method, "cov")
+    wanted = {
+        (hypothesis, name): table[name]
+        for hypothesis, table in [
+            ("parameters", paths.PARAMETER_STATISTICS),
+            ("overidentifying", paths.OVERIDENTIFYING_STATISTICS),
+        ]
+        for name in statistics
+        if name in table and (is_gmm or name != "lr-restricted")
+    }
+    found = {}
+    if is_gmm and wanted.pop(("parameters", "lm"), None):
+        found["parameters", "lm"] = paths.parameter_path(model, method, splits, "lm", Workers())
+    by_row = "implied" in statistics
+    values, status = scan(model, method, splits, list(wanted.values()), Workers(), by_row=by_row)
+    spare = model.n_moments - model.n_params
+    for key, path in zip(wanted, values, strict=True):
+        dimensions = (model.n_params, 0) if key[0] == "parameters" else (spare, spare)
+        found[key] = paths.Path(path, status, *dimensions)
+    for name in statistics:
+        if name == "implied":
+            found["all", name] = paths.implied_sum_path(model, method, splits)
+        elif "implied" not in name and ("parameters", name) in found:
+            found["all", name] = found["parameters", name].plus(found["overidentifying", name])
+    return found
