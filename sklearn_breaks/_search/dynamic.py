@@ -2,59 +2,14 @@
 
 import numpy as np
 
-from sklearn_breaks._linalg import eliminate
-from sklearn_breaks._moments import LinearModel
 from sklearn_breaks._scans import Criterion, Cuts, Workers
+from sklearn_breaks._scans.gains import Gains
 from sklearn_breaks._typing import Array
 
 _TILE = 2**14  # segments evaluated at once: enough to hide NumPy's overhead, within the cache
 # Segments times the cube of the system's size: about ten minutes of one core.
 _MOST_WORK = 3e12
 _MOST_TABLE_BYTES = 2**31
-
-
-class SegmentGains:
-    """How far each segment's criterion falls when its changing parameters leave a reference.
-
-    Summed over a partition's segments, with the restricted estimate as the reference, this is
-    the difference statistic.
-    """
-
-    def __init__(self, criterion: Criterion, cuts: Cuts, reference: Array) -> None:
-        self.criterion, self.reference = criterion, reference
-        self.is_additive = criterion.is_additive
-        if not self.is_additive:
-            self.table = criterion.sums.along(np.arange(cuts.n_rows + 1))[..., cuts.allowed]
-            self.rows = cuts.allowed
-            return
-        model = criterion.model
-        assert isinstance(model, LinearModel)
-        x = criterion.rotation[:-1, :-1].T @ model.regressors
-        series = np.vstack([x[: criterion.n_changing], model.residual - reference @ x])
-        sums = np.zeros((len(series), len(series), cuts.n_rows + 1))
-        np.cumsum(series[:, None] * series, axis=-1, out=sums[..., 1:])
-        self.table = np.ascontiguousarray(sums[..., cuts.allowed])
-
-    def __call__(self, starts: slice, stops: slice) -> Array:
-        """Return the gains, of shape (stops, starts), for slices of `Cuts.allowed`."""
-        ends, begins = self.table[..., stops, None], self.table[..., None, starts]
-        c = self.criterion.n_changing
-        if self.is_additive:
-            system = np.empty((c + 1, c + 1, ends.shape[-2], begins.shape[-1]))
-            if system[0, 0].size < 512 or c >= 16:  # `eliminate` then reads the whole square
-                np.subtract(ends, begins, out=system)
-            else:
-                for i in range(c + 1):
-                    row = (i, slice(min(i + 1, c)))
-                    np.subtract(ends[row], begins[row], out=system[row])
-        else:
-            counts = np.maximum(self.rows[stops, None] - self.rows[starts], 1)
-            normal = self.criterion.normal(ends - begins, counts)
-            system = normal[: c + 1, : c + 1].copy()
-            system[c, :c] = normal[-1, :c] - np.tensordot(self.reference, normal[:-1, :c], 1)
-        system[c, c] = 0.0
-        eliminate(system, c, self.criterion.tol)
-        return -system[c, c]
 
 
 def check_size(criterion: Criterion, cuts: Cuts, n_breaks: int) -> None:
@@ -76,7 +31,7 @@ def check_size(criterion: Criterion, cuts: Cuts, n_breaks: int) -> None:
 class Program:
     """The best total gain of the rows before each cut, in 1 to `n_breaks` segments."""
 
-    def __init__(self, gains: SegmentGains, cuts: Cuts, n_breaks: int, workers: Workers) -> None:
+    def __init__(self, gains: Gains, cuts: Cuts, n_breaks: int, workers: Workers) -> None:
         self.gains, self.rows = gains, cuts.allowed
         rows, size = cuts.allowed, cuts.min_size
         # Cuts from `first` up to `reach[i]` may come just before cut i.
@@ -102,7 +57,7 @@ class Program:
     def _tiles(self, start: int, stop: int) -> list[slice]:
         """Group the cuts so that none depends on another of its own group."""
         tiles = []
-        per_tile = _TILE * 16 // max(self.gains.table[..., 0].size, 16)
+        per_tile = _TILE * 9 // max(self.gains.width, 9)
         while start < stop:
             most = int(np.clip(per_tile // max(self.reach[start] - self.first, 1), 1, 128))
             independent = int(self.reach.searchsorted(start, side="right"))

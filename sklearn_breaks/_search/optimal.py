@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._scans import Criterion, Cuts, Workers
-from sklearn_breaks._search.dynamic import Program, SegmentGains, check_size
+from sklearn_breaks._scans.gains import segment_gains
+from sklearn_breaks._search.dynamic import Program, check_size
 from sklearn_breaks._search.splitter import Partition, Splitter
 from sklearn_breaks._typing import Array
 
@@ -28,7 +29,10 @@ def optimal_partitions(
         return [Optimum(Partition((0, cuts.n_rows)), True) for _ in counts]
     check_size(criterion, cuts, max(counts))
     program = Program(
-        SegmentGains(criterion, cuts, np.zeros(criterion.n_params)), cuts, max(counts), workers
+        segment_gains(criterion, cuts.allowed, np.zeros(criterion.n_params)),
+        cuts,
+        max(counts),
+        workers,
     )
     found = []
     for m in counts:
@@ -58,7 +62,7 @@ def _refine(criterion: Criterion, cuts: Cuts, start: Partition, workers: Workers
     for _ in range(_MOST_ROUNDS):
         reference = criterion.estimates(best.edges, pooled=True)
         reference[c:] = criterion.estimates(best.edges)[0, c:]
-        program = Program(SegmentGains(criterion, cuts, reference), cuts, m, workers)
+        program = Program(segment_gains(criterion, cuts.allowed, reference), cuts, m, workers)
         value = _value(criterion, best)
         if c == criterion.n_params:
             contenders = program.at_least(m, value - 1e-9 * (1 + value), _MOST_CONTENDERS)

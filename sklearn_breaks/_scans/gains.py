@@ -1,0 +1,85 @@
+"""The gain of every segment, a tile of segments at a time.
+
+A segment's gain is how far its criterion falls when its changing parameters leave a reference
+value. Summed over a partition, with the restricted estimate as the reference, the gains are the
+difference statistic.
+"""
+
+import numpy as np
+
+from sklearn_breaks._linalg import eliminate
+from sklearn_breaks._moments import LinearModel
+from sklearn_breaks._scans.criterion import Criterion
+from sklearn_breaks._typing import Array
+
+_MOST_BILINEAR = 8  # changing parameters; beyond this its tables outgrow their use
+
+
+class Gains:
+    """Gains of the segments between `rows`, for any affine model."""
+
+    def __init__(self, criterion: Criterion, rows: Array, reference: Array) -> None:
+        self.criterion, self.rows, self.reference = criterion, rows, reference
+        self.table = criterion.sums.along(rows)
+        self.width = self.table[..., 0].size
+
+    def __call__(self, starts: slice, stops: slice) -> Array:
+        """Return an array of shape (stops, starts), for slices of `rows`."""
+        c = self.criterion.n_changing
+        sums = self.table[..., stops, None] - self.table[..., None, starts]
+        counts = np.maximum(self.rows[stops, None] - self.rows[starts], 1)
+        normal = self.criterion.normal(sums, counts)
+        pull = normal[-1, :c] - np.tensordot(self.reference, normal[:-1, :c], 1)
+        system = normal[: c + 1, : c + 1]
+        system[c, :c], system[c, c] = pull, 0.0
+        eliminate(system, c, self.criterion.tol)
+        return -system[c, c]
+
+
+class BilinearGains(Gains):
+    """The same for least squares with a changing intercept, about twice as fast.
+
+    A segment's length times its centred cross-product, ``n Sab - Sa Sb``, is bilinear in the
+    prefix sums at its two ends. One matrix product per entry therefore both takes the
+    differences and eliminates the intercept.
+    """
+
+    def __init__(self, criterion: Criterion, rows: Array, series: Array) -> None:
+        self.criterion, self.rows, self.width = criterion, rows, len(series) ** 2
+        products = np.cumsum(series[:, None] * series, axis=-1)[..., rows - 1]
+        totals = np.cumsum(series, axis=-1)[:, rows - 1]
+        products[..., 0], totals[:, 0], products[-1, -1] = 0.0, 0.0, 0.0
+        a, b, n = totals[:, None], totals[None], rows * 1.0
+        own, one = n * products - a * b, np.ones(len(rows))
+        self.at_stop = np.stack(np.broadcast_arrays(own, one, products, n, a, b), axis=-1)
+        self.at_start = np.stack(np.broadcast_arrays(one, own, -n, -products, b, a), axis=-2)
+        self.buffer = np.zeros(0)
+
+    def __call__(self, starts: slice, stops: slice) -> Array:
+        at_stop, at_start = self.at_stop[:, :, stops], self.at_start[..., starts]
+        size, shape = len(at_stop), (at_stop.shape[2], at_start.shape[3])
+        needed = self.width * shape[0] * shape[1]
+        if needed > len(self.buffer):  # reused, because fresh memory costs more than the sums
+            self.buffer = np.zeros(2 * needed)
+        system = self.buffer[:needed].reshape(size, size, *shape)
+        if shape[0] * shape[1] < 512:  # `eliminate` then works on the whole square
+            system[:] = 0.0
+        for i in range(size):
+            np.matmul(at_stop[i, : i + 1], at_start[i, : i + 1], out=system[i, : i + 1])
+        eliminate(system, size - 1, self.criterion.tol * self.rows[-1] / 100)
+        # The lengths, from the same factors: n at the stop and -n at the start, each times one.
+        lengths = at_stop[0, 0, :, 3::-2] @ at_start[0, 0, 0:3:2]
+        # The offset keeps empty segments, which are never used, from dividing by zero.
+        return system[-1, -1] / (-1e-100 - lengths)
+
+
+def segment_gains(criterion: Criterion, rows: Array, reference: Array) -> Gains:
+    """Return the fastest evaluator that the model allows."""
+    model, c = criterion.model, criterion.n_changing
+    if isinstance(model, LinearModel) and criterion.is_additive and 0 < c <= _MOST_BILINEAR:
+        x = criterion.rotation[:-1, :-1].T @ model.regressors
+        if np.ptp(x[0]) < 1e-12:
+            return BilinearGains(
+                criterion, rows, np.vstack([x[1:c], model.residual - reference @ x])
+            )
+    return Gains(criterion, rows, reference)
