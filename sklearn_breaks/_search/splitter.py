@@ -46,6 +46,11 @@ class Partition:
         order = (*self.order[: i - 1], self.n_breaks, *self.order[i - 1 :])
         return type(self)((*self.edges[:i], split, *self.edges[i:]), order)
 
+    def removing(self, index: int) -> Self:
+        gone = self.order[index]
+        order = tuple(rank - (rank > gone) for rank in self.order if rank != gone)
+        return type(self)((*self.edges[: index + 1], *self.edges[index + 2 :]), order)
+
     def moving(self, index: int, split: int) -> Self:
         return replace(self, edges=(*self.edges[: index + 1], split, *self.edges[index + 2 :]))
 

@@ -38,6 +38,18 @@ def sequential_search(
         if grown is None:
             break
         partition = grown
+    return _prune(splitter, partition, log_pvalue, alpha)
+
+
+def _prune(
+    splitter: Splitter, partition: Partition, log_pvalue: LogPvalue, alpha: float
+) -> Partition:
+    """Drop breaks that later ones explain: those not significant between their neighbours."""
+    while partition.n_breaks > 1:
+        log_p = [log_pvalue(around) or 0.0 for around in partition.neighbourhoods]
+        if max(log_p) < np.log(alpha):
+            break
+        partition = splitter.redate(partition.removing(int(np.argmax(log_p))))
     return partition
 
 
