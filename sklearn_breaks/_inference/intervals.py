@@ -1,5 +1,6 @@
 """Confidence intervals for break dates (Bai, 1997)."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._inference.study import Study
+from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._scans.score import autocorrelation
 from sklearn_breaks._solvers import GMMMethod, Problem
@@ -57,38 +59,58 @@ def _date_errors(study: Study, edges: tuple[int, ...]) -> list[DateError]:
     cov = method.cov if isinstance(method, GMMMethod) else "robust"
     problem = Problem.unrestricted(*study.regimes(edges))
     weights = scale_free_weights(problem)
-    solver = GMMMethod(max_iter=method.max_iter)
-    thetas = problem.thetas(solver.solve(problem, weights, np.zeros(problem.shape))[0])
-    errors = []
-    for i in range(len(thetas) - 1):
-        change = (thetas[i + 1] - thetas[i])[0]
-        (drift, noise), (drift_after, noise_after) = (
-            _drift_and_noise(problem.sides[j], thetas[j], weights[j][0], change, cov)
-            for j in (i, i + 1)
+    joint = GMMMethod(max_iter=method.max_iter).solve(problem, weights, np.zeros(problem.shape))[0]
+    regimes = [
+        _Regime(windows, theta[0], windows.jacobian(theta, EVERY)[0], weight[0])
+        for windows, theta, weight in zip(
+            problem.sides, problem.thetas(joint), weights, strict=True
         )
-        if not min(drift, drift_after) > 1e-20:  # the regimes do not differ
-            errors.append(DateError(np.inf, 1.0, 1.0))
-            continue
-        noise, noise_after = (
-            max(each, 1e-8 * (noise + noise_after), 1e-300) for each in (noise, noise_after)
-        )
-        xi = float(np.clip(drift_after / drift, 1e-8, 1e8))
-        errors.append(DateError(noise / drift**2, xi, noise_after / noise))
-    return errors
+    ]
+    return [_date_error(before, after, cov) for before, after in pairwise(regimes)]
 
 
-def _drift_and_noise(
-    windows: RowWindows, theta: Array, weight: Array, change: Array, cov: str | HAC
-) -> tuple[float, float]:
-    """Return what misplacing one row costs on average, and the long-run variance of its score."""
-    shift, count = windows.jacobian(theta, EVERY)[0] @ change, windows.counts[0]
-    direction = weight @ shift
-    score = direction @ windows.moments(theta, EVERY)[0]
-    if cov == "homoskedastic":
-        noise = windows.squared_residuals(theta, EVERY)[0] / count * (direction @ shift)
-    elif isinstance(cov, HAC):
-        noise = score @ score * variance_ratio(cov, score)
-    else:  # as in the default test, allow for serial correlation without being asked
+class _Regime(NamedTuple):
+    windows: RowWindows
+    theta: Array
+    jacobian: Array
+    weight: Array
+
+    @property
+    def information(self) -> Array:
+        return self.jacobian.T @ self.weight @ self.jacobian
+
+    def drift_and_noise(self, change: Array, pooled: Array, cov: str | HAC) -> tuple[float, float]:
+        """Return what misplacing one row costs on average, and that cost's long-run variance."""
+        model, rows, count = self.windows.model, self.windows.rows, self.windows.counts[0]
+        direction = self.weight @ self.jacobian @ change
+        drift = change @ self.information @ change / count
+        if model.instruments is None:
+            score = direction @ model.evaluate(self.theta[None], rows)[0]
+        else:
+            # What the instruments leave of the residual at the pooled estimate. For least squares
+            # that is the error; with endogenous regressors it adds the first-stage error times
+            # the change, which limit theory drops but large breaks do not.
+            z, error = model.instruments[:, rows], model.residuals(pooled[None], rows)[0]
+            error = error - (self.weight @ (z @ error)) @ z
+            score = direction @ z * error
+            if cov == "homoskedastic":
+                return drift, drift * (error @ error) / count
+        if isinstance(cov, HAC):
+            return drift, score @ score / count * variance_ratio(cov, score)
+        # As in the default test, allow for serial correlation without being asked.
         r = np.clip(autocorrelation(score[None])[0], 0.0, MAX_PERSISTENCE)
-        noise = score @ score * (1 + r) / (1 - r)
-    return float(direction @ shift / count), float(noise / count)
+        return drift, score @ score / count * (1 + r) / (1 - r)
+
+
+def _date_error(before: _Regime, after: _Regime, cov: str | HAC) -> DateError:
+    change = after.theta - before.theta
+    total = before.information + after.information
+    pooled = before.theta + psd_inverse(total)[0] @ after.information @ change
+    drifts, noises = np.array(
+        [side.drift_and_noise(change, pooled, cov) for side in (before, after)]
+    ).T
+    if not drifts.min() > 1e-20:  # the regimes do not differ
+        return DateError(np.inf, 1.0, 1.0)
+    noises = np.maximum(noises, 1e-8 * noises.sum() + 1e-300)
+    xi = np.clip(drifts[1] / drifts[0], 1e-8, 1e8)
+    return DateError(noises[0] / drifts[0] ** 2, xi, noises[1] / noises[0])
