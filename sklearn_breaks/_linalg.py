@@ -30,7 +30,7 @@ def orthonormalize(
     cancelled. That keeps a trend in Unix seconds and drops an exact duplicate in any units.
     Series already standardised can also be given a `floor` below which they count as zero.
     """
-    size, n = len(series), len(series[0])
+    size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
     vectors = np.empty((size, n))
     weights = np.zeros((size, size))
     coordinates = np.zeros((size, size))

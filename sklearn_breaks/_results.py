@@ -25,6 +25,8 @@ def format_label(label: Any) -> str:
     """Return a date without its midnight, or any other label as it prints."""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return label.strftime("%Y-%m-%d")
+    if isinstance(label, pd.Timestamp) and label.tz is not None:
+        return f"{label.tz_localize(None)} {label.tzname()}"
     return str(label)
 
 

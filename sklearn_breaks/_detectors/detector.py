@@ -12,17 +12,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
 from sklearn_breaks._detectors.finding import SEARCHES, check_resolution, find_breaks
-from sklearn_breaks._detectors.means import ColumnMeans
 from sklearn_breaks._detectors.regimes import ByClock, assigner
 from sklearn_breaks._detectors.report import summarize
-from sklearn_breaks._estimators import GMMRegressor, MomentEstimator, check_estimator
+from sklearn_breaks._estimators import MomentEstimator
 from sklearn_breaks._estimators.linear import LinearEstimator
+from sklearn_breaks._estimators.means import ColumnMeans
 from sklearn_breaks._inference.intervals import DateIntervals
 from sklearn_breaks._inference.scan_test import ScanTest
 from sklearn_breaks._inference.segmentation import DATING_STATISTICS, Segmentation
 from sklearn_breaks._inference.stability import draw_seed
-from sklearn_breaks._inference.study import Study
-from sklearn_breaks._input import Sample, Table, check_columns, read_sample, read_table
+from sklearn_breaks._inference.study import Study, read_for
+from sklearn_breaks._input import Sample, Table, check_columns, read_table
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._results import Summary
@@ -191,12 +191,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
             raise ValueError("n_breaks exceeds max_breaks. Give only one of them.")
 
     def _read(self, X: Any, y: Any) -> tuple[MomentEstimator, Sample]:
-        if self.estimator is None and y is None:
-            sample = read_sample(X, None, time=self.time, missing=self.missing)
-            return ColumnMeans.of(sample.table, self.missing), sample
-        default = GMMRegressor(missing=self.missing) if self.estimator is None else None
-        estimator = default or check_estimator(self.estimator)
-        return estimator, estimator._read(X, y, time=self.time, missing=self.missing)
+        return read_for(self.estimator, X, y, time=self.time, missing=self.missing)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the breaks and fit each regime.

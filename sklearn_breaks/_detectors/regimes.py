@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from sklearn_breaks._input import Clock, Sample, Table
 from sklearn_breaks._typing import Array
@@ -16,6 +17,7 @@ class ByClock:
     """Assigns rows by their times."""
 
     starts: Clock  # of every regime but the first
+    counts_rows: bool  # whether the training clock may itself have been row numbers
 
     def assign(self, table: Table, handle_untimed: str) -> Array:
         if table.clock is None:
@@ -25,6 +27,13 @@ class ByClock:
                 "frames with set_output(transform='pandas')."
             )
         self.starts.check_comparable(table.clock, "X's clock now")
+        was_reset = table.time_column is None and _counts_rows(table.clock)
+        if was_reset and not self.counts_rows:
+            raise ValueError(
+                "The detector's clock is the index, but these rows have a default index that "
+                "restarts at 0, which would put them in the first regime. Keep the index that "
+                "holds their times."
+            )
         regimes = np.zeros(len(table.values), dtype=np.intp)
         for start in self.starts.ticks:  # a comparison, unlike a search, converts time units
             regimes += table.clock.ticks >= start
@@ -75,8 +84,21 @@ class ByFingerprint:
 
 def assigner(sample: Sample, breakpoints: Array) -> ByClock | ByFingerprint:
     if sample.clock is not None:
-        return ByClock(sample.clock.take(breakpoints))
+        return ByClock(sample.clock.take(breakpoints), _starts_near_zero(sample.clock))
     return ByFingerprint(sample.table.values, breakpoints)
+
+
+def _counts_rows(clock: Clock) -> bool:
+    labels = clock.labels
+    return isinstance(labels, pd.RangeIndex) and labels.start == 0 and labels.name is None
+
+
+def _starts_near_zero(clock: Clock) -> bool:
+    return (
+        clock.is_numeric
+        and bool(clock.ticks[0] < clock.ticks[-1] - clock.ticks[0])
+        and clock.labels.name is None
+    )
 
 
 def _fingerprints(values: Array) -> Array:

@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 def summarize(detector: "BreakDetector") -> Summary:
     labels, n_breaks = detector._labels, detector.n_breaks_
-    chosen_by = f"{detector.statistic} tests at {100 * detector.alpha:g}%"
+    statistic = "score" if detector.statistic == "auto" else detector.statistic
+    chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
     if detector.n_breaks is not None or detector.criterion != "test":
-        chosen_by = "given" if detector.n_breaks is not None else detector.criterion.upper()
+        chosen_by = "given" if detector.n_breaks is not None else f"by {detector.criterion.upper()}"
     facts = {
         "Rows": str(sum(estimator.n_samples_ for estimator in detector.estimators_)),
         "Breaks": f"{n_breaks or 'none'} ({chosen_by})",
@@ -34,6 +35,8 @@ def summarize(detector: "BreakDetector") -> Summary:
     for i, estimator in enumerate(detector.estimators_):
         span = f"{format_label(labels[edges[i]])} to {format_label(labels[edges[i + 1] - 1])}"
         caption = f"Regime {i}: {span}, {estimator.n_samples_} rows"
+        if dropped := edges[i + 1] - edges[i] - estimator.n_samples_:
+            caption += f" and {dropped} dropped"
         tables[caption] = estimator._coefficient_table()[["estimate", "std. error", "p-value"]]
         if not estimator.converged_:
             notes.append(f"The fit of regime {i} did not converge.")

@@ -14,6 +14,7 @@ from sklearn_breaks._estimators import GMMRegressor, MomentEstimator
 from sklearn_breaks._estimators.function import FunctionEstimator
 from sklearn_breaks._estimators.linear import r2_on_sample
 from sklearn_breaks._input import Table, check_columns
+from sklearn_breaks._results import Summary
 from sklearn_breaks._typing import Array
 
 
@@ -152,6 +153,16 @@ class SegmentedRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if not hasattr(self, "predict"):
             return self._score_moments(X, y)
         return r2_on_sample(self.predict(X), self.detector_._read(X, y)[1], sample_weight)
+
+    def summary(self) -> Summary:
+        """Report the breaks, and the regimes of the model in which they were detected.
+
+        Returns
+        -------
+        Summary
+        """
+        check_is_fitted(self)
+        return self.detector_.summary()
 
     def _score_moments(self, X: Any, y: Any) -> float:
         check_is_fitted(self)

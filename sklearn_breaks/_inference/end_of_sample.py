@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._estimators import MomentEstimator, check_estimator
+from sklearn_breaks._estimators import MomentEstimator
 from sklearn_breaks._estimators.linear import LinearEstimator
-from sklearn_breaks._inference.study import Study
+from sklearn_breaks._inference.study import Study, read_for
 from sklearn_breaks._input import Sample
 from sklearn_breaks._moments import LinearModel, MomentModel, ResidualMoments, RowWindows
 from sklearn_breaks._options import check_between, check_choice, check_count
@@ -103,8 +103,9 @@ def end_of_sample_test(
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM or GEL
-        The model. It is not fitted or changed. The two regressors are estimated by least
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns. The two regressors are estimated by least
         squares or 2SLS, whatever their options; `GMM` and `GEL` use their own method.
     X : array-like or DataFrame of shape (n_samples, n_features)
     y : array-like of shape (n_samples,), optional
@@ -151,7 +152,7 @@ def end_of_sample_test(
     check_count("window", window, 1)
     check_choice("statistic", statistic, ("S", "P"))
     check_choice("variant", variant, _WITHOUT_RESIDUALS)
-    sample = check_estimator(estimator)._read(X, y, time=time, missing=missing)
+    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
     first = len(sample) - window if start is None else sample.row_at(start, "start")
     if start is not None and first + window > len(sample):
         raise ValueError(

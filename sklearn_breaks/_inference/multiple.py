@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn_breaks import distributions
 from sklearn_breaks._inference.scan_test import ScanTest
 from sklearn_breaks._inference.segmentation import Segmentation
-from sklearn_breaks._inference.study import Study
+from sklearn_breaks._inference.study import Study, read_for
 from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._options import check_between, check_count
@@ -40,6 +40,9 @@ class MultipleBreakResult(HypothesisTest):
         The positions of the best k breaks.
     break_dates : dict of int to Index
         Their dates or labels.
+    allows_serial_correlation : bool
+        Whether the estimator has a HAC variance or smoothing. Without either, serially
+        correlated errors make the p-values far too small.
     """
 
     sup_f: dict[int, HypothesisTest]
@@ -48,6 +51,7 @@ class MultipleBreakResult(HypothesisTest):
     sup_f_next: dict[int, HypothesisTest]
     breakpoints: dict[int, Array]
     break_dates: dict[int, pd.Index]
+    allows_serial_correlation: bool
 
     def summary(self) -> Summary:
         """Return every test as a report."""
@@ -62,9 +66,13 @@ class MultipleBreakResult(HypothesisTest):
             "Tests": table,
             "Best dates for each number of breaks": pd.DataFrame({"dates": dates}),
         }
-        return Summary(
-            "Tests against several breaks", {"Changing parameters": str(self.df)}, tables
+        caveat = (
+            "The p-values assume serially uncorrelated errors. If they may be correlated, give "
+            "the estimator cov='hac' or smoothing."
         )
+        notes = [] if self.allows_serial_correlation else [caveat]
+        facts = {"Changing parameters": str(self.df)}
+        return Summary("Tests against several breaks", facts, tables, notes)
 
 
 def multiple_break_test(
@@ -88,8 +96,9 @@ def multiple_break_test(
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM or GEL
-        The model. It is not fitted or changed.
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
     X : array-like or DataFrame of shape (n_samples, n_features)
     y : array-like of shape (n_samples,), optional
     max_breaks : int, optional
@@ -117,7 +126,8 @@ def multiple_break_test(
     """
     check_count("max_breaks", max_breaks, 1, optional=True)
     check_between("alpha", alpha, 0, 1)
-    study = Study.read(estimator, X, y, time=time, missing=missing, changing=changing)
+    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
+    study = Study.bind(estimator, sample, changing)
     cuts = study.cuts(trim)
     # The limit laws take the share itself, which row counts only approximate.
     share = max(trim, study.rows_needed / cuts.n_rows)
@@ -164,6 +174,7 @@ def multiple_break_test(
         sup_f_next=sup_f_next,
         breakpoints=positions,
         break_dates=dates,
+        allows_serial_correlation=estimator._uses_time_order(),
     )
 
 

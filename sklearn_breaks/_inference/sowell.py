@@ -28,8 +28,9 @@ def sowell_test(
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM or GEL
-        The model. It is not fitted or changed.
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
     X : array-like or DataFrame of shape (n_samples, n_features)
     y : array-like of shape (n_samples,), optional
     hypothesis : {"parameters", "overidentifying", "all"}, default="parameters"

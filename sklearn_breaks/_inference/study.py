@@ -8,8 +8,10 @@ from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_breaks._estimators import MomentEstimator, check_estimator
-from sklearn_breaks._input import Sample
+from sklearn_breaks._estimators import GMMRegressor, MomentEstimator, check_estimator
+from sklearn_breaks._estimators.means import ColumnMeans
+from sklearn_breaks._input import Sample, read_sample
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count, is_number
 from sklearn_breaks._scans import Cuts
@@ -20,6 +22,17 @@ DEFAULT_TRIM = 0.15
 # Below this many rows, as in the early folds of a cross-validation, the default trim gives way
 # to a model that needs longer regimes.
 _SHORT_SAMPLE = 100
+
+
+def read_for(
+    estimator: Any, X: Any, y: Any, *, time: Any, missing: str
+) -> tuple[MomentEstimator, Sample]:
+    """Return the estimator and its sample. None is least squares, or with no y, X's means."""
+    if estimator is None and y is None:
+        sample = read_sample(as_column(X), None, time=time, missing=missing)
+        return ColumnMeans.of(sample.table, missing), sample
+    estimator = GMMRegressor(missing=missing) if estimator is None else check_estimator(estimator)
+    return estimator, estimator._read(X, y, time=time, missing=missing)
 
 
 @dataclass(frozen=True)
@@ -34,8 +47,7 @@ class Study:
     def read(
         cls, estimator: Any, X: Any, y: Any, *, time: Any, missing: str, changing: Any = None
     ) -> Self:
-        sample = check_estimator(estimator)._read(X, y, time=time, missing=missing)
-        return cls.bind(estimator, sample, changing)
+        return cls.bind(*read_for(estimator, X, y, time=time, missing=missing), changing)
 
     @classmethod
     def bind(cls, estimator: MomentEstimator, sample: Sample, changing: Any = None) -> Self:

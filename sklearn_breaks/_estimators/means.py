@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._estimators import GMM
+from sklearn_breaks._estimators.function import GMM
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._moments import MomentModel, mean_model
 from sklearn_breaks._typing import Array
