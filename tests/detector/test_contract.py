@@ -1,0 +1,40 @@
+"""scikit-learn's estimator contract."""
+
+import pytest
+from sklearn.linear_model import Ridge
+from sklearn.utils import estimator_checks as checks
+
+from sklearn_breaks import BreakDetector, SegmentedRegressor
+
+# The checks feed tiny, degenerate samples and unseen rows, each of which is rightly reported.
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@checks.parametrize_with_checks(
+    [BreakDetector(), SegmentedRegressor(), SegmentedRegressor(Ridge())]
+)
+def test_common_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("encode", ["interact", "onehot", "ordinal"])
+@pytest.mark.parametrize(
+    "check",
+    [
+        checks.check_dataframe_column_names_consistency,
+        checks.check_get_feature_names_out_error,
+        checks.check_global_output_transform_pandas,
+        checks.check_global_set_output_transform_polars,
+        checks.check_set_output_transform,
+        checks.check_set_output_transform_pandas,
+        checks.check_set_output_transform_polars,
+        checks.check_transformer_get_feature_names_out,
+        checks.check_transformer_get_feature_names_out_pandas,
+    ],
+)
+def test_transformer_checks(check, encode):
+    check("BreakDetector", BreakDetector(encode=encode))
+
+
+def test_segmented_column_names():
+    checks.check_dataframe_column_names_consistency("SegmentedRegressor", SegmentedRegressor())
