@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.means import ColumnMeans
 from sklearn_breaks._detectors.segmented import _rows
+from sklearn_breaks._estimators.means import ColumnMeans
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._results import format_label
