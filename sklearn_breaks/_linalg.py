@@ -1,8 +1,10 @@
 """Small dense linear algebra that survives badly scaled and rank-deficient data."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sklearn_breaks._typing import Array
 
@@ -10,6 +12,8 @@ from sklearn_breaks._typing import Array
 EXACT_PRECISION = 1e-14
 # From this many pivots on, LAPACK on each matrix beats vector operations on each entry.
 _LAPACK_PIVOTS = 16
+# Up to this many rows, the cost of orthonormalising is that of the calls, not of the sums.
+_HOUSEHOLDER_ROWS = 4096
 
 
 class Basis(NamedTuple):
@@ -31,6 +35,8 @@ def orthonormalize(
     Series already standardised can also be given a `floor` below which they count as zero.
     """
     size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
+    if 2 < size < n <= _HOUSEHOLDER_ROWS and (basis := _by_householder(series, precision, floor)):
+        return basis
     vectors = np.empty((size, n))
     weights = np.zeros((size, size))
     coordinates = np.zeros((size, size))
@@ -63,6 +69,32 @@ def orthonormalize(
     return Basis(vectors[:rank], weights[:, :rank], coordinates[:rank], kept)
 
 
+def _by_householder(series: Array | list[Array], precision: float, floor: float) -> Basis | None:
+    """Do the work of `orthonormalize` in a few calls, if no series is close to dependent."""
+    data = np.array(series)
+    size, n = data.shape
+    squares = np.einsum("it,it->i", data, data)
+    if not squares[0] > 0:
+        return None
+    offsets = data[1:] @ data[0] / squares[0]
+    data[1:] -= offsets[:, None] * data[0]
+    packed, reflectors, *_ = lapack.dgeqrf(data.T, overwrite_a=True)
+    signs = np.sign(packed.diagonal())[:, None] * np.sqrt(n)
+    coordinates = packed[:size] * _upper_triangle(size) * (signs / n)
+    coordinates[0, 1:] += offsets * coordinates[0, 0]
+    weights, singular = lapack.dtrtri(coordinates)
+    noise = floor * weights.diagonal() + precision * (np.sqrt(squares / n) @ np.abs(weights))
+    if singular or not noise.max() < 1e-2:
+        return None
+    vectors = lapack.dorgqr(packed, reflectors, overwrite_a=True)[0].T * signs
+    return Basis(vectors, weights, coordinates, np.ones(size, dtype=bool))
+
+
+@cache
+def _upper_triangle(size: int) -> Array:
+    return np.tri(size).T
+
+
 def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
     """Return the pseudo-inverses and ranks of a stack of symmetric matrices.
 
@@ -70,6 +102,11 @@ def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
     be in standardised coordinates. A matrix that is not finite gives NaN.
     """
     size = matrices.shape[-1]
+    if matrices.size == size**2 > 0:  # one matrix: NumPy's wrappers would cost more than the work
+        matrix = matrices.reshape(size, size)
+        factor, inverse, failed = lapack.dposv(matrix, np.eye(size), lower=True)
+        if not failed and factor.diagonal().min() ** 2 > rtol * matrix.diagonal().max():
+            return inverse.reshape(matrices.shape), np.full(matrices.shape[:-2], size)
     largest = matrices.diagonal(0, -2, -1).max(-1, keepdims=True, initial=0.0)
     try:
         pivots = np.linalg.cholesky(matrices).diagonal(0, -2, -1) ** 2

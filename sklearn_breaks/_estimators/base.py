@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
 from itertools import pairwise
 from typing import Any, Self
 
@@ -116,10 +117,8 @@ class MomentEstimator(BaseEstimator, ABC):
         parts = [sample.take(start, stop) for start, stop in pairwise(edges)]
         contexts = [f"In regime {i}: " * (len(parts) > 1) for i in range(len(parts))]
         if model.changing.all() or len(parts) == 1:
-            return [
-                self._clone_for(model)._fit_sample(*pair)
-                for pair in zip(parts, contexts, strict=True)
-            ]
+            blank = self._clone_for(model)  # cloning costs as much as a small fit
+            return [copy(blank)._fit_sample(*pair) for pair in zip(parts, contexts, strict=True)]
         method = self._tuned_method(model)
         problem = Problem.unrestricted(
             *(RowWindows.between(model, *rows) for rows in pairwise(edges))

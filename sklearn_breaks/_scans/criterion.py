@@ -6,10 +6,11 @@ these normal matrices N, laid out as `eliminate` takes them.
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._linalg import eliminate, times_transpose
+from sklearn_breaks._linalg import eliminate, psd_inverse, times_transpose
 from sklearn_breaks._moments import AffineModel, LinearModel
 from sklearn_breaks._scans.running import RunningSums
 from sklearn_breaks._typing import Array
@@ -67,8 +68,8 @@ class Criterion:
 
     def of_regimes(self, edges: Sequence[int]) -> Array:
         """Return the normal matrices of the segments between edges, on the last axis."""
-        sums = np.diff(np.stack([self.sums.before(edge) for edge in edges], axis=-1))
-        return self.normal(sums, np.diff(edges))
+        sums = np.array([self.sums.before(edge) for edge in edges]).transpose(1, 2, 0)
+        return self.normal(sums[..., 1:] - sums[..., :-1], np.subtract(edges[1:], edges[:-1]))
 
     def concentrate(self, normal: Array) -> Array:
         """Minimise over the changing parameters, in place, leaving a matrix in the rest."""
@@ -84,10 +85,6 @@ class Criterion:
         """Return D for partitions given by their segments' matrices, which are overwritten."""
         restricted = self.minimum(np.sum(normals, axis=0))
         return restricted - self.minimum(np.sum([self.concentrate(n) for n in normals], axis=0))
-
-    def partition_difference(self, edges: Sequence[int]) -> float:
-        regimes = self.of_regimes(edges)
-        return float(self.difference([regimes[..., [i]] for i in range(len(edges) - 1)])[0])
 
     def path(
         self,
@@ -109,43 +106,57 @@ class Criterion:
         rest_free = sum(self.concentrate(normal) for normal in rest)
         found = []
         for block in self.sums.blocks(splits):
-            middle = self.sums.along(block)
-            left = self.normal(middle - before, block - start)
-            right = self.normal(after - middle, stop - block)
-            pooled = left[..., :1] + right[..., :1] if self.is_additive else left + right
+            middle, size = self.sums.along(block), len(block)
+            sums = np.empty((*middle.shape[:-1], 2 * size))  # both sides in one pass
+            np.subtract(middle, before, out=sums[..., :size])
+            np.subtract(after, middle, out=sums[..., size:])
+            normal = self.normal(sums, np.concatenate([block - start, stop - block]))
+            some = 1 if self.is_additive else size
+            pooled = normal[..., :some] + normal[..., size : size + some]
             if jointly:
                 restricted = self.minimum(pooled + rest_pooled)
             else:
                 restricted = self.minimum(self.concentrate(pooled) + rest_free)
-            free = self.concentrate(left) + self.concentrate(right) + rest_free
-            found.append(restricted - self.minimum(free))
+            free = self.concentrate(normal)
+            found.append(restricted - self.minimum(free[..., :size] + free[..., size:] + rest_free))
         return np.maximum(np.concatenate(found), 0.0)
 
-    def estimates(self, edges: Sequence[int], *, pooled: bool = False) -> Array:
-        """Return each regime's rotated estimate, or the one they share when `pooled`."""
-        normals = np.moveaxis(self.of_regimes(edges), -1, 0)
+    def fit(self, edges: Sequence[int]) -> "PartitionFit":
+        """Estimate the parameters with and without the breaks at these edges."""
+        normals = self.of_regimes(edges).transpose(2, 0, 1)
         p, c = self.n_params, self.n_changing
-        if pooled:
-            total = normals.sum(0)
-            return np.linalg.pinv(total[:p, :p], PIVOT_TOLERANCE, hermitian=True) @ total[:p, p]
         # Each regime's changing parameters are affine in the shared ones.
-        inverses = np.linalg.pinv(normals[:, :c, :c], PIVOT_TOLERANCE, hermitian=True)
-        responses = inverses @ normals[:, :c, c:]
-        if c == p:
-            return responses[..., -1]
-        total = (normals[:, c:, c:] - normals[:, c:, :c] @ responses).sum(0)
-        shared = np.linalg.pinv(total[:-1, :-1], PIVOT_TOLERANCE, hermitian=True) @ total[:-1, -1]
-        own = responses[..., -1] - responses[..., :-1] @ shared
-        return np.hstack([own, np.tile(shared, (len(own), 1))])
+        responses = _solve(normals[:, :c, :c], normals[:, :c, c:])
+        free = (normals[:, c:, c:] - normals[:, c:, :c] @ responses).sum(0)
+        total = normals.sum(0)
+        pooled, shared = _solve(total[:p, :p], total[:p, p]), _solve(free[:-1, :-1], free[:-1, -1])
+        thetas = np.empty((len(normals), p))
+        thetas[:, :c], thetas[:, c:] = responses[..., -1] - responses[..., :-1] @ shared, shared
+        difference = total[p, p] - total[p, :p] @ pooled - free[-1, -1] + free[-1, :-1] @ shared
+        return PartitionFit(self, tuple(edges), thetas, pooled, max(float(difference), 0.0))
 
-    def errors(self, edges: Sequence[int]) -> Array:
+
+class PartitionFit(NamedTuple):
+    """First-step estimates for one partition, in the criterion's rotated parameters."""
+
+    criterion: Criterion
+    edges: tuple[int, ...]
+    thetas: Array  # (n_regimes, p)
+    pooled: Array  # (p,), with no break
+    difference: float
+
+    def errors(self) -> Array:
         """Return the residuals (1, n), or else the moments (q, n), at the regimes' estimates."""
-        model = self.model
-        thetas = self.estimates(edges) @ self.rotation[:-1, :-1].T
+        model = self.criterion.model
+        thetas = self.thetas @ self.criterion.rotation[:-1, :-1].T
         pieces = [
             model.residuals(theta[None], slice(*rows))
             if isinstance(model, LinearModel)
             else model.evaluate(theta[None], slice(*rows))[0]
-            for theta, rows in zip(thetas, pairwise(edges), strict=True)
+            for theta, rows in zip(thetas, pairwise(self.edges), strict=True)
         ]
-        return np.hstack(pieces)
+        return np.concatenate(pieces, axis=1)
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    return psd_inverse(matrices, PIVOT_TOLERANCE)[0] @ right if right.size else right

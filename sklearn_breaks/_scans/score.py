@@ -93,7 +93,9 @@ def score_path(
     whitened = orthonormalize(projection.scores(), floor=_NEGLIGIBLE)
     scores, kept = whitened.vectors, whitened.kept[: projection.n_changing]
     c = int(kept.sum())
-    weights = np.ones(c) if inflation is None else 1 / np.resize(inflation, len(kept))[kept]
+    weights = (
+        np.ones(c) if inflation is None else 1 / inflation.take(np.flatnonzero(kept), mode="clip")
+    )
     products = RunningSums.of_products(scores[:c], np.vstack([scores, np.ones(n)]))
     response = projection.response(whitened.weights.T[:c], whitened.coordinates)
     path, df = [], 0

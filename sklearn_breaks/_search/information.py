@@ -21,12 +21,8 @@ def information(criterion: Criterion, partition: Partition, name: str) -> float:
     but D is, and a break in the first stage alone does not move it.
     """
     n, m = criterion.model.n_rows, partition.n_breaks
-    squares = n * max(np.mean(criterion.errors(partition.edges) ** 2), 1e-22)
-    fit = (
-        -n * np.log1p(max(criterion.partition_difference(partition.edges), 0.0) / squares)
-        if m
-        else 0.0
-    )
+    found = criterion.fit(partition.edges)
+    fit = -n * np.log1p(found.difference / n / max(np.mean(found.errors() ** 2), 1e-22)) if m else 0
     size = criterion.n_params + m * (criterion.n_changing + _COEFFICIENTS_PER_DATE)
     if name == "bic":
         return float(fit + size * np.log(n))

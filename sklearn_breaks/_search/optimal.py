@@ -60,10 +60,9 @@ def _refine(criterion: Criterion, cuts: Cuts, start: Partition, workers: Workers
         *_, greedy = (p for p, _ in zip(climb.grow(target=m), range(m + 1), strict=False))
         best = max(best, Partition(greedy.edges, start.order), key=partial(_value, criterion))
     for _ in range(_MOST_ROUNDS):
-        reference = criterion.estimates(best.edges, pooled=True)
-        reference[c:] = criterion.estimates(best.edges)[0, c:]
+        fit = criterion.fit(best.edges)
+        reference, value = np.concatenate([fit.pooled[:c], fit.thetas[0, c:]]), fit.difference
         program = Program(segment_gains(criterion, cuts.allowed, reference), cuts, m, workers)
-        value = _value(criterion, best)
         if c == criterion.n_params:
             contenders = program.at_least(m, value - 1e-9 * (1 + value), _MOST_CONTENDERS)
             if contenders is not None:
@@ -77,7 +76,7 @@ def _refine(criterion: Criterion, cuts: Cuts, start: Partition, workers: Workers
 
 
 def _value(criterion: Criterion, partition: Partition) -> float:
-    return criterion.partition_difference(partition.edges)
+    return criterion.fit(partition.edges).difference
 
 
 def _best_of(criterion: Criterion, contenders: Array) -> tuple[int, ...]:

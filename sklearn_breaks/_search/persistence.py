@@ -65,16 +65,17 @@ def _pilot_errors(criterion: Criterion, splitter: Splitter) -> tuple[Array, int]
         m = partition.n_breaks
         if not m:
             continue
-        errors = criterion.errors(partition.edges)
+        fit = criterion.fit(partition.edges)
+        errors = fit.errors()
         noise = np.mean(errors**2)
         r = _without_bias(autocorrelation(errors).max(), m, n, 1.0)
-        gain = criterion.partition_difference(partition.edges) / max(noise, 1e-22)
+        gain = fit.difference / max(noise, 1e-22)
         value = gain * (1 - r) / (1 + r) - penalty * m
         if best is None or value > best_value:
             best_value, best = max(value, 0.0), (errors, m)
         if m >= best[1] + _FRUITLESS_SPLITS:
             break
-    return best or (criterion.errors(splitter.whole().edges), 0)
+    return best or (criterion.fit(splitter.whole().edges).errors(), 0)
 
 
 def _without_bias(r: Array, n_breaks: int, n_rows: int, smoothness: Array | float) -> Array:

@@ -52,7 +52,7 @@ class Partition:
         return type(self)((*self.edges[: index + 1], *self.edges[index + 2 :]), order)
 
     def moving(self, index: int, split: int) -> Self:
-        return replace(self, edges=(*self.edges[: index + 1], split, *self.edges[index + 2 :]))
+        return type(self)((*self.edges[: index + 1], split, *self.edges[index + 2 :]), self.order)
 
 
 class Best(NamedTuple):
@@ -100,7 +100,7 @@ class Splitter:
         others = partition.outside(*segment) if self.uses_others else []
         key = (*segment, *(start for start, _ in others))
         if key not in self._paths:
-            self._paths[key] = np.nan_to_num(self.path(*segment, splits, others), nan=-1.0)
+            self._paths[key] = np.fmax(self.path(*segment, splits, others), -1.0)  # NaN loses
         path = self._paths[key]
         if room > 0:
             path = np.where(self.cuts.capacity_after(*segment, splits) >= room, path, -1.0)
