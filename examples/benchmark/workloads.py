@@ -1,0 +1,50 @@
+"""The data of the benchmarks."""
+
+import numpy as np
+
+
+def levels(n, n_breaks):
+    return np.arange(n) * (n_breaks + 1) // n % 2
+
+
+def true_breaks(n, n_breaks):
+    return np.flatnonzero(np.diff(levels(n, n_breaks))) + 1
+
+
+def regression(n, n_breaks, n_columns=2, size=1.0):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, n_columns))
+    return X, X.sum(1) + size * levels(n, n_breaks) * (1 + X[:, 0]) + rng.normal(size=n)
+
+
+def instrumented(n, n_breaks):
+    """Five coefficients, of which the first column's is endogenous, and eight instruments.
+
+    The instruments are the constant, three exogenous columns and the last four columns.
+    """
+    rng = np.random.default_rng(0)
+    X, error = rng.normal(size=(n, 8)), rng.normal(size=n)
+    X[:, 0] += 0.5 * X[:, 4:].sum(1) + 0.5 * error
+    return X, X[:, :4].sum(1) + levels(n, n_breaks) * (2 + X[:, 0]) + error
+
+
+def two_moments(n):
+    """One endogenous regressor, then its two instruments."""
+    rng = np.random.default_rng(0)
+    X, error = rng.normal(size=(n, 3)), rng.normal(size=n)
+    X[:, 0] += X[:, 1] + X[:, 2] + 0.5 * error
+    return X, 0.5 * X[:, 0] + error
+
+
+def counts(n):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, 2))
+    return X, rng.poisson(np.exp(0.5 + X @ [0.3, -0.2]))
+
+
+def noisy_levels(n, n_series, autocorrelation):
+    """Series of unit variance whose mean moves by half a standard deviation, four times."""
+    from scipy import signal
+
+    shocks = np.random.default_rng(0).normal(size=(n_series, n)) * np.sqrt(1 - autocorrelation**2)
+    return (signal.lfilter([1.0], [1.0, -autocorrelation], shocks) + 0.5 * levels(n, 4),)
