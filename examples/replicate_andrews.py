@@ -101,7 +101,7 @@ def rates(pvalues):
     return [f"{rate:.3f}" for rate in np.atleast_1d(np.mean(pvalues <= 0.05, axis=0))]
 
 
-def tables(samples=6000):
+def tables(samples=5000):
     columns = [(law, n) for law in INNOVATIONS for n in HISTORIES]
     header("Table I: size (printed)", "m", "rho", *(f"{law}, {n}" for law, n in columns))
     nulls, gaps = {}, []
