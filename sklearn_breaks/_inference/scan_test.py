@@ -13,7 +13,7 @@ from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._options import check_choice, check_count
 from sklearn_breaks._scans import Criterion, Cuts, Workers, paths
 from sklearn_breaks._scans.paths import Path
-from sklearn_breaks._scans.score import score_path
+from sklearn_breaks._scans.score import calibrate, score_path
 from sklearn_breaks._search.persistence import Persistence, estimate_persistence
 from sklearn_breaks._search.splitter import Splitter
 from sklearn_breaks._solvers import GELMethod, GMMMethod, Method
@@ -115,7 +115,8 @@ class ScanTest:
         statistic = self.statistic
         if statistic == "auto" and self.hypothesis == "parameters":
             assert persistence is not None
-            return Path.without_fits(*score_path(model.linearize(), splits, persistence.inflation))
+            values, df = score_path(model.linearize(), splits, persistence.inflation)
+            return Path.without_fits(calibrate(values, df, splits, model.n_rows), df)
         find = (
             paths.parameter_path if self.hypothesis == "parameters" else paths.overidentifying_path
         )

@@ -114,3 +114,16 @@ def score_path(
         reciprocals = eliminate(system, c, 1e-10)
         path.append(n * weights @ (system[c, :c] ** 2 * reciprocals))
     return np.concatenate(path), df
+
+
+def calibrate(path: Array, df: int, splits: Array, n_rows: int) -> Array:
+    """Stretch a score path so that its tail in a short sample is the chi-square's.
+
+    The statistic is scaled by the scores themselves, so near either end it is about m times
+    the R2 of a regression on m rows, and can hardly exceed m. Bartlett's transformation of that
+    R2 restores the power that would be lost there with many parameters.
+    """
+    share = splits / n_rows
+    rows = 1 / ((1 - share) ** 2 / splits + share**2 / (n_rows - splits))
+    r2 = np.clip(path / rows, 1e-12, 0.9)  # past the cap the stretch stays as it is
+    return path * -np.log1p(-r2) / r2 * np.maximum(1 - (df + 2) / (2 * rows), 0.5)

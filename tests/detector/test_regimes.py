@@ -87,7 +87,7 @@ def test_kfold_with_a_clock(kind):
 @pytest.mark.parametrize("kind", UNTIMED)
 def test_time_series_split_without_a_clock(kind):
     cv = TimeSeriesSplit(3, test_size=30)
-    detector = BreakDetector(encode="ordinal", handle_untimed="last")
+    detector = BreakDetector(encode="ordinal", handle_untimed="last", alpha=0.001)
     pipeline = make_pipeline(StandardScaler(), detector, LastColumn())
     assert all(
         cross_val_score(pipeline, UNTIMED[kind], y, cv=cv, scoring=share_in_true_regime) == 1

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
 from sklearn_breaks._inference.study import Study
 from sklearn_breaks._scans import Criterion, running
-from sklearn_breaks._scans.score import score_path
+from sklearn_breaks._scans.score import calibrate, score_path
 from sklearn_breaks.datasets import load_nile, make_iv_breaks
 from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 from tests.detector.helpers import iv_arrays, iv_model, literal_difference, regression
@@ -96,6 +96,16 @@ def test_counts_the_thesis_designs(design):
     samples = [make_iv_breaks(design, 140, random_state=seed) for seed in range(40)]
     right = [BreakDetector(iv_model()).fit(X, y).n_breaks_ == len(truth) for X, y, truth in samples]
     assert np.mean(right) >= 0.9
+
+
+def test_calibration_gives_the_chi_square_tail_near_an_end():
+    rng, split = np.random.default_rng(0), np.array([30])
+    paths = [
+        score_path(bound(None, rng.normal(size=(200, 8)), None), split)[0] for _ in range(1500)
+    ]
+    critical = stats.chi2(8).isf(0.05)
+    assert np.mean(np.greater(paths, critical)) < 0.035
+    assert 0.035 <= np.mean(calibrate(np.array(paths), 8, split, 200) > critical) <= 0.065
 
 
 def ar1(rng, n, rho):
