@@ -1,5 +1,6 @@
 """Bai and Perron's (1998) tests against several breaks."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +22,7 @@ from sklearn_breaks._solvers import GMMMethod, Method, Problem, Status
 from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
 from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.exceptions import ShortSampleWarning
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -134,6 +136,14 @@ def multiple_break_test(
     capacity = min(cuts.capacity(), int(1 / share + 1e-9) - 1)
     if capacity < (max_breaks or 1):
         raise ValueError(too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size))
+    if not _pools_variance(study.method) and cuts.min_size < 5 * study.model.n_moments:
+        warnings.warn(
+            f"Regimes of {cuts.min_size} rows are too short to estimate the variance of "
+            f"{study.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
+            "use cov='homoskedastic' or BreakDetector's default test.",
+            ShortSampleWarning,
+            stacklevel=2,
+        )
     counts = range(1, (max_breaks or min(capacity, 5)) + 1)
     search = Segmentation(study, cuts, ScanTest(study.method), Workers(n_jobs, verbose))
     partitions = {
@@ -196,6 +206,10 @@ def _one_more(search: Segmentation, partition: Partition) -> list[float]:
     return found
 
 
+def _pools_variance(method: Method) -> bool:
+    return isinstance(method, GMMMethod) and method.cov == "homoskedastic"
+
+
 def _wald(study: Study, edges: tuple[int, ...]) -> float:
     """Return the Wald statistic that the regimes' parameters are equal."""
     model, method = study.model, study.method
@@ -203,7 +217,7 @@ def _wald(study: Study, edges: tuple[int, ...]) -> float:
         return 0.0
     regimes = study.regimes(edges)
     problem = Problem.unrestricted(*regimes)
-    pooled_variance = isinstance(method, GMMMethod) and method.cov == "homoskedastic"
+    pooled_variance = _pools_variance(method)
     if pooled_variance or not model.changing.all():
         fit = _tuned_on_regimes(study, problem).fit(problem)
         sides, status = fit.sides, fit.status[0]

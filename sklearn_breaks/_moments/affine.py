@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
+from sklearn_breaks._linalg import EXACT_PRECISION, Basis, orthonormalize
 from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._typing import Array
@@ -36,13 +36,12 @@ class AffineModel(MomentModel):
         centred[np.abs(centred).max(1) <= precision * np.abs(values).max(1)] = 0.0
         whitened = orthonormalize(centred, 1e3 * precision)
         self.exact = not whitened.kept.any()
+        if self.exact:  # there is no scale to standardise by
+            whitened = Basis(centred, np.eye(len(values)), np.eye(len(values)), whitened.kept)
         self.values, self.loadings = whitened.vectors, whitened.coordinates.T
         self.whitening, q = whitened.weights.T, len(self.values)
-        self.basis = np.empty((len(slopes), 0))
-        self.coordinates = self.basis.T
-        if not self.exact:
-            spanned = orthonormalize(mean_slopes @ whitened.weights, 1e3 * precision)
-            self.basis, self.coordinates = spanned.weights / np.sqrt(q), spanned.coordinates
+        spanned = orthonormalize(mean_slopes @ whitened.weights, 1e3 * precision)
+        self.basis, self.coordinates = spanned.weights / np.sqrt(q), spanned.coordinates
         self.slopes = np.tensordot(self.basis.T, whitened.weights.T @ slopes, 1)
 
     def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:

@@ -119,7 +119,19 @@ class Criterion:
                 restricted = self.minimum(self.concentrate(pooled) + rest_free)
             free = self.concentrate(normal)
             found.append(restricted - self.minimum(free[..., :size] + free[..., size:] + rest_free))
-        return np.maximum(np.concatenate(found), 0.0)
+        path = np.maximum(np.concatenate(found), 0.0)
+        model, is_part = self.model, stop - start < self.model.n_rows
+        if (
+            is_part
+            and not others
+            and isinstance(model, LinearModel)
+            and path.max() < 100 * self.tol
+        ):
+            # Beside a vast break elsewhere these sums are rounding error: start afresh.
+            part = model.take(slice(start, stop))
+            scale = (part.residual_scale / model.residual_scale) ** 2
+            return scale * Criterion(part).path(0, stop - start, splits - start)
+        return path
 
     def fit(self, edges: Sequence[int]) -> "PartitionFit":
         """Estimate the parameters with and without the breaks at these edges."""

@@ -9,6 +9,7 @@ import pytest
 from sklearn_breaks import HAC, BreakDetector, GELRegressor, GMMRegressor, multiple_break_test
 from sklearn_breaks.datasets import make_iv_breaks
 from sklearn_breaks.distributions import break_date
+from sklearn_breaks.exceptions import ShortSampleWarning
 from tests.detector.helpers import IV, iv_model, regression
 
 PREWHITENED = GMMRegressor(cov=HAC("quadratic-spectral", prewhiten=True))
@@ -82,6 +83,11 @@ def test_other_estimators_and_partial_change(estimator, changing):
 def test_more_breaks_than_fit():
     with pytest.raises(ValueError, match="at most 5 breaks"):
         multiple_break_test(GMMRegressor(), *regression()[:2], max_breaks=6)
+
+
+def test_warns_when_regimes_are_too_short_for_their_variances():
+    with pytest.warns(ShortSampleWarning, match="far too small"):
+        multiple_break_test(GMMRegressor(), *regression(60)[:2], max_breaks=1)
 
 
 def mean_variance(y, as_mbreaks):

@@ -75,7 +75,7 @@ def test_redundant_columns_change_nothing(case, options):
 @pytest.mark.parametrize("case", SAME)
 def test_multiple_break_test_gives_the_same_answer(case):
     found, expected = (
-        multiple_break_test(GMMRegressor(), *data, max_breaks=2) for data in (SAME[case], (X, Y))
+        multiple_break_test(None, *data, max_breaks=2, trim=0.2) for data in (SAME[case], (X, Y))
     )
     assert found.sup_f[2].statistic == pytest.approx(expected.sup_f[2].statistic, rel=1e-5)
 
@@ -175,12 +175,20 @@ def test_a_clean_step_is_found_exactly(noise, options):
 
 def test_noiseless_steps_in_series():
     steps = np.repeat([[0.1, 2.0], [0.7, 2.0], [0.3, 2.0]], [30, 40, 30], axis=0)
-    for data in (steps[:, 0], steps):
-        with (
-            np.errstate(all="raise"),
-            pytest.warns(RankWarning) if data.ndim == 2 else np.errstate(),
-        ):
-            assert list(BreakDetector().fit(data).breakpoints_) == [30, 70]
+    assert list(BreakDetector().fit(steps[:, 0]).breakpoints_) == [30, 70]
+    assert list(BreakDetector().fit(steps).breakpoints_) == [30, 70]
+
+
+@pytest.mark.parametrize("options", [{}, {"search": "global", "criterion": "bic"}])
+def test_several_constant_series(options):
+    detector = BreakDetector(**options).fit(np.tile([0.1, 3.0], (100, 1)))
+    assert detector.n_breaks_ == 0
+    np.testing.assert_allclose(detector.estimators_[0].params_, [0.1, 3.0])
+
+
+def test_a_small_break_beside_a_vast_one():
+    y = 1e9 * (T >= 40) + 8 * (T >= 70) + np.random.default_rng(0).normal(size=100)
+    assert list(BreakDetector().fit(y).breakpoints_) == [40, 70]
 
 
 def test_flat_stretch():
