@@ -38,6 +38,9 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         The model; by default, least squares.
     alpha : float, default=0.05
         The chance of a false alarm on one batch.
+    variant : {"a", "b", "c", "d"}, default="d"
+        As in `end_of_sample_test`. "c" keeps the batch out of the fit, so that a row with
+        extreme regressors cannot hide by pulling the fit towards itself.
     time : str or int, optional
         The column, or "index", that orders the rows. A date index does so by default.
     missing : {"raise", "drop"}, default="raise"
@@ -70,12 +73,14 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         estimator: Any = None,
         *,
         alpha: float = 0.05,
+        variant: str = "d",
         time: Any = None,
         missing: str = "raise",
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.alpha = alpha
+        self.variant = variant
         self.time = time
         self.missing = missing
         self.n_jobs = n_jobs
@@ -102,6 +107,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         """
         check_between("alpha", self.alpha, 0, 1)
         check_choice("missing", self.missing, ("raise", "drop"))
+        check_choice("variant", self.variant, "abcd")
         Workers(self.n_jobs)
         estimator = clone(
             GMMRegressor() if self.estimator is None else check_estimator(self.estimator)
@@ -140,6 +146,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             len(batch),
             self.alpha,
             Workers(self.n_jobs),
+            variant=self.variant,
         )
 
     @available_if(_can_predict)

@@ -184,3 +184,11 @@ def test_bad_use(data):
         monitor.test(X[50:], y[50:])
     with pytest.raises(ValueError, match="requires y"):
         monitor.test(X[50:55])
+
+
+def test_variant_c_catches_a_row_that_pulls_the_fit_to_itself():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1))
+    y = X[:, 0] + rng.normal(size=200)
+    alarms = [DriftMonitor(variant=v).fit(X, y).test([[1e4]], [0.0]).alarm for v in "cd"]
+    assert alarms == [True, False]
