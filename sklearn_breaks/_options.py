@@ -29,11 +29,14 @@ def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def check_count(name: str, value: Any, minimum: int, *, optional: bool = False) -> None:
-    """Raise unless `value` is an integer of at least `minimum`, or None where optional."""
-    if not (optional and value is None) and not (is_integer(value) and value >= minimum):
+def check_count(name: str, value: Any, minimum: int = 1, *, optional: bool = False) -> Any:
+    """Return `value` as an int of at least `minimum`, or None where that is allowed."""
+    if optional and value is None:
+        return None
+    if not (is_integer(value) and value >= minimum):
         or_none = " or None" if optional else ""
         raise ValueError(f"{name} must be an integer >= {minimum}{or_none}; got {value!r}.")
+    return int(value)
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> None:

@@ -1,28 +1,19 @@
 """Checks on the arguments of the laws."""
 
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
 
 Trim = float | tuple[float, float]
 
 
-def check_count(value: object, name: str, minimum: int = 1) -> int:
-    """Return ``value`` as an int of at least ``minimum``."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer of at least {minimum}; got {value!r}.")
-    count = int(value)
-    if count < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {count}.")
-    return count
-
-
 def check_sowell_df(bridge_df: object, motion_df: object) -> tuple[int, int]:
     """Return the dimensions of the bridge and of the motion, one of which may be zero."""
-    dimensions = check_count(bridge_df, "bridge_df", 0), check_count(motion_df, "motion_df", 0)
+    dimensions = check_count("bridge_df", bridge_df, 0), check_count("motion_df", motion_df, 0)
     if not any(dimensions):
         raise ValueError("bridge_df and motion_df are both 0; at least one must be positive.")
     return dimensions

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import Trim, check_count, check_sowell_df, check_trim
+from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
 from sklearn_breaks.distributions._quadratic_form import leading_terms, log_tail
@@ -36,7 +37,7 @@ def ave_wald(df: int, trim: Trim = 0.15, *, extra_df: int = 0) -> NullLaw:
     >>> round(ave_wald(1).isf(0.05), 2)
     2.86
     """
-    return AveWald(check_count(df, "df"), check_trim(trim), check_count(extra_df, "extra_df", 0))
+    return AveWald(check_count("df", df), check_trim(trim), check_count("extra_df", extra_df, 0))
 
 
 def sowell_l(bridge_df: int, motion_df: int = 0) -> NullLaw:

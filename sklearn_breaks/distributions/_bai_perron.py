@@ -6,8 +6,9 @@ from numbers import Real
 
 import numpy as np
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import Trim, check_count, check_trim
+from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._partition_draws import (
     GRID_SIZE,
@@ -45,9 +46,9 @@ def sup_f(df: int, n_breaks: int, trim: Trim = 0.15) -> NullLaw:
     >>> round(sup_f(1, n_breaks=2).isf(0.05))
     7
     """
-    if check_count(n_breaks, "n_breaks") == 1:
+    if check_count("n_breaks", n_breaks) == 1:
         return sup_wald(df, trim, n_samples=GRID_SIZE)
-    return SupF(check_count(df, "df"), int(n_breaks), _regime_share(trim, n_breaks))
+    return SupF(check_count("df", df), int(n_breaks), _regime_share(trim, n_breaks))
 
 
 def ud_max(df: int, max_breaks: int, trim: Trim = 0.15) -> NullLaw:
@@ -72,9 +73,9 @@ def ud_max(df: int, max_breaks: int, trim: Trim = 0.15) -> NullLaw:
     >>> round(ud_max(1, max_breaks=5).isf(0.05))
     9
     """
-    if check_count(max_breaks, "max_breaks") == 1:
+    if check_count("max_breaks", max_breaks) == 1:
         return sup_f(df, 1, trim)
-    return UDMax(check_count(df, "df"), int(max_breaks), _regime_share(trim, max_breaks))
+    return UDMax(check_count("df", df), int(max_breaks), _regime_share(trim, max_breaks))
 
 
 def wd_max(df: int, max_breaks: int, trim: Trim = 0.15, *, alpha: float = 0.05) -> NullLaw:
@@ -105,10 +106,10 @@ def wd_max(df: int, max_breaks: int, trim: Trim = 0.15, *, alpha: float = 0.05) 
     """
     if not (isinstance(alpha, Real) and 0 < alpha < 1):
         raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha!r}.")
-    if check_count(max_breaks, "max_breaks") == 1:
+    if check_count("max_breaks", max_breaks) == 1:
         return sup_f(df, 1, trim)
     share = _regime_share(trim, max_breaks)
-    return WDMax(check_count(df, "df"), int(max_breaks), share, float(alpha))
+    return WDMax(check_count("df", df), int(max_breaks), share, float(alpha))
 
 
 def sup_f_next(df: int, n_breaks: int, trim: Trim = 0.15) -> NullLaw:
@@ -135,7 +136,7 @@ def sup_f_next(df: int, n_breaks: int, trim: Trim = 0.15) -> NullLaw:
     >>> round(sup_f_next(1, n_breaks=1).isf(0.05), 1)
     10.1
     """
-    return SupFNext(check_count(df, "df"), check_count(n_breaks, "n_breaks", 0), check_trim(trim))
+    return SupFNext(check_count("df", df), check_count("n_breaks", n_breaks, 0), check_trim(trim))
 
 
 def _regime_share(trim: Trim, n_breaks: int) -> float:

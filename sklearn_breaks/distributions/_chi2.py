@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import check_count
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 
 
@@ -32,7 +32,7 @@ def chi2(df: int) -> NullLaw:
     >>> round(chi2(1).isf(0.05), 2)
     3.84
     """
-    return ChiSquare(check_count(df, "df"))
+    return ChiSquare(check_count("df", df))
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import Trim, check_count, check_sowell_df, check_trim
+from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
 from sklearn_breaks.distributions._simulated import (
@@ -45,7 +46,7 @@ def exp_wald(df: int, trim: Trim = 0.15, *, extra_df: int = 0) -> NullLaw:
     >>> round(exp_wald(1).isf(0.05), 1)
     2.0
     """
-    return ExpWald(check_count(df, "df"), check_trim(trim), check_count(extra_df, "extra_df", 0))
+    return ExpWald(check_count("df", df), check_trim(trim), check_count("extra_df", extra_df, 0))
 
 
 def sowell_log_e(bridge_df: int, motion_df: int = 0) -> NullLaw:

@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import Trim, check_count, check_trim
+from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
@@ -51,7 +52,7 @@ def implied_sum(df: int, trim: Trim = 0.15, *, functional: str = "sup") -> NullL
     """
     if functional not in ("sup", "ave", "exp"):
         raise ValueError(f"functional must be 'sup', 'ave' or 'exp'; got {functional!r}.")
-    return ImpliedSum(check_count(df, "df"), check_trim(trim), functional)
+    return ImpliedSum(check_count("df", df), check_trim(trim), functional)
 
 
 @dataclass(frozen=True)

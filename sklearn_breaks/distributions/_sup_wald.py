@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from sklearn_breaks._options import check_count
 from sklearn_breaks._typing import Array
-from sklearn_breaks.distributions._arguments import Trim, check_count, check_trim
+from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._chi2 import add_chi2, chi2_logsf
 from sklearn_breaks.distributions._first_passage import log_passage_probability
@@ -53,10 +54,10 @@ def sup_wald(
     11.0
     """
     return SupWald(
-        check_count(df, "df"),
+        check_count("df", df),
         check_trim(trim),
-        None if n_samples is None else check_count(n_samples, "n_samples", 2),
-        check_count(extra_df, "extra_df", 0),
+        None if n_samples is None else check_count("n_samples", n_samples, 2),
+        check_count("extra_df", extra_df, 0),
     )
 
 

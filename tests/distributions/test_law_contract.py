@@ -85,7 +85,7 @@ def test_a_simulated_law_is_the_same_when_simulated_again():
     ("call", "error", "message"),
     [
         (lambda: laws.chi2(0), ValueError, "df must be"),
-        (lambda: laws.chi2(1.5), TypeError, "df must be"),
+        (lambda: laws.chi2(1.5), ValueError, "df must be"),
         (lambda: laws.sup_wald(1, 15), ValueError, "trim must be"),
         (lambda: laws.sup_wald(1, 0), ValueError, "trim must be"),
         (lambda: laws.sup_wald(1, np.nan), ValueError, "trim must be"),
