@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
@@ -13,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
 from sklearn_breaks._detectors.finding import SEARCHES, check_resolution, find_breaks
 from sklearn_breaks._detectors.regimes import ByClock, assigner
-from sklearn_breaks._detectors.report import summarize
+from sklearn_breaks._detectors.report import summarize, tabulate_tests
 from sklearn_breaks._estimators import MomentEstimator
 from sklearn_breaks._estimators.linear import LinearEstimator
 from sklearn_breaks._estimators.means import ColumnMeans
@@ -235,7 +234,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         self.break_dates_ = sample.labels[self.breakpoints_]
         self.pvalues_ = np.exp(log_pvalues)
         self.detection_order_ = np.array(found.partition.order, dtype=int)
-        self.segment_tests_ = _test_log(engine)
+        self.segment_tests_ = tabulate_tests(engine)
         self.criterion_values_ = (
             None if found.criterion_values is None else np.array(found.criterion_values)
         )
@@ -382,18 +381,3 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         return summarize(self)
-
-
-def _test_log(engine: Segmentation) -> pd.DataFrame:
-    sample = engine.study.sample
-    segments = np.array(list(engine.outcomes), dtype=int).reshape(-1, 2)
-    outcomes = engine.outcomes.values()
-    return pd.DataFrame(
-        {
-            "start": sample.positions[segments[:, 0]],
-            "stop": sample.positions[segments[:, 1] - 1] + 1,
-            "statistic": np.array([outcome.statistic for outcome in outcomes]),
-            "pvalue": np.exp([outcome.log_pvalue for outcome in outcomes]),
-        },
-        copy=False,
-    )

@@ -1,10 +1,11 @@
-"""The summary of a fitted detector."""
+"""What a fitted detector reports."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._inference.segmentation import Segmentation
 from sklearn_breaks._results import Summary, format_label
 
 if TYPE_CHECKING:
@@ -43,3 +44,19 @@ def summarize(detector: "BreakDetector") -> Summary:
     if detector.n_failed_:
         notes.append(f"{detector.n_failed_} candidate fits failed and were left out.")
     return Summary("BreakDetector", facts, tables, notes)
+
+
+def tabulate_tests(engine: Segmentation) -> pd.DataFrame:
+    """Return every segment tested, by its positions among the caller's rows."""
+    sample = engine.study.sample
+    segments = np.array(list(engine.outcomes), dtype=int).reshape(-1, 2)
+    outcomes = engine.outcomes.values()
+    return pd.DataFrame(
+        {
+            "start": sample.positions[segments[:, 0]],
+            "stop": sample.positions[segments[:, 1] - 1] + 1,
+            "statistic": np.array([outcome.statistic for outcome in outcomes]),
+            "pvalue": np.exp([outcome.log_pvalue for outcome in outcomes]),
+        },
+        copy=False,
+    )
