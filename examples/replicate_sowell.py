@@ -1,6 +1,6 @@
 """Replicate the example in section 3 of Sowell (1996).
 
-    python examples/replicate_sowell.py [--samples 4000]
+    python examples/replicate_sowell.py [--samples 10000]
 
 The errors of an AR(1) are correlated with both instruments, with a sign that flips half way.
 """
@@ -29,7 +29,7 @@ def simulate(n_samples, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--samples", type=int, default=4000)
+    parser.add_argument("--samples", type=int, default=PRINTED_SAMPLES)
     n_samples = parser.parse_args().samples
     model, found = GMMRegressor(**COLUMNS), []
     for series in simulate(n_samples, np.random.default_rng(0)):

@@ -10,7 +10,8 @@ STUDY is one of:
 - ``diagnose``: the verdicts on their DGP2, DGP5 and DGP7 at T = 800
 - ``implied-sum``: the mean of the implied probabilities' squared partial sum
 
-``size`` and ``power`` scan a grid of candidates, and use the sup law of that grid.
+``size`` and ``power`` scan a grid of candidates, and use the sup law of that grid. The
+implied probabilities' partial sum needs no refits, and is scanned over every row.
 """
 
 import argparse
@@ -32,6 +33,7 @@ from stability_designs import (
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
 from sklearn_breaks._inference.scan_test import HYPOTHESES, ScanTest
 from sklearn_breaks._scans import Workers
+from sklearn_breaks._scans.paths import implied_sum_path
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 CRITICAL_VALUES = {}  # a study keeps to one grid
@@ -41,6 +43,8 @@ def rejections(name, X, y, splits):
     """Yield each test's label and whether it rejects."""
     study = read(ESTIMATORS[name], X, y)
     found = scan_once(study, splits, STATISTICS)
+    every_row = np.arange(splits[0], splits[-1] + 1)
+    found["all", "implied"] = implied_sum_path(study.model, study.method, every_row)
     if name == "GMM":
         auto = ScanTest(study.method)
         persistence = auto.persistence(study.model, study.cuts(0.15))
@@ -67,9 +71,11 @@ def percent(rows, labels, across):
     return (100 * table).unstack(across, sort=False).round(1)
 
 
-def size(n_samples=1000, n_rows=4000, estimators=("EL", "ET", "GMM", "ELk", "GMMk")):
+def size(n_samples=1000, n_rows=4000, estimators=("EL", "ET", "GMM", "ELk", "GMMk"), at=None):
     """Smoothed estimators get serially correlated moments, and the others uncorrelated ones."""
     splits, rows = np.arange(3, 18) * n_rows // 20, []
+    if at is not None:
+        splits = np.array([round(at * n_rows)])
     for name, sample in product(estimators, range(n_samples)):
         design = hall_li_orme_sinko if name.endswith("k") else guay_lamarche
         X, y = design("DGP2", n_rows, np.random.default_rng([1, sample]))
@@ -138,6 +144,7 @@ def main():
     parser.add_argument("--samples", dest="n_samples", type=int)
     parser.add_argument("--rows", dest="n_rows", type=int)
     parser.add_argument("--estimators", nargs="+", choices=ESTIMATORS)
+    parser.add_argument("--at", type=float, help="for size: test this one fraction of the sample")
     options = vars(parser.parse_args())
     print(studies[options.pop("study")](**options).to_string(na_rep=""))
 

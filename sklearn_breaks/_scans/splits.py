@@ -198,8 +198,11 @@ class Splits:
         for i, windows in enumerate(self.sides):
             squares = (first[i] - second[i]) ** 2
             if denominators is not None:
-                # GMM's and CUE's probabilities can reach zero; the floor vanishes in the limit.
-                squares /= np.maximum(1 + denominators[i], windows.counts[:, None] ** -0.5)
+                # In the limit no floor binds. Short of it, GMM's and CUE's probabilities pass
+                # through zero, and a low floor would let one row decide the test.
+                reaches_zero = isinstance(self.method, GMMMethod) or self.method.exponent > 0
+                floor = 0.5 if reaches_zero else windows.counts[:, None] ** -0.5
+                squares /= np.maximum(1 + denominators[i], floor)
             total += squares.sum(1)
         return total * self.method.tilt_scales()[0]
 

@@ -56,11 +56,10 @@ class Split:
         return joint[last] @ solve(covariance[last, last], joint[last])
 
 
-def pearson(free, tied, scale, split):
+def pearson(free, tied, scale, floor):
     """Return the implied-probability statistics from each row's probability times its side's n."""
     squares, own = (free - tied) ** 2, (free - 1) ** 2
-    sizes = [split, len(free) - split]
-    free, tied = np.maximum([free, tied], np.repeat(sizes, sizes) ** -0.5)
+    free, tied = np.maximum([free, tied], floor)
     return {
         ("parameters", "implied"): squares.sum() / scale,
         ("parameters", "implied-m1"): (squares / free).sum() / scale,
@@ -114,7 +113,7 @@ def gmm_statistics(x, z, y, split, changing, bandwidth):
         ("parameters", "lr"): drop(weights(sides.free)),
         ("parameters", "lr-restricted"): drop(weights(sides.tied)),
         **{("overidentifying", name): hall_sen for name in ("wald", "lm", "lr", "lr-restricted")},
-        **pearson(probabilities(sides.free), probabilities(sides.tied), kernel @ kernel, split),
+        **pearson(probabilities(sides.free), probabilities(sides.tied), kernel @ kernel, 0.5),
         ("all", "implied"): ((back_brown(g, bandwidth) - 1)[:split].sum() / kernel.sum()) ** 2,
     }
 
@@ -178,6 +177,7 @@ def gel_statistics(x, z, y, split, changing, divergence, half_width):
     def whole(theta):
         return smooth(z * (y - x @ theta)[:, None], half_width)
 
+    sizes = [split, len(y) - split]
     estimate = minimize(lambda theta: inner(whole(theta), divergence)[0], theta)
     return {
         ("parameters", "lr"): criterion(sides.tied, theta) - criterion(sides.free, joint),
@@ -189,6 +189,6 @@ def gel_statistics(x, z, y, split, changing, divergence, half_width):
         ),
         ("overidentifying", "lm"): sum(((g @ inner(g, divergence)[1]) ** 2).sum() for g in free)
         / width,
-        **pearson(probabilities(free), probabilities(tied), width, split),
+        **pearson(probabilities(free), probabilities(tied), width, np.repeat(sizes, sizes) ** -0.5),
         ("all", "implied"): ((probabilities([whole(estimate)]) - 1)[:split].sum() / width) ** 2,
     }
