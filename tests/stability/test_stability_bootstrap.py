@@ -43,7 +43,7 @@ def test_draws_follow_the_limit_law_in_a_large_sample(hypothesis, statistic):
 def test_a_clear_break_beats_every_draw(statistic, shift):
     X, y = iv_sample(n=300, shift=shift)
     result = stability_test(MODEL, X, y, statistic=statistic, n_bootstrap=19, random_state=0)
-    assert result.pvalue == pytest.approx(1 / 20)
+    assert result.pvalue == 1 / 20
     assert "Bootstrap draws" in result.summary()
 
 
