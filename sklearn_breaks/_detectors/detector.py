@@ -224,7 +224,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
             engine, self.search, self.n_breaks, self.criterion, self.alpha, self.max_breaks
         )
         edges = found.partition.edges
-        log_pvalues = np.array([engine.log_pvalue(rows) for rows in found.tested_in], dtype=float)
+        pvalues = np.array([engine.pvalue(segment) for segment in found.tested_in])
         engine.failures.warn()
         estimators = estimator._fit_regimes(sample, study.model, edges)
 
@@ -232,7 +232,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         self.estimators_, self.n_breaks_ = estimators, found.partition.n_breaks
         self.breakpoints_ = sample.position_of(list(edges[1:-1]))
         self.break_dates_ = sample.labels[self.breakpoints_]
-        self.pvalues_ = np.exp(log_pvalues)
+        self.pvalues_ = pvalues
         self.detection_order_ = np.array(found.partition.order, dtype=int)
         self.segment_tests_ = tabulate_tests(engine)
         self.criterion_values_ = (

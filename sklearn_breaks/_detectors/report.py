@@ -56,7 +56,7 @@ def tabulate_tests(engine: Segmentation) -> pd.DataFrame:
             "start": sample.positions[segments[:, 0]],
             "stop": sample.positions[segments[:, 1] - 1] + 1,
             "statistic": np.array([outcome.statistic for outcome in outcomes]),
-            "pvalue": np.exp([outcome.log_pvalue for outcome in outcomes]),
+            "pvalue": np.array([outcome.pvalue for outcome in outcomes]),
         },
         copy=False,
     )

@@ -31,6 +31,14 @@ class Outcome(NamedTuple):
     law: NullLaw
     path: Path
 
+    @property
+    def pvalue(self) -> float:
+        if np.isnan(self.statistic):
+            return np.nan
+        # Going through the log would put a bootstrap's 0.05 a hair above 0.05.
+        exact = isinstance(self.law, Empirical)
+        return float(self.law.sf(self.statistic) if exact else np.exp(self.log_pvalue))
+
 
 @dataclass(frozen=True)
 class ScanTest:

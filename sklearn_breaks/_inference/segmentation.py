@@ -96,9 +96,12 @@ class Segmentation:
             )
             self.outcomes[segment] = outcome
             self.failures.add(outcome.path.status)
-            self.workers.say(f"Rows {start} to {stop - 1}: p = {np.exp(outcome.log_pvalue):.3g}")
+            self.workers.say(f"Rows {start} to {stop - 1}: p = {outcome.pvalue:.3g}")
         outcome = self.outcomes[segment]
         return None if np.isnan(outcome.statistic) else outcome.log_pvalue
+
+    def pvalue(self, segment: Segment) -> float:
+        return np.nan if self.log_pvalue(segment) is None else self.outcomes[segment].pvalue
 
     def greedy(self, most: int, *, redate: bool, target: int = 0) -> Iterable[Partition]:
         """Return partitions with 0 to `most` breaks, each one split beyond the last."""

@@ -223,8 +223,7 @@ def run_test(
         name=f"{label} test at a known date" if known_date else f"{test.functional}-{label} test",
         null=NULLS[test.hypothesis],
         statistic=outcome.statistic,
-        # Going through the log would put a bootstrap's 0.05 a hair above 0.05.
-        pvalue=float(outcome.law.sf(outcome.statistic)) if outcome.path.df else 1.0,
+        pvalue=outcome.pvalue,
         df=outcome.path.df + outcome.path.extra_df,
         law=outcome.law,
         functional=test.functional,

@@ -43,6 +43,10 @@ class AffineModel(MomentModel):
         spanned = orthonormalize(mean_slopes @ whitened.weights, 1e3 * precision)
         self.basis, self.coordinates = spanned.weights / np.sqrt(q), spanned.coordinates
         self.slopes = np.tensordot(self.basis.T, whitened.weights.T @ slopes, 1)
+        if q > self.n_params:  # minimise again under the new weight, so that scores sum to zero
+            move = -self.slopes.mean(-1) @ self.values.mean(1)
+            self.values = self.values + np.tensordot(move, self.slopes, 1)
+            self.origin = self.to_params(move)
 
     def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         return self.values[:, rows] + np.tensordot(theta, _rows_of(self.slopes, rows), 1)

@@ -12,6 +12,8 @@ from sklearn_breaks import (
     ResidualMoments,
     SegmentedRegressor,
 )
+from sklearn_breaks._inference.study import Study
+from sklearn_breaks._scans.score import Projection
 from sklearn_breaks.datasets import make_iv_breaks
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 from sklearn_breaks.metrics import moment_scorer
@@ -137,3 +139,10 @@ def test_segmented_regressor_without_a_predictor_scores_moments():
     model = SegmentedRegressor(GMM(logit_score, [0, 0])).fit(X, y)
     assert not hasattr(model, "predict")
     assert model.score(X, y) == pytest.approx(0, abs=1e-12)
+
+
+def test_scores_of_a_linearised_segment_sum_to_zero():
+    X, y, _ = make_iv_breaks("one-break", 200, random_state=0)
+    study = Study.read(GMM(linear, [0, 0], bounds=WIDE), X, y, time=None, missing="raise")
+    scores = Projection.of(study.model.linearize().take(slice(0, 70))).scores()
+    np.testing.assert_allclose(scores.sum(1), 0, atol=1e-10)

@@ -217,7 +217,7 @@ def test_bootstrap_finds_the_breaks_reproducibly():
         BreakDetector(iv_model(), n_bootstrap=59, random_state=1).fit(X, y) for _ in "ab"
     )
     assert list(first.breakpoints_) == pytest.approx(truth, abs=2)
-    assert first.pvalues_ == pytest.approx([1 / 60])
+    assert list(first.pvalues_) == [1 / 60]
     pd.testing.assert_frame_equal(first.segment_tests_, second.segment_tests_)
     with pytest.raises(ValueError, match="at least 20 draws"):
         BreakDetector(n_bootstrap=10).fit(X, y)
