@@ -142,22 +142,16 @@ def eliminate(stack: Array, n_pivots: int, tol: float) -> Array:
     """
     if n_pivots >= _LAPACK_PIVOTS and (found := _eliminate_with_lapack(stack, n_pivots, tol)):
         return found[0]
-    size = len(stack)
     reciprocals = np.empty((n_pivots, *stack.shape[2:]))
-    few_systems = stack[0, 0].size < 512
-    for j in range(n_pivots):
-        pivot = stack[j, j]
-        if pivot.min() > tol:
+    for j in range(len(stack) if n_pivots else 0):
+        # Each column takes all its updates in one fused call, from the columns before it.
+        if done := min(j, n_pivots):
+            factors = stack[j, :done] * reciprocals[:done]
+            stack[j:, j] -= np.einsum("ik...,k...->i...", stack[j:, :done], factors)
+        if j < n_pivots and (pivot := stack[j, j]).min() > tol:
             np.divide(1.0, pivot, out=reciprocals[j])
-        else:
+        elif j < n_pivots:
             np.divide(pivot > tol, np.maximum(pivot, tol), out=reciprocals[j])
-        column = stack[j + 1 :, j]
-        factors = column * reciprocals[j]
-        if few_systems:  # one call on the square costs less than a call a row
-            stack[j + 1 :, j + 1 :] -= column[:, None] * factors
-        else:
-            for i in range(j + 1, size):
-                stack[i, j + 1 : i + 1] -= factors[: i - j] * stack[i, j]
     return reciprocals
 
 

@@ -49,7 +49,8 @@ def first_stage_strength(model: LinearModel, names: Array) -> pd.DataFrame | Non
     with np.errstate(all="ignore"):
         f = share / (1 - share) * df_residual / df
     table = np.column_stack([share, f, special.fdtrc(df, df_residual, f)])
-    return pd.DataFrame(table, index=pd.Index(names[chosen], dtype=object), columns=_COLUMNS.copy())
+    index = pd.Index(names[chosen], dtype=object, copy=False)
+    return pd.DataFrame(table, index=index, columns=_COLUMNS.view(), copy=False)
 
 
 def warn_if_weak(strength: pd.DataFrame | None, context: str) -> None:

@@ -71,7 +71,7 @@ class LinearModel(MomentModel):
         if p > self.n_exog:
             self.first_stage = self.instruments @ self.regressors.T / self.n_rows
             target = self.instruments @ self.residual / self.n_rows
-            move = np.linalg.pinv(self.first_stage, UNIDENTIFIED) @ target
+            move = np.linalg.lstsq(self.first_stage, target, UNIDENTIFIED)[0]
             estimate = estimate + scale * move
             stretch = float(np.sqrt(1 + move @ move))
             self.residual = (self.residual - move @ self.regressors) / stretch

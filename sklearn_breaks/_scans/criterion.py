@@ -133,6 +133,14 @@ class Criterion:
             return scale * Criterion(part).path(0, stop - start, splits - start)
         return path
 
+    def changing_rank(self, splits: Array) -> int:
+        """Return the most parameters that one of these splits adds to an additive criterion."""
+        normals = self.of_regimes([0, *splits, self.model.n_rows])[:-1, :-1].cumsum(-1).T
+        left, whole, c = normals[:-1], normals[-1], self.n_changing
+        # The changing columns before a split, net of what all the columns explain of them.
+        added = left[:, :c, :c] - left[:, :c] @ np.linalg.solve(whole, left[..., :c])
+        return int((np.linalg.eigvalsh(added) > 10 * self.tol).sum(1).max())
+
     def fit(self, edges: Sequence[int]) -> "PartitionFit":
         """Estimate the parameters with and without the breaks at these edges."""
         normals = self.of_regimes(edges).transpose(2, 0, 1)

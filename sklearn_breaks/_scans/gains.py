@@ -46,31 +46,39 @@ class BilinearGains(Gains):
 
     def __init__(self, criterion: Criterion, rows: Array, series: Array) -> None:
         self.criterion, self.rows, self.width = criterion, rows, len(series) ** 2
-        products = np.cumsum(series[:, None] * series, axis=-1)[..., rows - 1]
-        totals = np.cumsum(series, axis=-1)[:, rows - 1]
-        products[..., 0], totals[:, 0], products[-1, -1] = 0.0, 0.0, 0.0
-        a, b, n = totals[:, None], totals[None], rows * 1.0
-        own, one = n * products - a * b, np.ones(len(rows))
-        self.at_stop = np.stack(np.broadcast_arrays(own, one, products, n, a, b), axis=-1)
-        self.at_start = np.stack(np.broadcast_arrays(one, own, -n, -products, b, a), axis=-2)
+        self.positions = n = rows * 1.0
+        totals = _prefix_sums(series, rows)
+        self.factors = np.ones((2, len(series), len(series), 6, len(rows)))
+        for i, j in zip(*np.tril_indices(len(series)), strict=True):
+            at_stop, at_start = self.factors[:, i, j]
+            # The residual's own square is left out, so that what remains is the gain.
+            products = _prefix_sums(series[i] * series[j], rows) * (j < len(series) - 1)
+            at_stop[0] = at_start[1] = n * products - totals[i] * totals[j]
+            at_stop[2:], at_start[2:] = (
+                (products, n, totals[i], totals[j]),
+                (-n, -products, totals[j], totals[i]),
+            )
         self.buffer = np.zeros(0)
 
     def __call__(self, starts: slice, stops: slice) -> Array:
-        at_stop, at_start = self.at_stop[:, :, stops], self.at_start[..., starts]
+        at_stop, at_start = self.factors[0, ..., stops].mT, self.factors[1, ..., starts]
         size, shape = len(at_stop), (at_stop.shape[2], at_start.shape[3])
         needed = self.width * shape[0] * shape[1]
         if needed > len(self.buffer):  # reused, because fresh memory costs more than the sums
             self.buffer = np.zeros(2 * needed)
         system = self.buffer[:needed].reshape(size, size, *shape)
-        if shape[0] * shape[1] < 512:  # `eliminate` then works on the whole square
-            system[:] = 0.0
         for i in range(size):
             np.matmul(at_stop[i, : i + 1], at_start[i, : i + 1], out=system[i, : i + 1])
         eliminate(system, size - 1, self.criterion.tol * self.rows[-1] / 100)
-        # The lengths, from the same factors: n at the stop and -n at the start, each times one.
-        lengths = at_stop[0, 0, :, 3::-2] @ at_start[0, 0, 0:3:2]
-        # The offset keeps empty segments, which are never used, from dividing by zero.
-        return system[-1, -1] / (-1e-100 - lengths)
+        minus_lengths = self.positions[starts] - self.positions[stops, None]
+        with np.errstate(all="ignore"):  # empty segments are never used
+            return np.divide(system[-1, -1], minus_lengths, out=minus_lengths)
+
+
+def _prefix_sums(series: Array, rows: Array) -> Array:
+    sums = np.zeros((*series.shape[:-1], series.shape[-1] + 1))
+    np.cumsum(series, axis=-1, out=sums[..., 1:])
+    return sums if len(rows) == sums.shape[-1] else sums[..., rows]
 
 
 def segment_gains(criterion: Criterion, rows: Array, reference: Array) -> Gains:

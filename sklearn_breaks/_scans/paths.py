@@ -34,6 +34,7 @@ OVERIDENTIFYING_STATISTICS = {
     "implied": Splits.overidentifying_implied,
     "implied-m1": Splits.overidentifying_implied_m1,
 }
+_CHOW_STATISTICS = ("wald", "lr", "lr-restricted")
 
 
 class Path(NamedTuple):
@@ -63,15 +64,14 @@ def parameter_path(
     model: MomentModel, method: Method, splits: Array, statistic: str, workers: Workers
 ) -> Path:
     """Return the path of a statistic of parameter change."""
+    is_least_squares = isinstance(model, LinearModel) and model.is_least_squares
+    if is_least_squares and _cov(method) == "homoskedastic" and statistic in _CHOW_STATISTICS:
+        return _chow_path(model, splits, statistic)
     df = changing_rank(model, splits)
     if not df:
         return Path.without_fits(np.zeros(len(splits)), 0)
-    if isinstance(method, GMMMethod):
-        if statistic == "lm":
-            return _pooled_score_path(model, method, splits, df)
-        is_chow = isinstance(model, LinearModel) and model.is_least_squares
-        if is_chow and method.cov == "homoskedastic" and "implied" not in statistic:
-            return Path.without_fits(_chow_path(model, splits, statistic, df), df)
+    if isinstance(method, GMMMethod) and statistic == "lm":
+        return _pooled_score_path(model, method, splits, df)
     by_row = "implied" in statistic
     thin = thin_splits(model, splits) & (by_row or _cov(method) != "homoskedastic")
     values, status = np.zeros(len(splits)), np.zeros(len(splits), dtype=int)
@@ -141,18 +141,21 @@ def standardized_sums(model: MomentModel, side: Side, directions: Array) -> tupl
 
 def changing_rank(model: MomentModel, splits: Array) -> int:
     """Return how many parameters can differ across a split: a step dummy's cannot."""
-    linear = model.linearize()
-    some = splits[np.unique(np.linspace(0, len(splits) - 1, 9).astype(int))]
-    return score_path(linear, some)[1]
+    return score_path(model.linearize(), _a_few(splits))[1]
 
 
-def _chow_path(model: MomentModel, splits: Array, statistic: str, df: int) -> Array:
+def _a_few(splits: Array) -> Array:
+    return splits[:: max(len(splits) // 8, 1)]
+
+
+def _chow_path(model: MomentModel, splits: Array, statistic: str) -> Path:
     """Return the drop in the sum of squares over the error variance."""
-    n = model.n_rows
-    drop = Criterion(model.linearize()).path(0, n, splits)
-    if statistic == "lr-restricted":
-        return drop * (n - model.n_params) / n  # the residuals have unit mean square
-    return drop * (n - model.n_params - df) / np.maximum(n - drop, 1e-13 * n)
+    n, criterion = model.n_rows, Criterion(model.linearize())
+    df = criterion.changing_rank(_a_few(splits))
+    drop = criterion.path(0, n, splits) * (df > 0)
+    if statistic == "lr-restricted":  # the residuals have unit mean square
+        return Path.without_fits(drop * (n - model.n_params) / n, df)
+    return Path.without_fits(drop * (n - model.n_params - df) / np.maximum(n - drop, 1e-13 * n), df)
 
 
 def _pooled_score_path(model: MomentModel, method: GMMMethod, splits: Array, df: int) -> Path:

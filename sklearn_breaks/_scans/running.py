@@ -31,7 +31,7 @@ class RunningSums:
     ) -> None:
         self._terms = terms
         self._total = total or (lambda rows: terms(rows).sum(-1))
-        self._block = int(np.clip(_BLOCK_ELEMENTS // max(width, 1), 128, 8192))
+        self._block = min(max(_BLOCK_ELEMENTS // max(width, 1), 128), 8192)
         self._table: Array | None = None
         if n_rows <= self._block:
             self._table = self._accumulate(slice(0, n_rows), 0.0)

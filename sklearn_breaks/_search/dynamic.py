@@ -6,7 +6,7 @@ from sklearn_breaks._scans import Criterion, Cuts, Workers
 from sklearn_breaks._scans.gains import Gains
 from sklearn_breaks._typing import Array
 
-_TILE = 2**14  # segments evaluated at once: enough to hide NumPy's overhead, within the cache
+_TILE = 20_000  # segments evaluated at once: enough to hide NumPy's overhead, within the cache
 # Segments times the cube of the system's size: about ten minutes of one core.
 _MOST_WORK = 3e12
 _MOST_TABLE_BYTES = 2**31
@@ -52,14 +52,14 @@ class Program:
                 if begin >= high:
                     break
                 totals = found[:, begin - first :] + best[layer - 1, begin:high]
-                best[layer, stops] = totals.max(1)
+                totals.max(1, out=best[layer, stops])
 
     def _tiles(self, start: int, stop: int) -> list[slice]:
         """Group the cuts so that none depends on another of its own group."""
         tiles = []
         per_tile = _TILE * 9 // max(self.gains.width, 9)
         while start < stop:
-            most = int(np.clip(per_tile // max(self.reach[start] - self.first, 1), 1, 128))
+            most = min(max(per_tile // max(int(self.reach[start]) - self.first, 1), 1), 128)
             independent = int(self.reach.searchsorted(start, side="right"))
             tiles.append(slice(start, max(min(start + most, independent, stop), start + 1)))
             start = tiles[-1].stop
