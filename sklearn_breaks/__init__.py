@@ -1,17 +1,21 @@
 """Find, date and explain structural breaks, the scikit-learn way."""
 
-from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
-from sklearn_breaks._covariance import HAC
-from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.monitor import DriftMonitor
-from sklearn_breaks._detectors.segmented import SegmentedRegressor
-from sklearn_breaks._estimators import GEL, GMM, GELRegressor, GMMRegressor
-from sklearn_breaks._inference.diagnosis import diagnose
-from sklearn_breaks._inference.end_of_sample import end_of_sample_test
-from sklearn_breaks._inference.multiple import multiple_break_test
-from sklearn_breaks._inference.sowell import sowell_test
-from sklearn_breaks._inference.stability import stability_test
-from sklearn_breaks._moments import ResidualMoments
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
+    from sklearn_breaks._covariance import HAC
+    from sklearn_breaks._detectors.detector import BreakDetector
+    from sklearn_breaks._detectors.monitor import DriftMonitor
+    from sklearn_breaks._detectors.segmented import SegmentedRegressor
+    from sklearn_breaks._estimators import GEL, GMM, GELRegressor, GMMRegressor
+    from sklearn_breaks._inference.diagnosis import diagnose
+    from sklearn_breaks._inference.end_of_sample import end_of_sample_test
+    from sklearn_breaks._inference.multiple import multiple_break_test
+    from sklearn_breaks._inference.sowell import sowell_test
+    from sklearn_breaks._inference.stability import stability_test
+    from sklearn_breaks._moments import ResidualMoments
 
 __version__ = "0.1.0"
 
@@ -36,3 +40,33 @@ __all__ = [
     "sowell_test",
     "stability_test",
 ]
+
+# Names load on first use. A worker process then needs only NumPy and SciPy, and starts in a
+# third of the time that importing scikit-learn and pandas would take.
+_HOMES = {
+    "BreakDetector": "_detectors.detector",
+    "DriftMonitor": "_detectors.monitor",
+    "GEL": "_estimators",
+    "GELRegressor": "_estimators",
+    "GMM": "_estimators",
+    "GMMRegressor": "_estimators",
+    "HAC": "_covariance",
+    "ResidualMoments": "_moments",
+    "SegmentedRegressor": "_detectors.segmented",
+    "diagnose": "_inference.diagnosis",
+    "end_of_sample_test": "_inference.end_of_sample",
+    "multiple_break_test": "_inference.multiple",
+    "sowell_test": "_inference.sowell",
+    "stability_test": "_inference.stability",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = _importlib.import_module(f"{__name__}.{_HOMES.get(name, name)}")
+    return getattr(module, name) if name in _HOMES else module
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -64,6 +64,10 @@ def short_sample():
         results[name + "least squares"] = in_python(
             run.our_dating, partial(workloads.regression, 300, n_breaks, size=2)
         )
+        design = ("no-break", "one-break", None, "three-breaks")[n_breaks]
+        results[name + "5 instruments"] = in_python(
+            run.our_thesis_model, partial(workloads.thesis, design)
+        )
         results[name + "8 instruments"] = in_python(
             run.our_instrumented, partial(workloads.instrumented, 300, n_breaks)
         )
@@ -96,7 +100,7 @@ def end_of_sample():
 
 def parallel():
     jobs = {
-        "Nonlinear LR scan, T = 4,000": (4000, {"statistic": "lr"}),
+        "Nonlinear LR scan, T = 1,500": (1500, {"statistic": "lr"}),
         "Nonlinear bootstrap, 2,999 draws, T = 1,000": (1000, {"n_bootstrap": 2999}),
         "Small nonlinear scan, T = 200": (200, {"statistic": "lr"}),
     }
@@ -131,7 +135,7 @@ def approximate():
             run.ruptures_mean_search, "ruptures_rs", "Binseg", jump=1
         ),
         "skchange SeededBinarySegmentation": partial(
-            run.skchange_mean_search, "SeededBinarySegmentation"
+            run.skchange_mean_search, "SeededBinarySegmentation", max_interval_length=n
         ),
         "skchange MovingWindow": partial(run.skchange_mean_search, "MovingWindow"),
     }

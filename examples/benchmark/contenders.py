@@ -66,6 +66,12 @@ def our_instrumented(X, y):
     return our_dating(X, y, estimator=GMMRegressor([0], [4, 5, 6, 7]))
 
 
+def our_thesis_model(X, y):
+    from sklearn_breaks import GMMRegressor
+
+    return our_dating(X, y, estimator=GMMRegressor(["x"], ["z1", "z2", "z3", "z4"]))
+
+
 def our_end_of_sample(X, y):
     from sklearn_breaks import GMMRegressor, end_of_sample_test
 
@@ -94,7 +100,7 @@ def ruptures_mean_search(module, method, series, **options):
     return [search.fit(each[:, None]).predict(pen=penalty)[:-1] for each in series]
 
 
-def skchange_mean_search(method, series):
+def skchange_mean_search(method, series, **options):
     from skchange import detectors
 
-    return [getattr(detectors, method)().fit_predict(each[:, None]) for each in series]
+    return [getattr(detectors, method)(**options).fit_predict(each[:, None]) for each in series]

@@ -28,6 +28,12 @@ def instrumented(n, n_breaks):
     return X, X[:, :4].sum(1) + levels(n, n_breaks) * (2 + X[:, 0]) + error
 
 
+def thesis(design):
+    from sklearn_breaks.datasets import make_iv_breaks
+
+    return make_iv_breaks(design, 300, random_state=0)[:2]
+
+
 def two_moments(n):
     """One endogenous regressor, then its two instruments."""
     rng = np.random.default_rng(0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage, signal, special
+from scipy import fft, ndimage, special
 
 from sklearn_breaks._options import check_choice, is_number
 from sklearn_breaks._typing import Array
@@ -100,5 +100,7 @@ def convolve(series: Array, weights: Array, *, past_only: bool = False) -> Array
     window = np.concatenate([weights[:0:-1] * (not past_only), weights])
     if len(weights) <= 16:
         return ndimage.convolve1d(series, window, axis=-1, mode="constant")
-    window = window.reshape((1,) * (series.ndim - 1) + (-1,))
-    return signal.fftconvolve(series, window, mode="same", axes=-1)
+    # Only the middle of the product is wanted, so its ends may wrap around.
+    reach = len(weights) - 1
+    size = fft.next_fast_len(n + reach, real=True)
+    return fft.irfft(fft.rfft(series, size) * fft.rfft(window, size), size)[..., reach : reach + n]

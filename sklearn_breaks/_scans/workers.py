@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import joblib
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController  # installed with scikit-learn
 
 from sklearn_breaks._options import check_count, is_integer
@@ -20,7 +19,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # Work that will be over sooner than this does not repay the start of worker processes.
-SECONDS_WORTH_PROCESSES = 3.0
+SECONDS_WORTH_PROCESSES = 2.0
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,10 @@ class Workers:
             wrapped = joblib.wrap_non_picklable_objects(function, keep_wrapper=False)
             parcel = np.frombuffer(pickle.dumps(wrapped, protocol=5), dtype=np.uint8)
             return_as = "generator" if backend.supports_return_generator else "list"
-            parallel = Parallel(self.n_jobs, return_as=return_as)
-            yield from parallel(delayed(_unpack_and_run)(parcel, task) for task in tasks[done:])
+            # Not scikit-learn's wrapper, which would make every worker import scikit-learn.
+            parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
+            run = joblib.delayed(_unpack_and_run)
+            yield from parallel(run(parcel, task) for task in tasks[done:])
 
     def progress(self, items: Iterable[Result], total: int, label: str) -> Iterable[Result]:
         """Pass the items through, showing how many have come when `verbose`."""

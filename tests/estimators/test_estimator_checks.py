@@ -16,6 +16,19 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
+class Named:
+    """A function that prints as its name. Addresses in test ids would differ between workers."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def __call__(self, *arguments):
+        return self.function(*arguments)
+
+    def __repr__(self):
+        return self.function.__name__
+
+
 def mean_of_first_column(theta, X, y):
     return X[:, :1] - theta
 
@@ -37,9 +50,9 @@ def normal_equations(theta, X, y):
 ESTIMATORS = [GMMRegressor(), GELRegressor()]
 for family in (GMM, GEL):
     ESTIMATORS += [
-        family(mean_of_first_column, [0.0]),
-        family(mean_and_variance, [0.0, 1.0], predictor=line),
-        family(normal_equations, [0.0, 0.0], predictor=line),
+        family(Named(mean_of_first_column), [0.0]),
+        family(Named(mean_and_variance), [0.0, 1.0], predictor=Named(line)),
+        family(Named(normal_equations), [0.0, 0.0], predictor=Named(line)),
     ]
 
 
