@@ -21,6 +21,13 @@ def exact_dating():
             results["ruptures"] = in_python(partial(run.ruptures_dating, "ruptures"), data)
             results["strucchange"] = in_r("strucchange", run.STRUCCHANGE_DATING, data)
         yield report(f"Exact least-squares dating, up to 5 breaks, T = {n:,}", results)
+    # With no break in the data, no segment can be ruled out early.
+    data = partial(workloads.regression, 8000, 0)
+    results = {
+        "sklearn_breaks": in_python(partial(run.our_dating, search="global", n_breaks=5), data),
+        "tsecon": in_python(run.tsecon_dating, data),
+    }
+    yield report("The same on data with no break, T = 8,000", results)
 
 
 def sup_f():

@@ -181,8 +181,9 @@ class MomentEstimator(BaseEstimator, ABC):
         self.converged_, self.n_iter_ = status == Status.OK, fit.n_iter
         self.n_samples_ = len(sample)
 
-        df = model.n_moments - model.n_params if model.exact else _restrictions(problem, fit, rank)
-        df = max(df, 0) * (model.n_moments > model.n_params)
+        df = max(model.n_moments - model.n_params, 0)
+        if df and not model.exact:
+            df = max(_restrictions(problem, fit, rank), 0)
         self.j_test_ = chi_square_test("J test", MOMENTS_HOLD, method.j_statistic(problem, fit), df)
         tilts = method.tilts(windows, side)[0] if df else np.zeros(len(sample))
         self.implied_probabilities_ = method.probabilities(tilts)

@@ -16,17 +16,22 @@ _MOST_BILINEAR = 8  # changing parameters; beyond this its tables outgrow their 
 
 
 class Gains:
-    """Gains of the segments between `rows`, for any affine model."""
+    """Gains of the segments between `rows`, for any affine model.
+
+    For least squares, `squares` holds the residuals' sum of squares before each of the rows.
+    """
+
+    squares: Array | None = None
 
     def __init__(self, criterion: Criterion, rows: Array, reference: Array) -> None:
         self.criterion, self.rows, self.reference = criterion, rows, reference
         self.table = criterion.sums.along(rows)
         self.width = self.table[..., 0].size
 
-    def __call__(self, starts: slice, stops: slice) -> Array:
-        """Return an array of shape (stops, starts), for slices of `rows`."""
+    def __call__(self, starts: slice | Array, stops: slice) -> Array:
+        """Return an array of shape (stops, starts), for positions in `rows`."""
         c = self.criterion.n_changing
-        sums = self.table[..., stops, None] - self.table[..., None, starts]
+        sums = self.table[..., stops, None] - self.table[..., starts][..., None, :]
         counts = np.maximum(self.rows[stops, None] - self.rows[starts], 1)
         normal = self.criterion.normal(sums, counts)
         pull = normal[-1, :c] - np.tensordot(self.reference, normal[:-1, :c], 1)
@@ -47,7 +52,7 @@ class BilinearGains(Gains):
     def __init__(self, criterion: Criterion, rows: Array, series: Array) -> None:
         self.criterion, self.rows, self.width = criterion, rows, len(series) ** 2
         self.positions = n = rows * 1.0
-        totals = _prefix_sums(series, rows)
+        totals, self.squares = _prefix_sums(series, rows), _prefix_sums(series[-1] ** 2, rows)
         self.factors = np.ones((2, len(series), len(series), 6, len(rows)))
         for i, j in zip(*np.tril_indices(len(series)), strict=True):
             at_stop, at_start = self.factors[:, i, j]
@@ -60,8 +65,8 @@ class BilinearGains(Gains):
             )
         self.buffer = np.zeros(0)
 
-    def __call__(self, starts: slice, stops: slice) -> Array:
-        at_stop, at_start = self.factors[0, ..., stops].mT, self.factors[1, ..., starts]
+    def __call__(self, starts: slice | Array, stops: slice) -> Array:
+        at_stop, at_start = self.factors[0, ..., stops].mT, self.factors[1][..., starts]
         size, shape = len(at_stop), (at_stop.shape[2], at_start.shape[3])
         needed = self.width * shape[0] * shape[1]
         if needed > len(self.buffer):  # reused, because fresh memory costs more than the sums

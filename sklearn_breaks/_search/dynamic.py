@@ -7,6 +7,7 @@ from sklearn_breaks._scans.gains import Gains
 from sklearn_breaks._typing import Array
 
 _TILE = 20_000  # segments evaluated at once: enough to hide NumPy's overhead, within the cache
+_GROUP = 48  # cuts that share one list of hopeful starts
 # Segments times the cube of the system's size: about ten minutes of one core.
 _MOST_WORK = 3e12
 _MOST_TABLE_BYTES = 2**31
@@ -36,34 +37,60 @@ class Program:
         rows, size = cuts.allowed, cuts.min_size
         # Cuts from `first` up to `reach[i]` may come just before cut i.
         self.first = first = int(rows.searchsorted(size))
-        self.reach = reach = rows.searchsorted(rows - size, side="right")
-        last = int(reach[-1])
-        self.best = best = np.full((n_breaks, len(rows)), -np.inf)
-        best[0, first:last] = gains(slice(0, 1), slice(first, last))[:, 0]
-        tiles = (
-            self._tiles(int(rows.searchsorted(rows[first] + size)), last) if n_breaks > 1 else []
-        )
-        for stops in workers.progress(tiles, len(tiles), "Segments"):
-            low, high = int(reach[stops.start]), int(reach[stops.stop - 1])
-            found = gains(slice(first, high), stops)
-            found[:, low - first :][np.arange(low, high) >= reach[stops, None]] = -np.inf
-            for layer in range(1, n_breaks):
-                begin = int(rows.searchsorted(layer * size))
-                if begin >= high:
-                    break
-                totals = found[:, begin - first :] + best[layer - 1, begin:high]
-                totals.max(1, out=best[layer, stops])
+        self.reach = rows.searchsorted(rows - size, side="right")
+        last = int(self.reach[-1])
+        self.best = np.full((n_breaks, len(rows)), -np.inf)
+        self.best[0, first:last] = gains(slice(0, 1), slice(first, last))[:, 0]
+        if n_breaks > 1:
+            groups = self._groups(int(rows.searchsorted(rows[first] + size)), last)
+            for group in workers.progress(groups, len(groups), "Segments"):
+                self._extend(group)
 
-    def _tiles(self, start: int, stop: int) -> list[slice]:
+    def _groups(self, start: int, stop: int) -> list[range]:
         """Group the cuts so that none depends on another of its own group."""
-        tiles = []
-        per_tile = _TILE * 9 // max(self.gains.width, 9)
+        groups = []
         while start < stop:
-            most = min(max(per_tile // max(int(self.reach[start]) - self.first, 1), 1), 128)
             independent = int(self.reach.searchsorted(start, side="right"))
-            tiles.append(slice(start, max(min(start + most, independent, stop), start + 1)))
-            start = tiles[-1].stop
-        return tiles
+            groups.append(range(start, max(min(start + _GROUP, independent, stop), start + 1)))
+            start = groups[-1].stop
+        return groups
+
+    def _extend(self, group: range) -> None:
+        """Fill in the best totals at a group of cuts."""
+        starts = self._hopeful_starts(group)
+        index = slice(starts[0], starts[-1] + 1) if starts[-1] - starts[0] < len(starts) else starts
+        before = self.best[:-1, index]
+        # A layer's earliest starts are impossible, as too few segments fit before them.
+        begins = [int(np.isfinite(totals).argmax()) for totals in before]
+        late = int(starts.searchsorted(self.reach[group.start]))
+        step = max(_TILE * 9 // max(self.gains.width, 9) // len(starts), 1)
+        for cut in group[::step]:
+            stops = slice(cut, min(cut + step, group.stop))
+            found = self.gains(index, stops)
+            found[:, late:][starts[late:] >= self.reach[stops, None]] = -np.inf
+            for layer, begin in enumerate(begins):
+                if np.isfinite(before[layer, begin]):
+                    totals = found[:, begin:] + before[layer, begin:]
+                    totals.max(1, out=self.best[layer + 1, stops])
+
+    def _hopeful_starts(self, group: range) -> Array:
+        """Return the cuts that may start the best last segment, for some cut of the group.
+
+        A longer segment never has a smaller sum of squares. So a start whose cost at the group's
+        first cut already exceeds the best cost at its last cannot win anywhere between.
+        """
+        first, last = group[0], group[-1]
+        starts, squares = np.arange(self.first, self.reach[last]), self.gains.squares
+        if squares is None or first == last:
+            return starts
+        known = slice(self.first, int(self.reach[first]))
+        totals = (
+            self.gains(known, slice(first, last + 1, last - first))[:, None] + self.best[:-1, known]
+        )
+        slack = squares[last] - squares[first] + 1e-9 * squares[-1]
+        hopeful = np.ones(len(starts), dtype=bool)
+        hopeful[: totals.shape[-1]] = (totals[0] + slack > totals[1].max(1, keepdims=True)).any(0)
+        return starts if hopeful.mean() > 0.7 else starts[hopeful]
 
     def _extensions(self, layer: int, cut: int) -> tuple[Array, Array]:
         """Return the gain of each segment that ends at `cut`, and the best total through it."""

@@ -9,6 +9,10 @@ import pandas as pd
 import pytest
 
 from sklearn_breaks import BreakDetector, GMMRegressor
+from sklearn_breaks._inference.study import Study
+from sklearn_breaks._scans import Criterion, Workers
+from sklearn_breaks._scans.gains import Gains, segment_gains
+from sklearn_breaks._search.dynamic import Program
 from sklearn_breaks.datasets import load_nile, make_iv_breaks
 from tests.detector.helpers import (
     brute_force,
@@ -86,6 +90,19 @@ def test_several_series_equal_brute_force():
         tuple(BreakDetector(search="global", n_breaks=2, min_size=5).fit(X).breakpoints_)
         == best[1:-1]
     )
+
+
+@pytest.mark.parametrize("size", [0.0, 0.5, 3.0])
+@pytest.mark.parametrize("trim", [0.03, 0.15])
+def test_skipping_hopeless_starts_changes_no_total(size, trim):
+    X, y, regimes = regression(900, breaks=(200, 430, 500), noise=10.0)
+    study = Study.read(None, X, y + 10 * size * regimes % 17, time=None, missing="raise")
+    criterion, cuts = Criterion(study.model), study.cuts(trim)
+    fast, plain = (
+        Program(kind(criterion, cuts.allowed, np.zeros(3)), cuts, 5, Workers()).best
+        for kind in (segment_gains, Gains)
+    )
+    np.testing.assert_allclose(fast, plain, rtol=1e-9)
 
 
 def test_repeated_timestamps_equal_brute_force():

@@ -123,6 +123,23 @@ def test_real_rate_against_the_mbreaks_vignette(shared_data):
         assert result.sup_f[k].statistic == pytest.approx(sup_f(ours))
 
 
+def test_real_rate_intervals_and_further_breaks(shared_data):
+    data = pd.read_csv(shared_data / "real_interest_rate.csv")
+    X, y = data[["quarter"]], data["rate"].to_numpy()
+    result = multiple_break_test(PREWHITENED, X, y, time="quarter")
+    for k, (a, split, b), printed in [(1, (0, 47, 79), 33.927), (2, (0, 24, 47), 14.725)]:
+        gap = (y[a:split].mean() - y[split:b].mean()) ** 2 * (1 - 2 / (b - a))
+        theirs, ours = (
+            gap / (mean_variance(y[a:split], flag) + mean_variance(y[split:b], flag))
+            for flag in (1, 0)
+        )
+        assert theirs == pytest.approx(printed, abs=1e-3)
+        assert result.sup_f_next[k].statistic == pytest.approx(ours)
+    # mbreaks prints (37, 50) and (77, 82): it adds one to each upper end for each break from it on.
+    intervals = BreakDetector(PREWHITENED, time="quarter").fit(X, y).confidence_intervals()
+    assert intervals.tolist() == [[37, 50 - 2], [77, 82 - 1]]
+
+
 def test_interval_is_bais_formula():
     rng = np.random.default_rng(0)
     after = np.arange(400) >= 200
