@@ -299,5 +299,5 @@ def test_matplotlib_is_optional(monkeypatch):
     code = "import sys, sklearn_breaks.plotting; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"sklearn-breaks\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         RegimeDisplay(make_data()[1], []).plot()

@@ -20,7 +20,7 @@ def require_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            'Plots need matplotlib. Install it with: pip install "sklearn-breaks[plot]"'
+            "Plots need matplotlib, the package's plot extra. Run: pip install matplotlib"
         ) from error
 
 
