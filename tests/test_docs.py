@@ -1,0 +1,52 @@
+"""The code in the README and the manual runs, and so do the quick examples."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+matplotlib.use("Agg")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
+)
+def test_code_blocks_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for block in BLOCK.findall(page.read_text()):
+        exec(compile(block, str(page), "exec"), namespace)
+    pyplot.close("all")
+
+
+def run_example(name, arguments, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    return capsys.readouterr().out
+
+
+def test_readme_shows_what_its_command_prints(monkeypatch, capsys):
+    printed = run_example("us_inflation.py", [], monkeypatch, capsys)
+    shown = re.search(r"^```text\n(.*?)^```", PAGES[0].read_text(), re.DOTALL | re.MULTILINE)[1]
+    assert set(shown.splitlines()) - {"..."} <= set(printed.splitlines())
+
+
+def test_phillips_curve(shared_data, monkeypatch, capsys):
+    printed = run_example("phillips_curve.py", [shared_data / "us_nkpc.csv"], monkeypatch, capsys)
+    assert re.search(r"one break +1975Q2 +1974Q4 +1975Q1", printed)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("count_and_date.py", "two-equal, AR(0.5)"), ("replicate_thesis.py", "100.0 (100)")],
+)
+def test_simulation_scripts_run(name, expected, monkeypatch, capsys):
+    assert expected in run_example(name, ["--samples", 1], monkeypatch, capsys)
