@@ -1,0 +1,107 @@
+"""Imports run one way, and only what users need is public."""
+
+import ast
+import graphlib
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sklearn_breaks
+
+ROOT = Path(sklearn_breaks.__file__).parent
+# From the top down. A part may import from its own layer and from those below.
+LAYERS = [
+    {"plotting", "datasets", "metrics"},
+    {"_detectors"},
+    {"_inference", "_search"},
+    {"_scans"},
+    {"_estimators", "_input", "_results"},
+    {"_solvers", "_covariance", "distributions", "_moments"},
+    {"_linalg", "_options", "_typing", "exceptions"},
+]
+DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+
+
+def imports_by_module():
+    """Return, for each module but the top one, the dotted names that it imports."""
+    found = {}
+    for path in sorted(set(ROOT.rglob("*.py")) - {ROOT / "__init__.py"}):
+        names = found[".".join(path.relative_to(ROOT).with_suffix("").parts)] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                names.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path} has a relative import"
+                names.update(f"{node.module}.{alias.name}" for alias in node.names)
+    return found
+
+
+IMPORTS = imports_by_module()
+
+
+def part_of(module):
+    return module.split(".")[0]
+
+
+def own_parts(names):
+    return {name.split(".")[1] for name in names if part_of(name) == "sklearn_breaks"}
+
+
+def test_imports_run_down_the_layers():
+    graph = {part: set() for part in DEPTH}
+    for module, names in IMPORTS.items():
+        used = own_parts(names) - {part_of(module)}
+        assert all(DEPTH[part] >= DEPTH[part_of(module)] for part in used), module
+        graph[part_of(module)] |= used
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle within a layer
+
+
+def test_the_bottom_layers_know_only_arrays():
+    for module, names in IMPORTS.items():
+        if DEPTH[part_of(module)] >= DEPTH["_solvers"]:
+            assert not {"pandas", "sklearn"} & set(map(part_of, names)), module
+
+
+def test_one_module_calls_joblib():
+    callers = {
+        module
+        for module, names in IMPORTS.items()
+        if any(name.startswith(("joblib", "sklearn.utils.parallel")) for name in names)
+    }
+    assert callers == {"_scans.workers"}
+
+
+def test_no_private_names_of_other_packages():
+    for module, names in IMPORTS.items():
+        foreign = [name for name in names if part_of(name) not in ("sklearn_breaks", "__future__")]
+        assert not [name for name in foreign if "._" in name], module
+
+
+def test_public_modules():
+    public = {module.name for module in pkgutil.walk_packages([str(ROOT)]) if module.name[0] != "_"}
+    assert public == {"datasets", "distributions", "exceptions", "metrics", "plotting"}
+    for package in ("datasets", "distributions", "plotting"):
+        assert all(module.name[0] == "_" for module in pkgutil.iter_modules([str(ROOT / package)]))
+
+
+@pytest.mark.parametrize("name", sklearn_breaks.__all__)
+def test_public_names_are_documented(name):
+    assert getattr(sklearn_breaks, name).__doc__
+    assert name in (ROOT.parent / "docs" / "api.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("statement", "absent"),
+    [
+        ("from sklearn_breaks import *", {"matplotlib", "tqdm", "dask"}),
+        # What a worker process needs to run a scan or a bootstrap.
+        ("import sklearn_breaks._inference.scan_test", {"sklearn", "pandas", "scipy.stats"}),
+    ],
+)
+def test_imports_stay_light(statement, absent):
+    command = [sys.executable, "-c", f"{statement}; import sys; print(*sys.modules)"]
+    run = subprocess.run(command, capture_output=True, text=True, cwd=ROOT.parent, check=True)
+    assert not absent & set(run.stdout.split())
