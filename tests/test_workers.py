@@ -132,6 +132,7 @@ def test_progress(has_tqdm, capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
     BreakDetector(n_bootstrap=39, random_state=0, verbose=1).fit(X, Y)
     shown = capsys.readouterr().err
+    assert "Rows 0 to 119: dating" in shown
     assert "Rows 0 to 119: p =" in shown
     assert ("Bootstrap: 100%" if has_tqdm else "Bootstrap: 5/5") in shown
 

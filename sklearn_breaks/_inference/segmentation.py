@@ -53,6 +53,7 @@ class Segmentation:
             self.splitter = Splitter(self._date, floor, own_trim)
         elif own_trim is not None:
             self.splitter = Splitter.of(self.criterion, floor, own_trim)
+        self._pilot.say = self.splitter.say = workers.say
 
     @cached_property
     def persistence(self) -> Persistence:

@@ -71,12 +71,15 @@ class Splitter:
         `cuts.min_size` as the floor.
     uses_others : bool
         Whether a path depends on the other segments, through parameters that they share.
+    say : callable, optional
+        Is told of each scan, to show progress.
     """
 
     path: DatingPath
     cuts: Cuts
     own_trim: float | None = None
     uses_others: bool = False
+    say: Callable[[str], None] | None = None
     _paths: dict[tuple[int, ...], Array] = field(default_factory=dict)
 
     @classmethod
@@ -100,6 +103,8 @@ class Splitter:
         others = partition.outside(*segment) if self.uses_others else []
         key = (*segment, *(start for start, _ in others))
         if key not in self._paths:
+            if self.say:
+                self.say(f"Rows {segment[0]} to {segment[1] - 1}: dating")
             self._paths[key] = np.fmax(self.path(*segment, splits, others), -1.0)  # NaN loses
         path = self._paths[key]
         if room > 0:

@@ -195,7 +195,7 @@ def test_clocks_order_the_rows_and_date_the_window(data, index):
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_time_column(data, times, start, frame):
     X, y = data
-    table = frame({"when": np.asarray(times).tolist(), "a": X[:, 0], "b": X[:, 1]})
+    table = frame({"when": times.tolist(), "a": X[:, 0], "b": X[:, 1]})
     assert_same(run(table, y, time="when", start=start), run(X, y, start=40))
 
 
