@@ -240,6 +240,8 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         )
         self.is_optimal_, self.n_failed_ = found.is_optimal, engine.failures.n_failed
         self.min_size_ = engine.splitter.cuts.min_size
+        tested = engine.outcomes and self.statistic == "auto"
+        self._persistence = engine.persistence.correlation.max() if tested else 0.0
         self._is_series, self._labels = is_series, sample.labels
         self._intervals = DateIntervals(study, edges)
         self._time_column, self._assigner = (

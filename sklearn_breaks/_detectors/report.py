@@ -41,6 +41,12 @@ def summarize(detector: "BreakDetector") -> Summary:
         tables[caption] = estimator._coefficient_table()[["estimate", "std. error", "p-value"]]
         if not estimator.converged_:
             notes.append(f"The fit of regime {i} did not converge.")
+    if detector._persistence > 0.7:
+        notes.append(
+            f"The errors are persistent (lag-one correlation {detector._persistence:.2f}), so the "
+            "tests can miss breaks. Add lags or difference the data; or, if regimes may be short, "
+            "lower trim."
+        )
     if detector.n_failed_:
         notes.append(f"{detector.n_failed_} candidate fits failed and were left out.")
     return Summary("BreakDetector", facts, tables, notes)

@@ -1,5 +1,7 @@
 """Serial correlation of the scores, measured so that breaks do not pass for it."""
 
+from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +9,17 @@ import numpy as np
 from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._linalg import orthonormalize
-from sklearn_breaks._scans import Criterion
+from sklearn_breaks._scans import Criterion, Cuts
 from sklearn_breaks._scans.score import Projection, autocorrelation
-from sklearn_breaks._search.splitter import Splitter
+from sklearn_breaks._search.splitter import Partition, Splitter
 from sklearn_breaks._typing import Array
 
 # The pilot's penalty, as a share of BIC's: generous, since a spare break costs little here.
 _PENALTY = 0.75
 _FRUITLESS_SPLITS = 12
+# Above this lag-one correlation, the pilot's errors may still hold a break.
+_SUSPICIOUS = 0.4
+_FRUITLESS_JUMPS = 6
 
 
 class Persistence(NamedTuple):
@@ -40,7 +45,10 @@ def estimate_persistence(criterion: Criterion, splitter: Splitter, cov: str | HA
     none = Persistence(np.zeros(max(model.n_params, 1)), np.ones(max(model.n_params, 1)))
     if model.exact or not criterion.n_changing:
         return none
-    errors, n_breaks = _pilot_errors(criterion, splitter)
+    pilot = _pilot(criterion, splitter)
+    if autocorrelation(pilot.errors).max() > _SUSPICIOUS:
+        pilot = _without_jumps(criterion, splitter.cuts, pilot)
+    errors, n_breaks = pilot.errors, pilot.partition.n_breaks
     projection = Projection.of(model)
     if not len(projection.directions):
         return none
@@ -56,26 +64,58 @@ def estimate_persistence(criterion: Criterion, splitter: Splitter, cov: str | HA
     return Persistence(r, inflation)
 
 
-def _pilot_errors(criterion: Criterion, splitter: Splitter) -> tuple[Array, int]:
-    """Return the errors and the size of the best pilot, which has at least one break."""
+class _Pilot(NamedTuple):
+    partition: Partition
+    errors: Array
+
+
+def _pilot(criterion: Criterion, splitter: Splitter) -> _Pilot:
+    """Return the best greedy segmentation that has at least one break."""
     n = criterion.model.n_rows
     penalty = _PENALTY * (criterion.n_changing + 1) * np.log(n)
     best_value, best = 0.0, None
-    for partition in splitter.grow():
-        m = partition.n_breaks
-        if not m:
-            continue
-        fit = criterion.fit(partition.edges)
+    for partition in islice(splitter.grow(), 1, None):
+        m, fit = partition.n_breaks, criterion.fit(partition.edges)
         errors = fit.errors()
-        noise = np.mean(errors**2)
         r = _without_bias(autocorrelation(errors).max(), m, n, 1.0)
-        gain = fit.difference / max(noise, 1e-22)
+        gain = fit.difference / max(np.mean(errors**2), 1e-22)
         value = gain * (1 - r) / (1 + r) - penalty * m
         if best is None or value > best_value:
-            best_value, best = max(value, 0.0), (errors, m)
-        if m >= best[1] + _FRUITLESS_SPLITS:
+            best_value, best = max(value, 0.0), _Pilot(partition, errors)
+        if m >= best.partition.n_breaks + _FRUITLESS_SPLITS:
             break
-    return best or (criterion.fit(splitter.whole().edges).errors(), 0)
+    return best or _Pilot(splitter.whole(), criterion.fit(splitter.whole().edges).errors())
+
+
+def _without_jumps(criterion: Criterion, cuts: Cuts, pilot: _Pilot) -> _Pilot:
+    """Add the breaks that the trimming kept out of a pilot, and that pass for persistence.
+
+    Short regimes can mimic any persistent series, so they are judged by the likelihood of AR(1)
+    errors, which a true jump improves and a slow swing does not.
+    """
+    n, shortest = cuts.n_rows, criterion.model.n_moments + 2
+    if cuts.min_size <= shortest:
+        return pilot
+
+    def cost(option: _Pilot) -> float:
+        errors = option.errors
+        shocks = errors[:, 1:] - autocorrelation(errors)[:, None] * errors[:, :-1]
+        size = option.partition.n_breaks * (criterion.n_changing + 3)
+        return float(n * np.log(np.mean(shocks**2, axis=1) + 1e-22).sum() + size * np.log(n))
+
+    fine, least, fruitless = (
+        Splitter.of(criterion, replace(cuts, min_size=shortest)),
+        cost(pilot),
+        0,
+    )
+    for partition in fine.grow(start=fine.redate(pilot.partition)):
+        option = _Pilot(partition, criterion.fit(partition.edges).errors())
+        fruitless += 1
+        if (value := cost(option)) < least - np.log(n):
+            pilot, least, fruitless = option, value, 0
+        if fruitless == _FRUITLESS_JUMPS:
+            break
+    return pilot
 
 
 def _without_bias(r: Array, n_breaks: int, n_rows: int, smoothness: Array | float) -> Array:

@@ -132,12 +132,14 @@ class Splitter:
                 break
         return partition
 
-    def grow(self, *, redate: bool = True, target: int = 0) -> Iterator[Partition]:
-        """Yield partitions with 0, 1, 2... breaks, each from the best split of the last.
+    def grow(
+        self, *, start: Partition | None = None, redate: bool = True, target: int = 0
+    ) -> Iterator[Partition]:
+        """Yield `start`, by default the whole sample, then each time its best split added.
 
         Early breaks are kept away from rows that would leave no room to reach `target`.
         """
-        partition = self.whole()
+        partition = start or self.whole()
         while True:
             yield partition
             n_more = target - partition.n_breaks - 1

@@ -142,6 +142,22 @@ def test_finds_a_change_that_is_undone_under_serial_correlation():
     )
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.parametrize("n", [100, 400])
+def test_a_jump_that_does_not_fit_the_trim_hides_nothing(n):
+    rows, noise = np.arange(n), np.random.default_rng(0).normal(size=n)
+    late = 20 * (rows >= 0.9 * n) + noise
+    assert list(BreakDetector().fit(late).breakpoints_) == [0.85 * n]
+    assert n // 2 in BreakDetector().fit(10 * (rows >= n // 2) + late).breakpoints_
+    assert BreakDetector().fit(10 * (rows * 8 // n) + noise).n_breaks_ >= 3
+
+
+def test_summary_notes_persistence_that_may_be_short_regimes():
+    y = 4 * (np.arange(400) * 12 // 400 % 2) + np.random.default_rng(0).normal(size=400)
+    assert "errors are persistent" in BreakDetector().fit(y).summary()
+    assert "errors are persistent" not in BreakDetector(trim=0.05).fit(y).summary()
+
+
 def test_finds_many_breaks():
     breaks = list(range(100, 1200, 100))
     X, y, _ = regression(1200, breaks, noise=1.0)
