@@ -1,8 +1,8 @@
 """Which regime a row belongs to."""
 
-import hashlib
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ class ByClock:
     """Assigns rows by their times."""
 
     starts: Clock  # of every regime but the first
-    counts_rows: bool  # whether the training clock may itself have been row numbers
+    first_tick: Any  # of the training rows
 
     def assign(self, table: Table, handle_untimed: str) -> Array:
         if table.clock is None:
@@ -27,17 +27,24 @@ class ByClock:
                 "frames with set_output(transform='pandas')."
             )
         self.starts.check_comparable(table.clock, "X's clock now")
-        was_reset = table.time_column is None and _counts_rows(table.clock)
-        if was_reset and not self.counts_rows:
+        if table.time_column is None and self._was_reset(table.clock.labels):
             raise ValueError(
                 "The detector's clock is the index, but these rows have a default index that "
                 "restarts at 0, which would put them in the first regime. Keep the index that "
-                "holds their times."
+                "holds their times; if this one does, give it the same name as in fit."
             )
         regimes = np.zeros(len(table.values), dtype=np.intp)
         for start in self.starts.ticks:  # a comparison, unlike a search, converts time units
             regimes += table.clock.ticks >= start
         return regimes
+
+    def _was_reset(self, index: pd.Index) -> bool:
+        """Whether an index counts rows, where the training index held something else."""
+        if not isinstance(index, pd.RangeIndex) or index.name is not None:
+            return False
+        # Rows from 0 that end where the training rows begin are the first fold of a KFold.
+        restarts = index[0] == 0 and self.first_tick not in (0, index[-1] + 1)
+        return self.starts.labels.name is not None or bool(restarts)
 
 
 class ByFingerprint:
@@ -45,25 +52,34 @@ class ByFingerprint:
 
     def __init__(self, values: Array, breakpoints: Array) -> None:
         self.breakpoints = breakpoints
-        self.digest = b""
-        self.prints: Array | None = None
-        if len(breakpoints):
-            prints = _fingerprints(values)
-            self.digest = hashlib.blake2b(prints.data).digest()
-            self.positions = np.argsort(prints)
-            prints = prints[self.positions]
-            # A row that occurs twice has no one position, and makes a match by chance likely.
-            self.prints = prints if (prints[1:] != prints[:-1]).all() else None
+        if not len(breakpoints):
+            return
+        self.center, spread = np.nanmean(values, axis=0), np.nanstd(values, axis=0)
+        self.weights = np.cos(np.arange(len(spread))) / np.where(spread > 0, spread, 1.0)
+        self.sketch = self._sketch(values)
+        prints = _fingerprints(values)
+        order = np.argsort(prints)
+        same = prints[order[1:]] == prints[order[:-1]]
+        repeated = np.r_[same, False] | np.r_[False, same]
+        # A row that occurs twice has no one position, and makes a match by chance likely. Rows
+        # that are alike only in being incomplete, as lags make them, do not count against the rest.
+        distinct = np.isnan(values[order[repeated]]).any(1).all()
+        self.positions = order[~repeated & distinct]
+        self.prints = prints[self.positions]
+
+    def _sketch(self, values: Array) -> Array:
+        """Return one number a row, by which the whole matrix is known again despite rounding."""
+        return np.nan_to_num(values - self.center) @ self.weights
 
     def assign(self, table: Table, handle_untimed: str) -> Array:
         n, last = len(table.values), len(self.breakpoints)
         if not last:
             return np.zeros(n, dtype=np.intp)
-        prints = _fingerprints(table.values)
-        if hashlib.blake2b(prints.data).digest() == self.digest:
+        if n == len(self.sketch) and np.abs(self._sketch(table.values) - self.sketch).max() < 1e-9:
             return self.breakpoints.searchsorted(np.arange(n), side="right")
+        prints = _fingerprints(table.values)
         regimes, known = np.full(n, last), np.zeros(n, dtype=bool)
-        if self.prints is not None:
+        if len(self.prints):
             nearest = np.minimum(self.prints.searchsorted(prints), len(self.prints) - 1)
             known = self.prints[nearest] == prints
             regimes[known] = self.breakpoints.searchsorted(
@@ -84,21 +100,8 @@ class ByFingerprint:
 
 def assigner(sample: Sample, breakpoints: Array) -> ByClock | ByFingerprint:
     if sample.clock is not None:
-        return ByClock(sample.clock.take(breakpoints), _starts_near_zero(sample.clock))
+        return ByClock(sample.clock.take(breakpoints), sample.clock.ticks[0])
     return ByFingerprint(sample.table.values, breakpoints)
-
-
-def _counts_rows(clock: Clock) -> bool:
-    labels = clock.labels
-    return isinstance(labels, pd.RangeIndex) and labels.start == 0 and labels.name is None
-
-
-def _starts_near_zero(clock: Clock) -> bool:
-    return (
-        clock.is_numeric
-        and bool(clock.ticks[0] < clock.ticks[-1] - clock.ticks[0])
-        and clock.labels.name is None
-    )
 
 
 def _fingerprints(values: Array) -> Array:

@@ -32,3 +32,6 @@ class ColumnMeans(GMM):
         return mean_model(
             sample.X.T, select("changing", chosen, sample.table.names, sample.table.source)
         )
+
+    def _changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
+        return model.changing, True

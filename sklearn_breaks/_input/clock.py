@@ -25,6 +25,8 @@ class Clock:
         labels = pd.Index(values)
         if isinstance(labels, pd.CategoricalIndex):
             labels = labels.astype(labels.categories.dtype)
+        if isinstance(labels.dtype, pd.ArrowDtype) and not labels.hasnans:
+            labels = pd.Index(labels.to_list(), name=labels.name)
         if isinstance(labels, pd.MultiIndex):
             raise ValueError("A MultiIndex is not a clock. Name its time level with time=.")
         if labels.hasnans:

@@ -122,7 +122,25 @@ def read_sample(
         labels = table.index
     else:
         labels = y.index if isinstance(y, pd.Series) else pd.RangeIndex(len(complete))
+    if clock is None and index_clock:
+        _check_in_order(labels)
     return Sample(_read_only(values), _read_only(target), table, positions, order, labels, clock)
+
+
+def _check_in_order(labels: pd.Index) -> None:
+    """Refuse labels that are dates, though no clock, and say that the rows are out of order."""
+    if labels.dtype.kind in "biuf" or isinstance(labels, pd.MultiIndex):
+        return
+    try:
+        dates = Clock.read(labels, "the index")
+    except ValueError:
+        return
+    if dates.order() is not None and not dates.is_numeric:
+        raise ValueError(
+            "The index holds dates that are not in increasing order, but it is not the clock, so "
+            "the rows would be taken as they come. Sort them by date, or give X that index and "
+            "set time='index'."
+        )
 
 
 def _read_only(values: Any) -> Any:

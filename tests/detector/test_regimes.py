@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.decomposition import PCA
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -203,3 +204,39 @@ def test_segmented_regressor_fits_each_regime_on_its_own_rows():
     assert list(model.break_dates_) == list(DAYS[[30, 60]])
     np.testing.assert_allclose(model.predict(data), y[::-1])
     assert not hasattr(tree, "tree_")
+
+
+def test_training_matrix_is_recognised_despite_rounding():
+    steps = PCA(svd_solver="full"), BreakDetector(handle_untimed="error", encode="ordinal")
+    np.testing.assert_array_equal(make_pipeline(*steps, LastColumn()).fit(X, y).predict(X), REGIMES)
+
+
+def test_incomplete_rows_do_not_spoil_the_fingerprints():
+    data = X.mask(np.repeat(np.arange(200)[:, None] < 3, 2, axis=1))
+    detector = BreakDetector(missing="drop", handle_untimed="error", trim=0.1).fit(data, y)
+    np.testing.assert_array_equal(detector.predict(data.dropna()), REGIMES[3:])
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(1, 201), pd.RangeIndex(80, 280)])
+def test_an_unnamed_clock_is_not_confused_with_a_default_index(index):
+    detector = BreakDetector(time="index").fit(X.set_axis(index), y)
+    with pytest.raises(ValueError, match="restarts at 0"):
+        detector.predict(X[:5])
+
+
+def test_row_numbers_as_the_clock_survive_kfold():
+    scores = cross_val_score(BreakDetector(time="index", trim=0.05), X, y, cv=KFold(20))
+    assert scores[0] > 0.99
+
+
+@pytest.mark.parametrize("labels", [DAYS.date, DAYS.strftime("%Y-%m-%d"), None])
+def test_dates_out_of_order_that_are_no_clock_are_refused(labels):
+    data = (X.to_numpy(), Y.set_axis(DAYS)) if labels is None else (X.set_axis(labels), y)
+    assert list(BreakDetector().fit(*data).breakpoints_) == [30, 60]
+    with pytest.raises(ValueError, match="not in increasing order"):
+        BreakDetector().fit(data[0][::-1], data[1][::-1])
+
+
+def test_only_the_changing_series_are_expanded():
+    detector = BreakDetector(changing=["y"], n_breaks=1).fit(X.assign(y=y))
+    assert list(detector.get_feature_names_out())[:4] == ["regime0__y", "regime1__y", "a", "b"]
