@@ -39,16 +39,18 @@ class DateIntervals:
         self.rows = np.array(edges[1:-1], dtype=int)
         self.errors = _date_errors(study, edges)
         self.positions = study.sample.positions
-        self.breakpoints = study.sample.position_of(self.rows)
+        self.starts = study.sample.position_of(slice(None))  # of each row's timestamp
 
     def __call__(self, level: float) -> Array:
         reach = np.array([error.reach(level) for error in self.errors]).reshape(-1, 2)
         rows = np.clip(
             self.rows[:, None] + np.maximum(reach, 0) * [-1, 1], 1, len(self.positions) - 1
         )
-        intervals = self.positions[rows.astype(int)]
-        intervals[:, 0] = np.minimum(intervals[:, 0], self.breakpoints)
-        return intervals
+        rows = rows.astype(int)
+        intervals = self.starts[rows]
+        # The break may be in any dropped row just before the first.
+        intervals[:, 0] = np.minimum(intervals[:, 0], self.positions[rows[:, 0] - 1] + 1)
+        return np.maximum(intervals, 1)
 
 
 def _date_errors(study: Study, edges: tuple[int, ...]) -> list[DateError]:

@@ -133,7 +133,7 @@ def multiple_break_test(
     cuts = study.cuts(trim)
     # The limit laws take the share itself, which row counts only approximate.
     share = max(trim, study.rows_needed / cuts.n_rows)
-    capacity = min(cuts.capacity(), int(1 / share + 1e-9) - 1)
+    capacity = min(cuts.capacity(), max(int(1 / share + 1e-9) - 1, 0))
     if capacity < (max_breaks or 1):
         raise ValueError(too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size))
     if not _pools_variance(study.method) and cuts.min_size < 5 * study.model.n_moments:

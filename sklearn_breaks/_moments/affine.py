@@ -28,7 +28,7 @@ class AffineModel(MomentModel):
     ) -> None:
         self._inputs = values, slopes
         self.changing, self.precision = changing, precision
-        self.n_rows = values.shape[1]
+        self.n_rows, self.has_constant_jacobian = values.shape[1], slopes.shape[-1] == 1
         mean_slopes = slopes.mean(-1)
         self.origin = -np.linalg.pinv(mean_slopes.T, 100 * precision) @ values.mean(1)
         centred = values + np.tensordot(self.origin, slopes, 1)

@@ -53,6 +53,7 @@ class MomentModel(ABC):
     exact: bool = False
     is_settled: bool = True
     is_affine: bool = False
+    has_constant_jacobian: bool = False
 
     @property
     def n_params(self) -> int:

@@ -99,6 +99,11 @@ class GMMMethod:
                 if floor and problem.model.instruments is not None:
                     for variance, side in zip(found, problem.sides, strict=True):
                         variance += floor * side.instrument_products(pick)
+                elif floor and problem.model.has_constant_jacobian:
+                    # Every row then has the moment, so no variance means certainty, not absence.
+                    for variance, side in zip(found, problem.sides, strict=True):
+                        least = floor * side.counts[pick] + 1e-9 * variance.max((1, 2))
+                        variance += least[:, None, None] * np.eye(problem.model.n_moments)
                 return found
             # The sides share one error variance, with the degrees of freedom of a Chow test.
             count = np.sum([side.counts[pick] for side in problem.sides], axis=0)

@@ -191,6 +191,30 @@ def test_a_small_break_beside_a_vast_one():
     assert list(BreakDetector().fit(y).breakpoints_) == [40, 70]
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.RankWarning")
+@pytest.mark.parametrize("noise_after", [0.0, 1.0])
+def test_a_pegged_series_among_others(noise_after):
+    noise = np.random.default_rng(0).normal(size=(2, 100))
+    data = np.column_stack([noise[0], (T >= 50) * (10 + noise_after * noise[1])])
+    assert multiple_break_test(None, data, max_breaks=2).pvalue < 1e-10
+    assert 50 in BreakDetector(statistic="wald").fit(data).breakpoints_
+
+
+def test_interval_spans_dropped_rows_and_whole_timestamps():
+    y = np.where((T >= 45) & (T < 55), np.nan, T >= 52)
+    assert BreakDetector(missing="drop").fit(y).confidence_intervals().tolist() == [[45, 55]]
+    detector = BreakDetector(n_breaks=1).fit(
+        X.set_axis(DAYS[T // 5]), Y.to_numpy() - 4.5 * (T >= 50)
+    )
+    assert not (detector.confidence_intervals() % 5).any()
+
+
+def test_arrow_clock():
+    pytest.importorskip("pyarrow")
+    data = X.assign(when=DAYS).convert_dtypes(dtype_backend="pyarrow")
+    assert list(BreakDetector(time="when").fit(data, Y).break_dates_) == [DAYS[50]]
+
+
 def test_flat_stretch():
     noise = np.random.default_rng(0).normal(size=100)
     assert BreakDetector().fit(noise * (T >= 30)).n_breaks_ == 0
