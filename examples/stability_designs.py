@@ -10,6 +10,7 @@ from sklearn_breaks import HAC, GELRegressor, GMMRegressor
 from sklearn_breaks._inference.study import Study
 from sklearn_breaks._scans import Workers, paths
 from sklearn_breaks._scans.refits import scan
+from sklearn_breaks._solvers import GMMMethod
 
 BURN_IN = 200
 COLUMNS = {"endog": [0], "instruments": [1, 2], "fit_intercept": False}
@@ -75,7 +76,7 @@ def read(estimator, X, y):
 def scan_once(study, splits, statistics):
     """Return `stability_test`'s paths by hypothesis and statistic, from one set of fits."""
     model, method = study.model, study.method
-    is_gmm = hasattr(method, "cov")
+    is_gmm = isinstance(method, GMMMethod)
     wanted = {
         (hypothesis, name): table[name]
         for hypothesis, table in [

@@ -43,7 +43,7 @@ def find_breaks(
         return Found(engine.splitter.whole(), [])
 
     capacity = engine.splitter.cuts.capacity()
-    most = min(capacity, capacity if max_breaks is None else max_breaks)
+    most = capacity if max_breaks is None else min(capacity, max_breaks)
     if criterion != "test":
         most = min(most, _MOST_COMPARED) if max_breaks is None else most
         found = _by_information(engine, search, criterion, most)

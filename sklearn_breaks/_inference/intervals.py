@@ -58,7 +58,6 @@ def _date_errors(study: Study, edges: tuple[int, ...]) -> list[DateError]:
     if len(edges) == 2:
         return []
     method = study.method
-    cov = method.cov if isinstance(method, GMMMethod) else "robust"
     problem = Problem.unrestricted(*study.regimes(edges))
     weights = scale_free_weights(problem)
     joint = GMMMethod(max_iter=method.max_iter).solve(problem, weights, np.zeros(problem.shape))[0]
@@ -68,7 +67,7 @@ def _date_errors(study: Study, edges: tuple[int, ...]) -> list[DateError]:
             problem.sides, problem.thetas(joint), weights, strict=True
         )
     ]
-    return [_date_error(before, after, cov) for before, after in pairwise(regimes)]
+    return [_date_error(before, after, method.cov) for before, after in pairwise(regimes)]
 
 
 class _Regime(NamedTuple):

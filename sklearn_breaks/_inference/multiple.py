@@ -136,7 +136,7 @@ def multiple_break_test(
     capacity = min(cuts.capacity(), max(int(1 / share + 1e-9) - 1, 0))
     if capacity < (max_breaks or 1):
         raise ValueError(too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size))
-    if not _pools_variance(study.method) and cuts.min_size < 5 * study.model.n_moments:
+    if study.method.cov != "homoskedastic" and cuts.min_size < 5 * study.model.n_moments:
         warnings.warn(
             f"Regimes of {cuts.min_size} rows are too short to estimate the variance of "
             f"{study.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
@@ -206,10 +206,6 @@ def _one_more(search: Segmentation, partition: Partition) -> list[float]:
     return found
 
 
-def _pools_variance(method: Method) -> bool:
-    return isinstance(method, GMMMethod) and method.cov == "homoskedastic"
-
-
 def _wald(study: Study, edges: tuple[int, ...]) -> float:
     """Return the Wald statistic that the regimes' parameters are equal."""
     model, method = study.model, study.method
@@ -217,7 +213,7 @@ def _wald(study: Study, edges: tuple[int, ...]) -> float:
         return 0.0
     regimes = study.regimes(edges)
     problem = Problem.unrestricted(*regimes)
-    pooled_variance = _pools_variance(method)
+    pooled_variance = method.cov == "homoskedastic"
     if pooled_variance or not model.changing.all():
         fit = _tuned_on_regimes(study, problem).fit(problem)
         sides, status = fit.sides, fit.status[0]

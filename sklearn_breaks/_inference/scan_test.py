@@ -68,8 +68,8 @@ class ScanTest:
             raise ValueError("statistic='lr-restricted' needs GMM's weights. With GEL, use 'lr'.")
 
     @property
-    def cov(self) -> str | HAC:
-        return self.method.cov if isinstance(self.method, GMMMethod) else "robust"
+    def needs_persistence(self) -> bool:
+        return self.statistic == "auto" or self.n_bootstrap > 0
 
     @property
     def is_implied_sum(self) -> bool:
@@ -77,7 +77,7 @@ class ScanTest:
 
     def persistence(self, model: MomentModel, cuts: Cuts) -> Persistence:
         criterion = Criterion(model.linearize())
-        return estimate_persistence(criterion, Splitter.of(criterion, cuts), self.cov)
+        return estimate_persistence(criterion, Splitter.of(criterion, cuts), self.method.cov)
 
     def run(
         self,
@@ -89,7 +89,7 @@ class ScanTest:
         persistence: Persistence | None = None,
     ) -> Outcome:
         """Test at the splits. `cuts` is for the pilot, unless `persistence` is given."""
-        if persistence is None and (self.statistic == "auto" or self.n_bootstrap):
+        if persistence is None and self.needs_persistence:
             persistence = self.persistence(model, cuts)
         path = self.path(model, splits, workers, persistence)
         statistic = self.reduce(path.values)
@@ -133,19 +133,14 @@ class ScanTest:
 
     def _tuned(self, model: MomentModel) -> Method:
         method = serially_robust(self.method) if self.statistic == "auto" else self.method
-        if "implied" in self.statistic and isinstance(method, GMMMethod):
+        if "implied" in self.statistic and isinstance(method.cov, HAC):
+            assert isinstance(method, GMMMethod)
             # Probabilities weigh the rows as they are, so the kernel must do all the work.
-            cov = replace(self.cov, prewhiten=False) if isinstance(self.cov, HAC) else self.cov
-            method = replace(method, cov=cov)
+            method = replace(method, cov=replace(method.cov, prewhiten=False))
         return method.tuned(model)
 
     def reduce(self, values: Array) -> float:
-        values = values[~np.isnan(values)]
-        if not len(values):
-            return np.nan
-        if self.functional == "exp":
-            return float(special.logsumexp(values / 2) - np.log(len(values)))
-        return float(values.max() if self.functional == "sup" else values.mean())
+        return reduce_path(values, self.functional)
 
     def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
         df, extra_df = max(path.df, 1), path.extra_df
@@ -191,8 +186,17 @@ class ScanTest:
         return np.array(found)
 
 
+def reduce_path(values: Array, functional: str) -> float:
+    """Return the "sup", "ave" or "exp" of a path, leaving out failed candidates."""
+    values = values[~np.isnan(values)]
+    if not len(values):
+        return np.nan
+    if functional == "exp":
+        return float(special.logsumexp(values / 2) - np.log(len(values)))
+    return float(values.max() if functional == "sup" else values.mean())
+
+
 def serially_robust(method: Method) -> GMMMethod:
     """Return two-step GMM with the estimator's HAC variance, or else the default one."""
-    has_own = isinstance(method, GMMMethod) and isinstance(method.cov, HAC)
-    cov = method.cov if isinstance(method, GMMMethod) and has_own else HAC()
+    cov = method.cov if isinstance(method.cov, HAC) else HAC()
     return GMMMethod(cov=cov, max_iter=method.max_iter, tol=method.tol)

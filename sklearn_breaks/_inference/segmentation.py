@@ -57,7 +57,7 @@ class Segmentation:
 
     @cached_property
     def persistence(self) -> Persistence:
-        return estimate_persistence(self.criterion, self._pilot, self.test.cov)
+        return estimate_persistence(self.criterion, self._pilot, self.study.method.cov)
 
     def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
@@ -90,8 +90,7 @@ class Segmentation:
                 return None
             allowed = self.cuts.allowed[slice(*self.cuts.allowed.searchsorted((start, stop + 1)))]
             cuts = Cuts(stop - start, self.cuts.min_size, allowed - start)
-            needs_persistence = self.test.statistic == "auto" or self.test.n_bootstrap
-            persistence = self.persistence if needs_persistence else None
+            persistence = self.persistence if self.test.needs_persistence else None
             outcome = self.test.run(
                 model, cuts, splits, self.workers, (self.seed, *segment), persistence
             )

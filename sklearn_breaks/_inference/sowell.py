@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from sklearn_breaks import distributions
-from sklearn_breaks._inference.scan_test import HYPOTHESES
+from sklearn_breaks._inference.scan_test import HYPOTHESES, reduce_path
 from sklearn_breaks._inference.stability import NULLS, StabilityResult, describe_path
 from sklearn_breaks._inference.study import Study
 from sklearn_breaks._options import check_choice
@@ -82,15 +81,16 @@ def sowell_test(
     df = n_bridges + len(motion)
     family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
     law = family(n_bridges if df else 1, len(motion))
-    value = path.mean() if statistic == "L" else special.logsumexp(path / 2) - np.log(len(path))
+    functional = "ave" if statistic == "L" else "exp"
+    value = reduce_path(path, functional)
     suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
     return StabilityResult(
         name=f"Sowell's {'log ' * (statistic == 'E')}{statistic}{suffix} test",
         null=NULLS[hypothesis],
-        statistic=float(value),
+        statistic=value,
         pvalue=float(law.sf(value)) if df else 1.0,
         df=df,
         law=law,
-        functional="ave" if statistic == "L" else "exp",
+        functional=functional,
         **describe_path(study, splits, path[splits - 1]),
     )

@@ -45,7 +45,7 @@ class Splits:
     @cached_property
     def unrestricted(self) -> Fit:
         """Each side has its own changing parameters."""
-        pooled_variance = isinstance(self.method, GMMMethod) and self.method.cov == "homoskedastic"
+        pooled_variance = self.method.cov == "homoskedastic"
         if pooled_variance or not self.model.changing.all():
             return self._fit("both", Problem.unrestricted(*self.sides))
         left, right = (

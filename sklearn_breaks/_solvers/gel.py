@@ -1,7 +1,7 @@
 """Generalised empirical likelihood."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -23,6 +23,9 @@ class GELMethod:
     With `etel`, the probabilities are those of `exponent` zero and the parameters maximise
     their empirical likelihood (Schennach, 2007).
     """
+
+    # The GMM variance that stands in where a test or an interval needs one.
+    cov: ClassVar[str] = "robust"
 
     exponent: float = -1.0
     etel: bool = False
