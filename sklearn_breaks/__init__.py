@@ -17,7 +17,7 @@ if _typing.TYPE_CHECKING:
     from sklearn_breaks._inference.stability import stability_test
     from sklearn_breaks._moments import ResidualMoments
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GEL",
