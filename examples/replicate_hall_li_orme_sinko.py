@@ -32,7 +32,7 @@ from stability_designs import (
 
 from sklearn_breaks import GMMRegressor, distributions
 from sklearn_breaks._covariance.kernels import KERNELS, choose_bandwidth
-from sklearn_breaks._inference.scan_test import HYPOTHESES, ScanTest
+from sklearn_breaks._scans.one_break import HYPOTHESES, OneBreakTest
 
 TRIM, GRID, PRINTED_SAMPLES = 0.2, 100, 1000
 CELL = ["design", "estimator", "T", "hypothesis", "functional", "statistic"]
@@ -81,7 +81,7 @@ def simulate(design, name, n_rows, n_samples, unscaled):
         study = (read_unscaled if unscaled else read)(ESTIMATORS[name], X, y)
         for (hypothesis, statistic), path in scan_once(study, splits, statistics_of(name)).items():
             for functional in FUNCTIONALS:
-                value = ScanTest(study.method, functional=functional).reduce(path.values)
+                value = OneBreakTest(study.method, functional=functional).reduce(path.values)
                 rejects = value > critical_value(functional, path.df, path.extra_df, n_rows)
                 cell = design, name, n_rows, hypothesis, functional, statistic
                 rows.append((*cell, rejects, np.mean(path.status > 0)))

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import signal
 
 from sklearn_breaks import HAC, GELRegressor, GMMRegressor
-from sklearn_breaks._inference.study import Study
-from sklearn_breaks._scans import Workers, paths
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans import paths
+from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._solvers import GMMMethod
 
@@ -70,7 +71,7 @@ def lagged(series, n_rows, first_lag):
 
 
 def read(estimator, X, y):
-    return Study.read(estimator, X, y, time=None, missing="raise")
+    return BoundModel.read(estimator, X, y, time=None, missing="raise")
 
 
 def scan_once(study, splits, statistics):

@@ -31,8 +31,8 @@ from stability_designs import (
 )
 
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._inference.scan_test import HYPOTHESES, ScanTest
-from sklearn_breaks._scans import Workers
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.one_break import HYPOTHESES, OneBreakTest
 from sklearn_breaks._scans.paths import implied_sum_path
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
@@ -46,13 +46,13 @@ def rejections(name, X, y, splits):
     every_row = np.arange(splits[0], splits[-1] + 1)
     found["all", "implied"] = implied_sum_path(study.model, study.method, every_row)
     if name == "GMM":
-        auto = ScanTest(study.method)
+        auto = OneBreakTest(study.method)
         persistence = auto.persistence(study.model, study.cuts(0.15))
         for hypothesis in HYPOTHESES:
-            test = ScanTest(study.method, hypothesis)
+            test = OneBreakTest(study.method, hypothesis)
             found[hypothesis, "auto"] = test.path(study.model, splits, Workers(), persistence)
     for ((hypothesis, statistic), path), functional in product(found.items(), FUNCTIONALS):
-        test = ScanTest(study.method, hypothesis, statistic, functional)
+        test = OneBreakTest(study.method, hypothesis, statistic, functional)
         key = test.is_implied_sum, functional, path.df, path.extra_df
         if key not in CRITICAL_VALUES:
             CRITICAL_VALUES[key] = test.law(path, splits, len(y)).isf(0.05)

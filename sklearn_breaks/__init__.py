@@ -9,13 +9,13 @@ if _typing.TYPE_CHECKING:
     from sklearn_breaks._detectors.detector import BreakDetector
     from sklearn_breaks._detectors.monitor import DriftMonitor
     from sklearn_breaks._detectors.segmented import SegmentedRegressor
+    from sklearn_breaks._end_of_sample.window import end_of_sample_test
     from sklearn_breaks._estimators import GEL, GMM, GELRegressor, GMMRegressor
-    from sklearn_breaks._inference.diagnosis import diagnose
-    from sklearn_breaks._inference.end_of_sample import end_of_sample_test
-    from sklearn_breaks._inference.multiple import multiple_break_test
-    from sklearn_breaks._inference.sowell import sowell_test
-    from sklearn_breaks._inference.stability import stability_test
     from sklearn_breaks._moments import ResidualMoments
+    from sklearn_breaks._stability.diagnosis import diagnose
+    from sklearn_breaks._stability.multiple_breaks import multiple_break_test
+    from sklearn_breaks._stability.single_break import stability_test
+    from sklearn_breaks._stability.sowell import sowell_test
 
 __version__ = "0.2.0"
 
@@ -53,11 +53,11 @@ _HOMES = {
     "HAC": "_covariance",
     "ResidualMoments": "_moments",
     "SegmentedRegressor": "_detectors.segmented",
-    "diagnose": "_inference.diagnosis",
-    "end_of_sample_test": "_inference.end_of_sample",
-    "multiple_break_test": "_inference.multiple",
-    "sowell_test": "_inference.sowell",
-    "stability_test": "_inference.stability",
+    "diagnose": "_stability.diagnosis",
+    "end_of_sample_test": "_end_of_sample.window",
+    "multiple_break_test": "_stability.multiple_breaks",
+    "sowell_test": "_stability.sowell",
+    "stability_test": "_stability.single_break",
 }
 
 

@@ -16,11 +16,11 @@ ROOT = Path(sklearn_breaks.__file__).parent
 LAYERS = [
     {"plotting", "datasets", "metrics"},
     {"_detectors"},
-    {"_inference", "_search"},
+    {"_segmentation", "_stability", "_end_of_sample"},
     {"_scans"},
     {"_estimators", "_input", "_results"},
-    {"_solvers", "_covariance", "distributions", "_moments"},
-    {"_linalg", "_options", "_typing", "exceptions"},
+    {"_solvers", "_covariance", "distributions", "_moments", "_parallel"},
+    {"_linalg", "_options", "_typing", "_warn", "exceptions"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
@@ -71,7 +71,7 @@ def test_one_module_calls_joblib():
         for module, names in IMPORTS.items()
         if any(name.startswith(("joblib", "sklearn.utils.parallel")) for name in names)
     }
-    assert callers == {"_scans.workers"}
+    assert callers == {"_parallel"}
 
 
 def test_no_private_names_of_other_packages():
@@ -98,7 +98,7 @@ def test_public_names_are_documented(name):
     [
         ("from sklearn_breaks import *", {"matplotlib", "tqdm", "dask"}),
         # What a worker process needs to run a scan or a bootstrap.
-        ("import sklearn_breaks._inference.scan_test", {"sklearn", "pandas", "scipy.stats"}),
+        ("import sklearn_breaks._scans.one_break", {"sklearn", "pandas", "scipy.stats"}),
     ],
 )
 def test_imports_stay_light(statement, absent):

@@ -10,23 +10,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
-from sklearn_breaks._detectors.finding import SEARCHES, check_resolution, find_breaks
 from sklearn_breaks._detectors.regimes import ByClock, assigner
 from sklearn_breaks._detectors.report import summarize, tabulate_tests
 from sklearn_breaks._estimators import MomentEstimator
 from sklearn_breaks._estimators.linear import LinearEstimator
 from sklearn_breaks._estimators.means import ColumnMeans
-from sklearn_breaks._inference.intervals import DateIntervals
-from sklearn_breaks._inference.scan_test import ScanTest
-from sklearn_breaks._inference.segmentation import DATING_STATISTICS, Segmentation
-from sklearn_breaks._inference.stability import draw_seed
-from sklearn_breaks._inference.study import Study, read_for
 from sklearn_breaks._input import Sample, Table, check_columns, read_table
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._options import check_between, check_choice, check_count
+from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import Summary
-from sklearn_breaks._scans import Workers
-from sklearn_breaks._search.information import CRITERIA
+from sklearn_breaks._scans.bound_model import BoundModel, read_for
+from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._segmentation.finding import SEARCHES, check_resolution, find_breaks
+from sklearn_breaks._segmentation.information import CRITERIA
+from sklearn_breaks._segmentation.intervals import DateIntervals
+from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
+from sklearn_breaks._stability.single_break import draw_seed
 from sklearn_breaks._typing import Array
 
 
@@ -209,24 +209,26 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         is_series = y is None and self.estimator is None and as_column(X) is not X
         X = as_column(X) if is_series else X
         estimator, sample = self._read(X, y)
-        study = Study.bind(estimator, sample, self.changing)
+        bound = BoundModel.bind(estimator, sample, self.changing)
         own_trim = self.trim if self.search == "binary" and self.min_size is None else None
-        engine = Segmentation(
-            study,
-            study.cuts(self.trim, self.min_size),
-            ScanTest(study.method, "parameters", self.statistic, "sup", self.n_bootstrap, own_trim),
+        scanner = SegmentScanner(
+            bound,
+            bound.cuts(self.trim, self.min_size),
+            OneBreakTest(
+                bound.method, "parameters", self.statistic, "sup", self.n_bootstrap, own_trim
+            ),
             Workers(self.n_jobs, self.verbose),
             dating=self.dating,
             own_trim=own_trim,
             seed=draw_seed(self.random_state, self.n_bootstrap),
         )
         found = find_breaks(
-            engine, self.search, self.n_breaks, self.criterion, self.alpha, self.max_breaks
+            scanner, self.search, self.n_breaks, self.criterion, self.alpha, self.max_breaks
         )
         edges = found.partition.edges
-        pvalues = np.array([engine.pvalue(segment) for segment in found.tested_in])
-        engine.failures.warn()
-        estimators = estimator._fit_regimes(sample, study.model, edges)
+        pvalues = np.array([scanner.pvalue(segment) for segment in found.tested_in])
+        scanner.failures.warn()
+        estimators = estimator._fit_regimes(sample, bound.model, edges)
 
         check_columns(self, X, reset=True)
         self.estimators_, self.n_breaks_ = estimators, found.partition.n_breaks
@@ -234,16 +236,16 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         self.break_dates_ = sample.labels[self.breakpoints_]
         self.pvalues_ = pvalues
         self.detection_order_ = np.array(found.partition.order, dtype=int)
-        self.segment_tests_ = tabulate_tests(engine)
+        self.segment_tests_ = tabulate_tests(scanner)
         self.criterion_values_ = (
             None if found.criterion_values is None else np.array(found.criterion_values)
         )
-        self.is_optimal_, self.n_failed_ = found.is_optimal, engine.failures.n_failed
-        self.min_size_ = engine.splitter.cuts.min_size
-        tested = engine.outcomes and self.statistic == "auto"
-        self._persistence = engine.persistence.correlation.max() if tested else 0.0
+        self.is_optimal_, self.n_failed_ = found.is_optimal, scanner.failures.n_failed
+        self.min_size_ = scanner.splitter.cuts.min_size
+        tested = scanner.outcomes and self.statistic == "auto"
+        self._persistence = scanner.persistence.correlation.max() if tested else 0.0
         self._is_series, self._labels = is_series, sample.labels
-        self._intervals = DateIntervals(study, edges)
+        self._intervals = DateIntervals(bound, edges)
         self._time_column, self._assigner = (
             sample.table.time_column,
             assigner(sample, self.breakpoints_),
@@ -251,7 +253,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         self._encoder = Encoder(
             self.encode,
             len(estimators),
-            *estimators[0]._changing_columns(study.model, sample.table),
+            *estimators[0]._changing_columns(bound.model, sample.table),
         )
         return self
 

@@ -11,14 +11,14 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_breaks._end_of_sample.window import EndOfSampleResult, run_window_test
 from sklearn_breaks._estimators import GMMRegressor, check_estimator
 from sklearn_breaks._estimators.function import FunctionEstimator
 from sklearn_breaks._estimators.linear import r2_on_sample
-from sklearn_breaks._inference.end_of_sample import EndOfSampleResult, run_window_test
 from sklearn_breaks._input import Sample, check_columns, read_table
 from sklearn_breaks._options import check_between, check_choice
+from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import format_label
-from sklearn_breaks._scans import Workers
 from sklearn_breaks._typing import Array
 
 

@@ -1,6 +1,5 @@
 """Which regime a row belongs to."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from sklearn_breaks._input import Clock, Sample, Table
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import UntimedRowsWarning
 
 
@@ -94,7 +94,7 @@ class ByFingerprint:
             )
             if handle_untimed == "error":
                 raise ValueError(message)
-            warnings.warn(message, UntimedRowsWarning, stacklevel=4)
+            warn(message, UntimedRowsWarning)
         return regimes
 
 

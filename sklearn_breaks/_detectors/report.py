@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._inference.segmentation import Segmentation
 from sklearn_breaks._results import Summary, format_label
+from sklearn_breaks._segmentation.scanner import SegmentScanner
 
 if TYPE_CHECKING:
     from sklearn_breaks._detectors.detector import BreakDetector
@@ -52,11 +52,11 @@ def summarize(detector: "BreakDetector") -> Summary:
     return Summary("BreakDetector", facts, tables, notes)
 
 
-def tabulate_tests(engine: Segmentation) -> pd.DataFrame:
+def tabulate_tests(scanner: SegmentScanner) -> pd.DataFrame:
     """Return every segment tested, by its positions among the caller's rows."""
-    sample = engine.study.sample
-    segments = np.array(list(engine.outcomes), dtype=int).reshape(-1, 2)
-    outcomes = engine.outcomes.values()
+    sample = scanner.bound.sample
+    segments = np.array(list(scanner.outcomes), dtype=int).reshape(-1, 2)
+    outcomes = scanner.outcomes.values()
     return pd.DataFrame(
         {
             "start": sample.positions[segments[:, 0]],

@@ -1,6 +1,5 @@
 """What the four estimators share: fitting a moment model and reporting on it."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from copy import copy
@@ -21,8 +20,9 @@ from sklearn_breaks._linalg import orthonormalize, psd_inverse
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count
 from sklearn_breaks._results import HypothesisTest, Summary, chi_square_test, tabulate
-from sklearn_breaks._solvers import Fit, Method, Problem, Status
+from sklearn_breaks._solvers import Fit, FitBatch, Method, Status
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import ConvexHullError, RankWarning, ShortSampleWarning
 
 MOMENTS_HOLD = "the overidentifying restrictions hold"
@@ -108,7 +108,7 @@ class MomentEstimator(BaseEstimator, ABC):
         """Fit to rows already read. `context` starts every message, and relaxes `_bind`."""
         model = self._bind(sample, strict=not context)
         method = self._tuned_method(model)
-        problem = Problem.restricted(RowWindows.whole(model))
+        problem = FitBatch.restricted(RowWindows.whole(model))
         self._store(sample, method, problem, method.fit(problem), 0, context)
         return self
 
@@ -120,7 +120,7 @@ class MomentEstimator(BaseEstimator, ABC):
             blank = self._clone_for(model)  # cloning costs as much as a small fit
             return [copy(blank)._fit_sample(*pair) for pair in zip(parts, contexts, strict=True)]
         method = self._tuned_method(model)
-        problem = Problem.unrestricted(
+        problem = FitBatch.unrestricted(
             *(RowWindows.between(model, *rows) for rows in pairwise(edges))
         )
         fit = self._fit_jointly(method, problem)
@@ -133,14 +133,14 @@ class MomentEstimator(BaseEstimator, ABC):
         """Return a clone to fit on part of the model's rows."""
         return clone(self)
 
-    def _fit_jointly(self, method: Method, problem: Problem[RowWindows]) -> Fit:
+    def _fit_jointly(self, method: Method, problem: FitBatch[RowWindows]) -> Fit:
         return method.fit(problem)
 
     def _store(
         self,
         sample: Sample,
         method: Method,
-        problem: Problem[RowWindows],
+        problem: FitBatch[RowWindows],
         fit: Fit,
         index: int,
         context: str,
@@ -152,19 +152,17 @@ class MomentEstimator(BaseEstimator, ABC):
         names = self._param_names(sample.table)
         covariance, unidentified, rank = _sandwich(problem, fit, index)
         if unidentified.any():
-            warnings.warn(
+            warn(
                 f"{context}{listing(np.array(names)[unidentified])} cannot be told apart from "
                 "the other parameters (a constant, duplicated or collinear column), so the "
                 "standard error is NaN. Drop the column to silence this.",
                 RankWarning,
-                stacklevel=5,
             )
         if model.n_rows <= model.n_params:
-            warnings.warn(
+            warn(
                 f"{context}n_samples={model.n_rows} is too few to estimate the variance of "
                 f"{len(names)} parameters, so the standard errors are NaN.",
                 ShortSampleWarning,
-                stacklevel=5,
             )
             unidentified[:] = True
         covariance[unidentified] = covariance[:, unidentified] = np.nan
@@ -194,11 +192,10 @@ class MomentEstimator(BaseEstimator, ABC):
         self._store_method(model, method, fit, index)
         self._store_model(sample, model, context)
         if (self.bandwidth_ or 0) > model.n_rows:
-            warnings.warn(
+            warn(
                 f"{context}The bandwidth, {self.bandwidth_:g}, exceeds the {model.n_rows} rows, so "
                 "the standard errors are far too small. Choose a smaller one, or 'auto'.",
                 ShortSampleWarning,
-                stacklevel=5,
             )
 
     def _check_status(self, status: Status, context: str) -> None:
@@ -215,12 +212,11 @@ class MomentEstimator(BaseEstimator, ABC):
                 "value. Choose another theta0, or give bounds."
             )
         if status == Status.NOT_CONVERGED:
-            warnings.warn(
+            warn(
                 f"{context}{type(self).__name__} did not converge, so the estimates are not "
                 f"reliable. Raise max_iter (now {self.max_iter}), start nearer the solution, or "
                 "check that the moments are smooth and identify every parameter.",
                 ConvergenceWarning,
-                stacklevel=6,
             )
 
     def _moment_score(self, X: Array, y: Array | None) -> float:
@@ -267,7 +263,7 @@ class MomentEstimator(BaseEstimator, ABC):
         return Summary(type(self).__name__, facts, tables | self._more_tables(), notes)
 
 
-def _status(problem: Problem[RowWindows], fit: Fit) -> Status:
+def _status(problem: FitBatch[RowWindows], fit: Fit) -> Status:
     """Return how a fit ended, allowing for two ways in which a solver stops without an answer."""
     model, status = problem.model, Status(fit.status[0])
     if status != Status.OK or model.is_affine or model.exact:
@@ -278,7 +274,7 @@ def _status(problem: Problem[RowWindows], fit: Fit) -> Status:
     return Status.NOT_CONVERGED if flat or fading else status
 
 
-def _sandwich(problem: Problem[RowWindows], fit: Fit, index: int) -> tuple[Array, Array, int]:
+def _sandwich(problem: FitBatch[RowWindows], fit: Fit, index: int) -> tuple[Array, Array, int]:
     """Return one side's covariance, its unidentified parameters, and the joint rank."""
     model = problem.model
     jacobians = [
@@ -297,7 +293,7 @@ def _sandwich(problem: Problem[RowWindows], fit: Fit, index: int) -> tuple[Array
     return to_user @ bread @ meat @ bread @ to_user.T, unidentified, int(kept.sum())
 
 
-def _restrictions(problem: Problem[RowWindows], fit: Fit, rank: int) -> int:
+def _restrictions(problem: FitBatch[RowWindows], fit: Fit, rank: int) -> int:
     """Count the moments that vary, less the parameters that they have to determine."""
     n_varying = sum(int(psd_inverse(side.variance)[1][0]) for side in fit.sides)
     if n_varying < len(fit.sides) * problem.model.n_moments:

@@ -1,7 +1,5 @@
 """How well the instruments identify the endogenous regressors."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -10,6 +8,7 @@ from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel
 from sklearn_breaks._moments.linear import UNIDENTIFIED
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import WeakInstrumentWarning
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
@@ -55,11 +54,10 @@ def first_stage_strength(model: LinearModel, names: Array) -> pd.DataFrame | Non
 
 def warn_if_weak(strength: pd.DataFrame | None, context: str) -> None:
     if strength is not None and (f := strength.to_numpy()[:, 1]).min() < WEAK_F:
-        warnings.warn(
+        warn(
             f"{context}The instruments are weak for {listing(strength.index[f < WEAK_F])} "
             f"(first-stage F = {f.min():.3g}, below {WEAK_F:g}), so the model is close to "
             "unidentified: estimates are biased and p-values unreliable. Look for stronger "
             "instruments, or drop the irrelevant ones.",
             WeakInstrumentWarning,
-            stacklevel=7,
         )

@@ -1,6 +1,5 @@
 """Estimators of any moment condition that a function describes."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -17,9 +16,10 @@ from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._linalg import orthonormalize
 from sklearn_breaks._moments import FunctionModel, LinearModel, MomentModel, recognize_linear
-from sklearn_breaks._moments.declared import RowFunction
+from sklearn_breaks._moments.user_functions import RowFunction
 from sklearn_breaks._solvers import settle
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import RankWarning
 
 
@@ -156,11 +156,10 @@ class FunctionEstimator(MomentEstimator):
                     "a linear combination of the earlier ones, so their variance is singular. "
                     "Remove it, or centre and scale the data if it is only nearly so."
                 )
-            warnings.warn(
+            warn(
                 f"X has constant or collinear columns, and redundant moment {redundant} was left "
                 "out. Drop those columns and moments to silence this.",
                 RankWarning,
-                stacklevel=5,
             )
         return model
 
@@ -172,10 +171,9 @@ class FunctionEstimator(MomentEstimator):
     def _store_model(self, sample: Sample, model: MomentModel, context: str) -> None:
         self.__dict__.pop("_warm_start", None)
         if isinstance(model, FunctionModel) and (error := model.jacobian_error()) > 0.05:
-            warnings.warn(
+            warn(
                 f"{context}jacobian differs from the numerical derivative by {error:.0%}, and "
                 "the standard errors rest on it. Correct it, or leave it as None.",
-                stacklevel=6,
             )
         if isinstance(model, LinearModel) and is_identified(model):
             warn_if_weak(first_stage_strength(model, self.param_names_), context)

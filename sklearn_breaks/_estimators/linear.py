@@ -15,7 +15,7 @@ from sklearn_breaks._estimators.methods import GELEstimator, GMMEstimator
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
-from sklearn_breaks._solvers import Fit, GMMMethod, Method, Problem
+from sklearn_breaks._solvers import Fit, FitBatch, GMMMethod, Method
 from sklearn_breaks._typing import Array
 
 
@@ -249,7 +249,7 @@ class GMMRegressor(LinearEstimator, GMMEstimator):
         self.max_iter = max_iter
         self.tol = tol
 
-    def _fit_jointly(self, method: Method, problem: Problem[RowWindows]) -> Fit:
+    def _fit_jointly(self, method: Method, problem: FitBatch[RowWindows]) -> Fit:
         # Sharing coefficients across regimes overidentifies least squares; it stays least squares.
         assert isinstance(problem.model, LinearModel) and isinstance(method, GMMMethod)
         if problem.model.is_least_squares:

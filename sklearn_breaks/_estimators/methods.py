@@ -1,6 +1,5 @@
 """The options and results that depend on the method, GMM or GEL, and not on the model."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from sklearn_breaks._results import HypothesisTest, chi_square_test
 from sklearn_breaks._solvers import Fit, GELMethod, GMMMethod
 from sklearn_breaks._solvers.divergences import EXPONENTS
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 
 
 class GMMEstimator(MomentEstimator):
@@ -52,12 +52,11 @@ class GMMEstimator(MomentEstimator):
             weighted, plain = psd_inverse(curvatures, 1e-12)[1]
             if weighted < plain:
                 self.converged_ = False
-                warnings.warn(
+                warn(
                     "Under the one-step weight some moments are lost in the rounding of others, "
                     "so the estimates and standard errors are not reliable. Rescale the moments "
                     "or the weight, or use method='two-step'.",
                     ConvergenceWarning,
-                    stacklevel=6,
                 )
 
     def _describe(self) -> dict[str, str]:

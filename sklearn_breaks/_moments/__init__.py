@@ -2,10 +2,10 @@
 
 from sklearn_breaks._moments.affine import AffineModel, mean_model
 from sklearn_breaks._moments.base import MomentModel
-from sklearn_breaks._moments.declared import ResidualMoments
 from sklearn_breaks._moments.function import FunctionModel
 from sklearn_breaks._moments.linear import LinearModel
-from sklearn_breaks._moments.recognition import recognize_linear
+from sklearn_breaks._moments.linear_shortcut import recognize_linear
+from sklearn_breaks._moments.user_functions import ResidualMoments
 from sklearn_breaks._moments.windows import RowWindows, Windows
 
 __all__ = [

@@ -9,9 +9,9 @@ import numpy as np
 from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
 from sklearn_breaks._moments.affine import AffineModel
 from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
-from sklearn_breaks._moments.declared import ResidualMoments, RowFunction, checked
 from sklearn_breaks._moments.directions import Probe, difference_step, root_mean_square
 from sklearn_breaks._moments.linear import LinearModel
+from sklearn_breaks._moments.user_functions import ResidualMoments, RowFunction, checked
 from sklearn_breaks._typing import Array
 
 _DERIVATIVE_PRECISION = 1e-8

@@ -8,31 +8,31 @@ import numpy as np
 from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._linalg import orthonormalize, psd_inverse
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
-from sklearn_breaks._scans.criterion import Criterion
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.dummy_steps import splits_near_dummy_steps
+from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.score import Projection, score_path
-from sklearn_breaks._scans.splits import Splits
-from sklearn_breaks._scans.thin import thin_splits
-from sklearn_breaks._scans.workers import Workers
-from sklearn_breaks._solvers import GELMethod, GMMMethod, Method, Problem, Side
+from sklearn_breaks._scans.split_fits import SplitFits
+from sklearn_breaks._solvers import FitBatch, GELMethod, GMMMethod, Method, Side
 from sklearn_breaks._typing import Array
 
 PARAMETER_STATISTICS = {
-    "wald": Splits.wald,
-    "lm": Splits.lm,
-    "lr": Splits.lr,
-    "lr-restricted": Splits.lr_restricted,
-    "implied": Splits.implied,
-    "implied-m1": Splits.implied_m1,
-    "implied-m2": Splits.implied_m2,
+    "wald": SplitFits.wald,
+    "lm": SplitFits.lm,
+    "lr": SplitFits.lr,
+    "lr-restricted": SplitFits.lr_restricted,
+    "implied": SplitFits.implied,
+    "implied-m1": SplitFits.implied_m1,
+    "implied-m2": SplitFits.implied_m2,
 }
 OVERIDENTIFYING_STATISTICS = {
-    "wald": Splits.overidentifying_wald,
-    "lm": Splits.overidentifying_lm,
-    "lr": Splits.overidentifying_lr,
-    "lr-restricted": Splits.overidentifying_lr,
-    "implied": Splits.overidentifying_implied,
-    "implied-m1": Splits.overidentifying_implied_m1,
+    "wald": SplitFits.overidentifying_wald,
+    "lm": SplitFits.overidentifying_lm,
+    "lr": SplitFits.overidentifying_lr,
+    "lr-restricted": SplitFits.overidentifying_lr,
+    "implied": SplitFits.overidentifying_implied,
+    "implied-m1": SplitFits.overidentifying_implied_m1,
 }
 _CHOW_STATISTICS = ("wald", "lr", "lr-restricted")
 
@@ -73,7 +73,7 @@ def parameter_path(
     if isinstance(method, GMMMethod) and statistic == "lm":
         return _pooled_score_path(model, method, splits, df)
     by_row = "implied" in statistic
-    thin = thin_splits(model, splits) & (by_row or _cov(method) != "homoskedastic")
+    thin = splits_near_dummy_steps(model, splits) & (by_row or _cov(method) != "homoskedastic")
     values, status = np.zeros(len(splits)), np.zeros(len(splits), dtype=int)
     if not thin.all():
         wanted = [PARAMETER_STATISTICS[statistic]]
@@ -89,16 +89,16 @@ def overidentifying_path(
 ) -> Path:
     """Return the path of the sum of both sides' overidentification statistics."""
     by_row = "implied" in statistic
-    thin = thin_splits(model, splits) & (by_row or isinstance(method, GELMethod))
+    thin = splits_near_dummy_steps(model, splits) & (by_row or isinstance(method, GELMethod))
     (values, counts), status = np.zeros((2, len(splits))), np.zeros(len(splits), dtype=int)
     if not thin.all():
-        wanted = [OVERIDENTIFYING_STATISTICS[statistic], Splits.n_restrictions]
+        wanted = [OVERIDENTIFYING_STATISTICS[statistic], SplitFits.n_restrictions]
         found = scan(model, method, splits[~thin], wanted, workers, by_row=by_row)
         (values[~thin], counts[~thin]), status[~thin] = found
     if thin.any():
         # Probabilities are undefined for a row that a dummy fits exactly; O is not.
         gmm = GMMMethod(cov=_cov(method), max_iter=method.max_iter, tol=method.tol).tuned(model)
-        wanted = [Splits.overidentifying_wald, Splits.n_restrictions]
+        wanted = [SplitFits.overidentifying_wald, SplitFits.n_restrictions]
         (values[thin], counts[thin]), status[thin] = scan(model, gmm, splits[thin], wanted, workers)
     # The median is proof against the odd split whose rank is a matter of rounding.
     total_df = 0 if status.all() else math.ceil(np.nanmedian(counts))
@@ -119,7 +119,7 @@ def implied_sum_path(model: MomentModel, method: Method, splits: Array) -> Path:
 
 
 def fit_whole(model: MomentModel, method: Method) -> tuple[Side, int]:
-    fit = method.fit(Problem.restricted(RowWindows.whole(model)))
+    fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
     return fit.sides[0], int(fit.status[0])
 
 
@@ -150,7 +150,7 @@ def _a_few(splits: Array) -> Array:
 
 def _chow_path(model: MomentModel, splits: Array, statistic: str) -> Path:
     """Return the drop in the sum of squares over the error variance."""
-    n, criterion = model.n_rows, Criterion(model.linearize())
+    n, criterion = model.n_rows, FirstStepCriterion(model.linearize())
     df = criterion.changing_rank(_a_few(splits))
     drop = criterion.path(0, n, splits) * (df > 0)
     if statistic == "lr-restricted":  # the residuals have unit mean square

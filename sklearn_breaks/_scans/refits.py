@@ -1,6 +1,5 @@
 """Scans that fit the model on both sides of every split."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,14 +7,15 @@ from functools import partial
 import numpy as np
 
 from sklearn_breaks._moments import MomentModel, RowWindows
+from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.prefix_windows import has_prefix_windows, prefix_windows
-from sklearn_breaks._scans.splits import Splits
-from sklearn_breaks._scans.workers import Workers
+from sklearn_breaks._scans.split_fits import SplitFits
 from sklearn_breaks._solvers import GMMMethod, Method, Status
 from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 
-Statistic = Callable[[Splits], Array]
+Statistic = Callable[[SplitFits], Array]
 
 # Rows squared times moments: about ten minutes of one core for a linear model.
 MOST_WORK = 1e10
@@ -42,7 +42,7 @@ def scan(
     if not by_row and has_prefix_windows(model, method):
         assert isinstance(method, GMMMethod)
         blocks = prefix_windows(model.linearize(), method, splits)
-        found = [_evaluate(Splits(*sides, method, {}), statistics) for sides in blocks]
+        found = [_evaluate(SplitFits(*sides, method, {}), statistics) for sides in blocks]
     else:
         check_work(model, len(splits))
         chunks = contiguous_chunks(model, splits)
@@ -80,11 +80,11 @@ def _scan_chunk(
     for batch in chunk:
         left = RowWindows.between(model, 0, batch)
         right = RowWindows.between(model, batch, model.n_rows)
-        found.append(_evaluate(Splits(left, right, method, starts), statistics))
+        found.append(_evaluate(SplitFits(left, right, method, starts), statistics))
     return np.hstack(found)
 
 
-def _evaluate(splits: Splits, statistics: Sequence[Statistic]) -> Array:
+def _evaluate(splits: SplitFits, statistics: Sequence[Statistic]) -> Array:
     """Return a row for each statistic, then the status."""
     with np.errstate(all="ignore"):
         values = np.array([statistic(splits) for statistic in statistics], dtype=float)
@@ -114,9 +114,8 @@ class Failures:
 
     def warn(self) -> None:
         if self.n_failed:
-            warnings.warn(
+            warn(
                 f"{self.describe()} and were left out. A larger trim or max_iter may help, as "
                 "may a statistic that needs no refits, such as 'auto'.",
                 FailedCandidatesWarning,
-                stacklevel=3,
             )

@@ -1,6 +1,6 @@
 """GMM and GEL on batches of windows: whole samples, both sides of splits, leave-outs."""
 
-from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
+from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.gel import GELMethod
 from sklearn_breaks._solvers.gmm import GMMMethod, settle
 
@@ -8,10 +8,10 @@ Method = GMMMethod | GELMethod
 
 __all__ = [
     "Fit",
+    "FitBatch",
     "GELMethod",
     "GMMMethod",
     "Method",
-    "Problem",
     "Side",
     "Status",
     "settle",

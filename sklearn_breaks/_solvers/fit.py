@@ -32,7 +32,7 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True)
-class Problem(Generic[W]):
+class FitBatch(Generic[W]):
     """A batch of problems, each over one or more sides with their own weight or multiplier.
 
     Side i has the parameters ``maps[i] @ joint``. One side gives an ordinary fit, identity
@@ -101,7 +101,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Fit:
-    """The solutions of a `Problem`."""
+    """The solutions of a `FitBatch`."""
 
     sides: Sequence[Side]
     status: Array  # (b,) of Status

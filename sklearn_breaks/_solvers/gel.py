@@ -10,7 +10,7 @@ from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.divergences import Inner, rho, solve_multiplier
-from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
+from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.gmm import EVERY, GMMMethod, scale_free_weights
 from sklearn_breaks._solvers.trust_region import Objective, minimize_updated
 from sklearn_breaks._typing import Array
@@ -46,7 +46,7 @@ class GELMethod:
     def efficient(self) -> Self:
         return self
 
-    def fit(self, problem: Problem[RowWindows], start: Array | None = None) -> Fit:
+    def fit(self, problem: FitBatch[RowWindows], start: Array | None = None) -> Fit:
         """Minimise from `start` or from two-step GMM, then from other starts where that fails."""
         multipliers = _zero_multipliers(problem)
         joint = self._start_from_gmm(problem) if start is None else start
@@ -56,7 +56,7 @@ class GELMethod:
             failed = np.flatnonzero(status != Status.OK)
             if not len(failed):
                 break
-            retry = Problem(
+            retry = FitBatch(
                 [RowWindows(side.model, side.inside[failed], side.rows) for side in problem.sides],
                 problem.maps,
             )
@@ -78,12 +78,12 @@ class GELMethod:
         status[finite & unsolved] = Status.OUTSIDE_HULL
         return Fit(sides, status, n_iter)
 
-    def _start_from_gmm(self, problem: Problem[RowWindows]) -> Array:
+    def _start_from_gmm(self, problem: FitBatch[RowWindows]) -> Array:
         gmm = GMMMethod(max_iter=self.max_iter, tol=1e-6)
         joint = gmm.solve(problem, scale_free_weights(problem), np.zeros(problem.shape))[0]
         return np.nan_to_num(gmm.solve(problem, gmm.efficient_weights(problem, joint), joint)[0])
 
-    def _start_inside_hull(self, problem: Problem[RowWindows]) -> Array:
+    def _start_inside_hull(self, problem: FitBatch[RowWindows]) -> Array:
         """Follow EL with a fading penalty on the multiplier, which is finite everywhere."""
         joint, multipliers = self._start_from_gmm(problem), _zero_multipliers(problem)
         for ridge in (1.0, 1e-2, 1e-4):
@@ -94,13 +94,13 @@ class GELMethod:
         return joint
 
     def _minimize(
-        self, problem: Problem[RowWindows], start: Array, multipliers: list[Array]
+        self, problem: FitBatch[RowWindows], start: Array, multipliers: list[Array]
     ) -> tuple[Array, Array, int]:
         objective = self.objective(problem, multipliers)
         return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
 
     def objective(
-        self, problem: Problem[RowWindows], multipliers: list[Array] | None = None
+        self, problem: FitBatch[RowWindows], multipliers: list[Array] | None = None
     ) -> Objective:
         """Return the profile criterion; `multipliers` carries the inner warm starts."""
         multipliers = multipliers or _zero_multipliers(problem)
@@ -164,7 +164,7 @@ class GELMethod:
             ratio * slope,
         )
 
-    def j_statistic(self, problem: Problem[RowWindows], fit: Fit) -> float:
+    def j_statistic(self, problem: FitBatch[RowWindows], fit: Fit) -> float:
         """Return the J statistic of the first problem of a batch."""
         return float(sum(quadratic_form(side.sums, side.weight)[0] for side in fit.sides))
 
@@ -189,11 +189,11 @@ class GELMethod:
         return self.smoother.variance_ratio, self.smoother.variance_ratio
 
 
-def _origin(problem: Problem[RowWindows]) -> Array:
+def _origin(problem: FitBatch[RowWindows]) -> Array:
     return np.zeros(problem.shape)
 
 
-def _zero_multipliers(problem: Problem[RowWindows]) -> list[Array]:
+def _zero_multipliers(problem: FitBatch[RowWindows]) -> list[Array]:
     return [np.zeros((problem.shape[0], problem.model.n_moments)) for _ in problem.sides]
 
 

@@ -11,7 +11,7 @@ from sklearn_breaks._covariance.kernels import convolve
 from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import FunctionModel, MomentModel, RowWindows, Windows
 from sklearn_breaks._moments.windows import Pick
-from sklearn_breaks._solvers.fit import Fit, Problem, Side, Status
+from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.trust_region import minimize, minimize_updated
 from sklearn_breaks._typing import Array
 
@@ -49,7 +49,7 @@ class GMMMethod:
         steps = "two-step" if self.steps == "one-step" else self.steps
         return replace(self, steps=steps, first_weight=None)
 
-    def fit(self, problem: Problem[Windows], start: Array | None = None) -> Fit:
+    def fit(self, problem: FitBatch[Windows], start: Array | None = None) -> Fit:
         joint = np.zeros(problem.shape) if start is None else start
         weights = self.first_weights(problem)
         joint, status, n_iter = self.solve(problem, weights, joint)
@@ -77,7 +77,7 @@ class GMMMethod:
             status[unsolved & (status == Status.OK)] = Status.NOT_CONVERGED
         return fit
 
-    def first_weights(self, problem: Problem[Windows]) -> list[Array]:
+    def first_weights(self, problem: FitBatch[Windows]) -> list[Array]:
         model = problem.model
         if problem.is_exactly_identified:
             return common_weights(problem, np.eye(model.n_moments))
@@ -86,10 +86,10 @@ class GMMMethod:
         weight = model.loadings.T @ self.first_weight @ model.loadings
         return common_weights(problem, weight * len(weight) / np.trace(weight))
 
-    def efficient_weights(self, problem: Problem[Windows], joint: Array) -> list[Array]:
+    def efficient_weights(self, problem: FitBatch[Windows], joint: Array) -> list[Array]:
         return [psd_inverse(variance)[0] for variance in self.variances(problem, joint, EVERY)]
 
-    def variances(self, problem: Problem[Windows], joint: Array, pick: Pick) -> list[Array]:
+    def variances(self, problem: FitBatch[Windows], joint: Array, pick: Pick) -> list[Array]:
         """Return each side's variance of the sum of the moments."""
         pairs = list(zip(problem.sides, problem.thetas(joint), strict=True))
         floor = _VARIANCE_FLOOR * (problem.sides[0].counts[0] < problem.model.n_rows)
@@ -113,7 +113,7 @@ class GMMMethod:
         return [pooled * side.instrument_products(pick) for side in problem.sides]
 
     def solve(
-        self, problem: Problem[Windows], weights: Sequence[Array], start: Array
+        self, problem: FitBatch[Windows], weights: Sequence[Array], start: Array
     ) -> tuple[Array, Array, int]:
         """Minimise the criterion under fixed weights."""
 
@@ -127,7 +127,7 @@ class GMMMethod:
         return joint, np.where(np.isfinite(joint).all(1), Status.OK, Status.NOT_FINITE), 1
 
     def _solve_continuously_updated(
-        self, problem: Problem[Windows], start: Array
+        self, problem: FitBatch[Windows], start: Array
     ) -> tuple[Array, Array, int]:
         low, high = problem.bounds or (-np.inf, np.inf)
 
@@ -147,7 +147,7 @@ class GMMMethod:
         return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
 
     def _describe(
-        self, problem: Problem[Windows], joint: Array, weights: Sequence[Array]
+        self, problem: FitBatch[Windows], joint: Array, weights: Sequence[Array]
     ) -> list[Side]:
         sides = []
         variances = self.variances(problem, joint, EVERY)
@@ -160,7 +160,7 @@ class GMMMethod:
                 sides.append(Side(theta, criterion, sums, jacobian, variance, weight))
         return sides
 
-    def j_statistic(self, problem: Problem[Windows], fit: Fit) -> float:
+    def j_statistic(self, problem: FitBatch[Windows], fit: Fit) -> float:
         """Return the J statistic of the first problem of a batch.
 
         One step's criterion is no chi-square, so there it is the efficient criterion's
@@ -198,7 +198,7 @@ class GMMMethod:
 
 
 def _criterion(
-    problem: Problem[Windows], joint: Array, pick: Pick, weights: Sequence[Array]
+    problem: FitBatch[Windows], joint: Array, pick: Pick, weights: Sequence[Array]
 ) -> tuple[Array, Array, Array, list[Array]]:
     """Return the value, gradient and Gauss-Newton Hessian, and each side's weighted sums."""
     size = joint.shape[1]
@@ -214,7 +214,7 @@ def _criterion(
     return value, gradient, curvature, tilts
 
 
-def criterion_at(problem: Problem[Windows], joint: Array, weights: Sequence[Array]) -> Array:
+def criterion_at(problem: FitBatch[Windows], joint: Array, weights: Sequence[Array]) -> Array:
     sums = [
         side.sums(theta, EVERY)
         for side, theta in zip(problem.sides, problem.thetas(joint), strict=True)
@@ -222,11 +222,11 @@ def criterion_at(problem: Problem[Windows], joint: Array, weights: Sequence[Arra
     return np.sum(list(map(quadratic_form, sums, weights)), axis=0)
 
 
-def common_weights(problem: Problem[Windows], weight: Array) -> list[Array]:
+def common_weights(problem: FitBatch[Windows], weight: Array) -> list[Array]:
     return [weight / side.counts[:, None, None] for side in problem.sides]
 
 
-def scale_free_weights(problem: Problem[Windows]) -> list[Array]:
+def scale_free_weights(problem: FitBatch[Windows]) -> list[Array]:
     """Return each side's 2SLS weight, or without instruments the inverse pooled variance."""
     if problem.model.instruments is None:
         return common_weights(problem, np.eye(problem.model.n_moments))
@@ -239,7 +239,7 @@ def settle(model: MomentModel, max_iter: int) -> MomentModel:
         return model
     method = GMMMethod(max_iter=max_iter)
     for round_ in range(8):
-        problem = Problem.restricted(RowWindows.whole(model))
+        problem = FitBatch.restricted(RowWindows.whole(model))
         joint, status, _ = method.solve(
             problem, scale_free_weights(problem), np.zeros(problem.shape)
         )

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._inference.end_of_sample import EndOfSampleResult, end_of_sample_test
+from sklearn_breaks._end_of_sample.window import EndOfSampleResult, end_of_sample_test
 from sklearn_breaks._results import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._inference.stability import StabilityResult, stability_test
 from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._results import format_label
+from sklearn_breaks._stability.single_break import StabilityResult, stability_test
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._timeline import Timeline
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special
 
 from sklearn_breaks import GEL, GMM, GELRegressor, GMMRegressor, ResidualMoments, end_of_sample_test
-from sklearn_breaks._scans import leave_out
+from sklearn_breaks._end_of_sample import leave_out
 
 
 def literal(fit, residual, instruments, n_rows, m, statistic="S", variant="d", first=None):

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from sklearn_breaks import GEL, GMM, GELRegressor, GMMRegressor
 from sklearn_breaks._moments import RowWindows
-from sklearn_breaks._solvers import Problem, Status
+from sklearn_breaks._solvers import FitBatch, Status
 from tests.estimators import literal, problems
 
 SPLITS = np.array([90, 130, 170])
@@ -31,7 +31,7 @@ def solve(kind, layout, linear_class, function_class, **options):
         estimator = function_class(problems.COUNT, [0, 0], **options)
     model = estimator._bind(estimator._read(X, y), slope if layout == "slope only" else None)
     sides = RowWindows.between(model, 0, SPLITS), RowWindows.between(model, SPLITS, len(X))
-    problem = (Problem.restricted if layout == "restricted" else Problem.unrestricted)(*sides)
+    problem = (FitBatch.restricted if layout == "restricted" else FitBatch.unrestricted)(*sides)
     fit = estimator._tuned_method(model).fit(problem)
     assert (fit.status == Status.OK).all()
     joint = np.zeros(np.max(LAYOUTS[layout]) + 1)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from examples import stability_designs as designs
 from sklearn_breaks import HAC, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._inference.scan_test import HYPOTHESES, ScanTest
+from sklearn_breaks._scans.one_break import HYPOTHESES, OneBreakTest
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 
@@ -23,7 +23,7 @@ def test_pvalues_are_uniform_under_serial_correlation(name):
     for X, y in samples("DGP2", 600, 100):
         study = designs.read(designs.ESTIMATORS[name], X, y)
         for key, path in designs.scan_once(study, splits, STATISTICS).items():
-            law = ScanTest(study.method, *key).law(path, splits, len(y))
+            law = OneBreakTest(study.method, *key).law(path, splits, len(y))
             found.setdefault(key, []).append(law.sf(path.values[0]))
     assert len(found) >= 15
     for key, pvalues in found.items():

@@ -1,0 +1,1 @@
+"""Tests for instability in a short window."""

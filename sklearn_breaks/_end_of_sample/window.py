@@ -1,0 +1,317 @@
+"""Tests for instability in a window too short for the usual limits (Andrews, 2002)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._end_of_sample.leave_out import downdate, refit
+from sklearn_breaks._end_of_sample.short_windows import moment_statistics, residual_statistics
+from sklearn_breaks._estimators import MomentEstimator
+from sklearn_breaks._estimators.linear import LinearEstimator
+from sklearn_breaks._input import Sample
+from sklearn_breaks._moments import LinearModel, MomentModel, ResidualMoments, RowWindows
+from sklearn_breaks._options import check_between, check_choice, check_count
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._results import HypothesisTest, format_label
+from sklearn_breaks._scans.bound_model import BoundModel, read_for
+from sklearn_breaks._scans.refits import Failures, check_work
+from sklearn_breaks._solvers import FitBatch, Status
+from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
+from sklearn_breaks.distributions._empirical import Empirical
+from sklearn_breaks.exceptions import FailedCandidatesWarning, ShortSampleWarning
+
+_WITHOUT_RESIDUALS = {"a": "a", "b": "b", "c": "a", "d": "b"}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EndOfSampleResult(HypothesisTest):
+    """The outcome of `end_of_sample_test` or `DriftMonitor.test`.
+
+    It has the attributes and methods of `HypothesisTest`, and these.
+
+    Attributes
+    ----------
+    alarm : bool
+        Whether the p-value is at most `alpha`.
+    alpha : float
+    variant : {"a", "b", "c", "d"}
+        The variant used, which is "a" or "b" for a plain moment function.
+    reference : ndarray of shape (n_windows,)
+        The statistic on each window of the other rows, in time order. The p-value is the
+        share of them at or above `statistic`, and so can be zero.
+    start : int
+        The position of the window's first row.
+    window : int
+        The number of rows in the window.
+    dates : Index of shape (window,)
+        Those rows' dates or labels.
+    n_failed : int
+        How many windows are missing from `reference` because a fit failed.
+    """
+
+    alarm: bool
+    alpha: float
+    variant: str
+    reference: Array
+    start: int
+    window: int
+    dates: pd.Index
+    n_failed: int
+    _has_residuals: bool
+
+    def _details(self) -> dict[str, str]:
+        span = format_label(self.dates[0])
+        if self.window > 1:
+            span += f" to {format_label(self.dates[-1])}"
+        facts = {
+            "Window": f"{span} ({self.window} row{'s' * (self.window > 1)} "
+            f"from position {self.start})",
+            "Variant": self.variant
+            + " (c and d need moments declared with ResidualMoments)" * (not self._has_residuals),
+            "Reference windows": str(len(self.reference))
+            + f" ({self.n_failed} more failed)" * bool(self.n_failed),
+            "Alarm": f"{'yes' if self.alarm else 'no'}, at alpha={self.alpha:g}",
+        }
+        if self.pvalue == 0:
+            facts["p-value"] = f"0 (above all {len(self.reference)} reference windows)"
+        return facts
+
+
+def end_of_sample_test(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    window: int,
+    start: Any = None,
+    statistic: str = "S",
+    variant: str = "d",
+    alpha: float = 0.05,
+    time: Any = None,
+    missing: str = "raise",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> EndOfSampleResult:
+    """Test whether a model holds in a short window, as short as one row (Andrews, 2002).
+
+    The window's statistic is ranked among those of all other windows of its length. The
+    data must be stationary, but need not be normal, independent or homoskedastic.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns. The two regressors are estimated by least
+        squares or 2SLS, whatever their options; `GMM` and `GEL` use their own method.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    window : int
+        The number of rows tested. Rows dropped as missing do not count.
+    start : int or date, optional
+        The window's first row; by default the window ends the sample. An integer is a
+        position, unless `time` names a clock of numbers.
+    statistic : {"S", "P"}, default="S"
+        "S" looks at the part of the residuals that the regressors or instruments explain,
+        and "P" at all of them. They are the same in a window with no more rows than moments.
+        With `GMM` and `GEL`, "P" needs `ResidualMoments`.
+    variant : {"d", "a", "b", "c"}, default="d"
+        "a" and "c" use the fit to the other rows; "b" and "d" use the fit to all rows, and
+        keep closer to `alpha`. "c" and "d" gain power from serial correlation in the errors.
+        For a plain moment function "d" becomes "b" and "c" becomes "a".
+    alpha : float, default=0.05
+        The level of the result's `alarm`. A history too short to resolve it gets a warning.
+    time : str or int, optional
+        The column, or "index", that orders the rows. A date index does so by default.
+    missing : {"raise", "drop"}, default="raise"
+        Whether rows with missing values are an error or are left out.
+    n_jobs : int, optional
+        Workers for the refits of `GMM` and `GEL`. The result does not depend on it.
+    verbose : int, default=0
+        Whether to show the progress of those refits.
+
+    Returns
+    -------
+    EndOfSampleResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_breaks import GMMRegressor, end_of_sample_test
+    >>> rng = np.random.RandomState(0)
+    >>> X = rng.normal(size=(200, 2))
+    >>> y = X @ [1.0, -1.0] + rng.normal(size=200)
+    >>> y[-3:] += 5
+    >>> result = end_of_sample_test(GMMRegressor(), X, y, window=3)
+    >>> result.alarm, result.start, len(result.reference)
+    (True, 197, 195)
+    """
+    check_count("window", window, 1)
+    check_choice("statistic", statistic, ("S", "P"))
+    check_choice("variant", variant, _WITHOUT_RESIDUALS)
+    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
+    first = len(sample) - window if start is None else sample.row_at(start, "start")
+    if start is not None and first + window > len(sample):
+        raise ValueError(
+            f"start={start!r} leaves {len(sample) - first} rows, fewer than window={window}. "
+            "Start earlier, shorten the window, or leave start=None to test the last rows."
+        )
+    workers = Workers(n_jobs, verbose)
+    return run_window_test(
+        estimator, sample, first, int(window), alpha, workers, statistic, variant
+    )
+
+
+def run_window_test(
+    estimator: MomentEstimator,
+    sample: Sample,
+    first: int,
+    size: int,
+    alpha: float,
+    workers: Workers,
+    statistic: str = "S",
+    variant: str = "d",
+) -> EndOfSampleResult:
+    """Test the `size` rows from row `first` on."""
+    check_between("alpha", alpha, 0, 1)
+    has_residuals = isinstance(estimator, LinearEstimator) or isinstance(
+        getattr(estimator, "moments", None), ResidualMoments
+    )
+    if not has_residuals:
+        variant = _WITHOUT_RESIDUALS[variant]
+        if statistic == "P":
+            raise ValueError(
+                "statistic='P' is a sum of squared residuals, and a plain moment function has "
+                "none. Declare the moments as ResidualMoments(residual, instruments), or use "
+                "statistic='S'."
+            )
+    bound = BoundModel.bind(estimator, sample)
+    model, others = bound.model, _other_windows(bound, first, size)
+    project = statistic == "S" and 0 < model.n_moments < size
+    starts = np.concatenate([[first], others])
+    values, status = np.zeros(len(starts)), np.zeros(len(starts), dtype=int)
+    if not model.exact:
+        whole, thetas, status = _estimate(estimator, model, starts, size, variant, workers)
+        with np.errstate(all="ignore"):
+            if has_residuals:
+                at = whole if variant in "cd" else None
+                values = residual_statistics(
+                    model, thetas, starts, size, project=project, whiten_at=at
+                )
+            else:
+                values = moment_statistics(model, thetas, starts, size, whiten_at=whole)
+    law = Empirical(_usable_reference(values, status, alpha))
+    pvalue = float(law.sf(values[0]))
+    positions = sample.positions[first : first + size]
+    return EndOfSampleResult(
+        name=f"End-of-sample test {statistic}_{variant}",
+        null="the model holds in the window as it does in the other rows",
+        statistic=float(values[0]),
+        pvalue=pvalue,
+        df=model.n_moments if project or not has_residuals else size,
+        law=law,
+        alarm=bool(pvalue <= alpha),
+        alpha=alpha,
+        variant=variant,
+        reference=law.values,
+        start=int(positions[0]),
+        window=size,
+        dates=sample.labels[positions],
+        n_failed=len(others) - len(law.values),
+        _has_residuals=has_residuals,
+    )
+
+
+def _other_windows(bound: BoundModel, first: int, size: int) -> Array:
+    """Return the first rows of the windows that do not overlap the one tested."""
+    n, needed = len(bound.sample), bound.rows_needed
+    if n - size < size + needed:
+        longest = (n - needed) // 2
+        remedy = f"Test at most {longest} rows at a time" if longest > 0 else "Use fewer columns"
+        raise ValueError(
+            f"A window of length {size} is too long for a history of {max(n - size, 0)}: the "
+            f"history must hold a window as long and {needed} more rows to fit the model. "
+            f"{remedy}, add history, or use stability_test for a long regime."
+        )
+    starts = np.concatenate([np.arange(first - size + 1), np.arange(first + size, n - size + 1)])
+    if not len(starts):
+        raise ValueError(
+            f"A window of {size} rows is too long for the history around it: neither the {first} "
+            f"rows before it nor the {n - first - size} after it hold a window to compare it "
+            "with. Shorten the window, or add history."
+        )
+    return starts
+
+
+def _estimate(
+    estimator: MomentEstimator,
+    model: MomentModel,
+    starts: Array,
+    size: int,
+    variant: str,
+    workers: Workers,
+) -> tuple[Array, Array, Array]:
+    """Return the whole sample's estimate, then each window's and its status."""
+    history = np.ones(model.n_rows, dtype=bool)
+    history[starts[0] : starts[0] + size] = False
+    # The tested window is inside the fit that b and d use. Leaving out half of every other
+    # window is the paper's correction for that.
+    length = (size + 1) // 2 if variant in "bd" else size
+    if isinstance(model, LinearModel) and (
+        isinstance(estimator, LinearEstimator)
+        or model.n_moments == model.n_params
+        or getattr(estimator, "method", None) == "2sls"
+    ):
+        whole, thetas = np.zeros(model.n_params), downdate(model, history, starts[1:], length)
+        status = np.zeros(len(starts), dtype=int)
+    else:
+        check_work(model, len(starts), "Use a shorter history, or GMMRegressor if it is linear.")
+        method = estimator._tuned_method(model)
+        fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
+        _require_fit(fit.status[0], "the whole sample")
+        whole = fit.thetas[0][0]
+        thetas, status = refit(model, method, history, starts[1:], length, workers)
+        _require_fit(status[0], "the rows outside the window")
+    if variant in "bd":
+        thetas[0] = whole
+    return whole, thetas, status
+
+
+def _require_fit(status: int, rows: str) -> None:
+    if status != Status.OK:
+        raise ValueError(
+            f"The fit to {rows} {Status(status).describe()}, so there is no statistic. Raise "
+            "max_iter, start nearer the solution or give bounds; in place of GEL, try GMM."
+        )
+
+
+def _usable_reference(values: Array, status: Array, alpha: float) -> Array:
+    """Return the other windows' statistics, less the failures, and warn if they are few."""
+    if not np.isfinite(values[0]):
+        raise ValueError(
+            "The moments are not finite in the window at the estimate from the other rows. "
+            "Check the window's data, or use variant='d', whose estimate includes them."
+        )
+    status = np.where(np.isfinite(values) | (status != Status.OK), status, Status.NOT_FINITE)[1:]
+    reference, failures = values[1:][status == Status.OK], Failures()
+    failures.add(status)
+    if failures.n_failed:
+        problem = f"In the reference windows, {failures.describe()}"
+        if not len(reference):
+            raise ValueError(f"{problem}. Raise max_iter, or add history.")
+        warn(
+            f"{problem} and were left out, which can make the p-value too small. A larger "
+            "max_iter or a longer history may help.",
+            FailedCandidatesWarning,
+        )
+    if len(reference) < (needed := math.ceil(1 / alpha - 1e-9)):
+        warn(
+            f"The history is too short to resolve alpha={alpha:g}: that takes {needed} reference "
+            f"windows, and it holds {len(reference)}, so false alarms are more frequent than "
+            f"alpha. Add {needed - len(reference)} rows or more, or raise alpha.",
+            ShortSampleWarning,
+        )
+    return reference

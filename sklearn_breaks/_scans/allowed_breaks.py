@@ -1,0 +1,55 @@
+"""Where a sample may be cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklearn_breaks._typing import Array
+
+
+@dataclass(frozen=True)
+class AllowedBreaks:
+    """The rows that may start a regime.
+
+    `allowed` lists them in order, with 0 and `n_rows`. It leaves out the rows that share a
+    timestamp with the row before.
+    """
+
+    n_rows: int
+    min_size: int
+    allowed: Array
+
+    def between(self, start: int, stop: int) -> Array:
+        """Return the splits of a segment that leave both sides long enough."""
+        first, last = self.allowed.searchsorted((start + self.min_size, stop - self.min_size + 1))
+        return self.allowed[first:last]
+
+    def packed(self, start: int, stop: int) -> list[int]:
+        """Return the most breaks that fit in a segment, each as early as it can be."""
+        found: list[int] = []
+        while len(options := self.between(found[-1] if found else start, stop)):
+            found.append(int(options[0]))
+        return found
+
+    def capacity(self, start: int = 0, stop: int | None = None) -> int:
+        """Return how many breaks fit in a segment, by default the whole sample."""
+        stop = self.n_rows if stop is None else stop
+        if len(self.allowed) == self.n_rows + 1:
+            return max((stop - start) // self.min_size - 1, 0)
+        return len(self.packed(start, stop))
+
+    def capacity_after(self, start: int, stop: int, splits: Array) -> Array:
+        """Return how many more breaks fit in a segment after each of these splits."""
+        earliest = np.array(self.packed(start, stop))
+        mirror = AllowedBreaks(self.n_rows, self.min_size, self.n_rows - self.allowed[::-1])
+        latest = np.array(mirror.packed(self.n_rows - stop, self.n_rows - start))
+        before = earliest.searchsorted(splits - self.min_size, side="right")
+        return before + latest.searchsorted(self.n_rows - splits - self.min_size, side="right")
+
+
+def too_many_breaks(option: str, asked: int, capacity: int, min_size: int) -> str:
+    return (
+        f"{option}={asked} is more than fit: with regimes of at least {min_size} rows the sample "
+        f"holds at most {capacity} break{'s' * (capacity != 1)}. Ask for fewer, or lower trim or "
+        "min_size."
+    )

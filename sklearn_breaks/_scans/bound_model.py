@@ -1,0 +1,113 @@
+"""Everything that a test or a search starts from."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_breaks._estimators import GMMRegressor, MomentEstimator, check_estimator
+from sklearn_breaks._estimators.means import ColumnMeans
+from sklearn_breaks._input import Sample, read_sample
+from sklearn_breaks._input.table import as_column
+from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
+from sklearn_breaks._options import check_between, check_count, is_number
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
+from sklearn_breaks._solvers import Method, settle
+from sklearn_breaks._warn import warn
+from sklearn_breaks.exceptions import ShortSampleWarning
+
+DEFAULT_TRIM = 0.15
+# Below this many rows, as in the early folds of a cross-validation, the default trim gives way
+# to a model that needs longer regimes.
+_SHORT_SAMPLE = 100
+
+
+def read_for(
+    estimator: Any, X: Any, y: Any, *, time: Any, missing: str
+) -> tuple[MomentEstimator, Sample]:
+    """Return the estimator and its sample. None is least squares, or with no y, X's means."""
+    if estimator is None and y is None:
+        sample = read_sample(as_column(X), None, time=time, missing=missing)
+        return ColumnMeans.of(sample.table, missing), sample
+    estimator = GMMRegressor(missing=missing) if estimator is None else check_estimator(estimator)
+    return estimator, estimator._read(X, y, time=time, missing=missing)
+
+
+@dataclass(frozen=True)
+class BoundModel:
+    """A sample, the estimator's model bound to it, and its method in the form tests use."""
+
+    sample: Sample
+    model: MomentModel
+    method: Method
+
+    @classmethod
+    def read(
+        cls, estimator: Any, X: Any, y: Any, *, time: Any, missing: str, changing: Any = None
+    ) -> Self:
+        return cls.bind(*read_for(estimator, X, y, time=time, missing=missing), changing)
+
+    @classmethod
+    def bind(cls, estimator: MomentEstimator, sample: Sample, changing: Any = None) -> Self:
+        model = estimator._bind(sample, changing)
+        if not model.changing.any():
+            raise ValueError("changing names no parameter. Name at least one, or leave it None.")
+        if not model.is_settled:
+            warn(
+                "The fit to the whole sample did not converge, so the results are not reliable. "
+                "Raise the estimator's max_iter, or start nearer the solution.",
+                ConvergenceWarning,
+            )
+        return cls(sample, model, estimator._tuned_method(model).efficient())
+
+    @property
+    def rows_needed(self) -> int:
+        """The fewest rows in which a regime can be fitted and leave an error."""
+        model = self.model
+        if isinstance(model, LinearModel) and model.is_least_squares:
+            return model.split_directions()[0].shape[1] + 1
+        return model.n_moments + 1
+
+    def cuts(self, trim: Any, min_size: Any = None) -> AllowedBreaks:
+        """Return where the sample may be cut; nowhere, if it is too short for any split."""
+        if not (is_number(trim) and trim == 0.5):
+            check_between("trim", trim, 0, 0.5)
+        check_count("min_size", min_size, 1, optional=True)
+        n, needed = len(self.sample), self.rows_needed
+        size = int(trim * n + 1e-9) if min_size is None else min_size
+        if size < needed <= n / 2:
+            problem = (
+                f"{f'trim={trim}' if min_size is None else f'min_size={min_size}'} allows regimes "
+                f"of {size} rows, but a model with {self.model.n_params} coefficients and "
+                f"{self.model.n_moments} moments needs {needed}."
+            )
+            remedy = f"trim={math.ceil(1000 * needed / n) / 1000:g} (min_size={needed})"
+            if min_size is not None or trim != DEFAULT_TRIM or n >= _SHORT_SAMPLE:
+                raise ValueError(f"{problem} Use at least {remedy}, or fewer columns.")
+            warn(f"{problem} Using {remedy} instead.", ShortSampleWarning)
+        return AllowedBreaks(n, max(size, needed), self.sample.regime_starts())
+
+    def too_short(self, cuts: AllowedBreaks) -> str:
+        return (
+            f"The sample is too short for any split: each regime needs {cuts.min_size} rows, and "
+            f"n_samples={cuts.n_rows} ({len(cuts.allowed) - 1} distinct times)."
+        )
+
+    def require_overidentified(self) -> None:
+        if self.model.n_moments <= self.model.n_params:
+            raise ValueError(
+                f"The model is exactly identified ({self.model.n_moments} moments for "
+                f"{self.model.n_params} parameters), so it has no overidentifying restrictions to "
+                "test. Add instruments or moments, or use hypothesis='parameters'."
+            )
+
+    def segment(self, start: int, stop: int) -> MomentModel:
+        """Return the model bound to, and centred on, one segment."""
+        if stop - start == self.model.n_rows:
+            return self.model
+        return settle(self.model.take(slice(start, stop)), self.method.max_iter)
+
+    def regimes(self, edges: tuple[int, ...]) -> list[RowWindows]:
+        return [RowWindows.between(self.model, *rows) for rows in pairwise(edges)]

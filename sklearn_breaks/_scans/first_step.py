@@ -1,0 +1,182 @@
+"""The first-step criterion of an affine model on any segment, from prefix sums.
+
+On a segment the criterion is ``[theta, -1]' N [theta, -1]``. Every dating method works with
+these normal matrices N, laid out as `eliminate` takes them.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._linalg import eliminate, psd_inverse, times_transpose
+from sklearn_breaks._moments import AffineModel, LinearModel
+from sklearn_breaks._scans.running import RunningSums
+from sklearn_breaks._typing import Array
+
+# A pivot this small beside the whole sample's, which is about n, is rounding error.
+PIVOT_TOLERANCE = 1e-11
+
+
+class FirstStepCriterion:
+    """Normal matrices under each segment's 2SLS weight, or one weight without instruments.
+
+    Their parameters are rotated so that the `n_changing` that may break come first.
+    """
+
+    def __init__(self, model: LinearModel | AffineModel) -> None:
+        self.model, self.n_params = model, model.n_params
+        self.tol = PIVOT_TOLERANCE * model.n_rows
+        changing, shared = model.split_directions()
+        self.n_changing = changing.shape[1]
+        self.rotation = np.eye(self.n_params + 1)
+        self.rotation[:-1, :-1] = np.hstack([changing, shared])
+        # Without excluded instruments or a Jacobian to weight, matrices of segments add up.
+        self.is_additive = isinstance(model, LinearModel) and model.is_least_squares
+        if isinstance(model, LinearModel):
+            endog = model.regressors[model.n_exog :]
+            series = np.vstack([model.instruments, endog, model.residual])
+            self.sums = RunningSums.of_products(series, series)
+            self._picked = np.r_[: model.n_exog, model.n_moments : len(series)]
+        else:
+            width = (self.n_params + 1) * model.n_moments
+            self.sums = RunningSums(model.terms, model.n_rows, width)
+
+    def normal(self, sums: Array, counts: Array | int) -> Array:
+        """Turn sums over segments, which may be overwritten, into normal matrices."""
+        model = self.model
+        if isinstance(model, AffineModel):
+            sums[-1] *= -1
+            flat = sums.reshape(*sums.shape[:2], -1)
+            normal = times_transpose(flat, flat).reshape(len(sums), len(sums), *sums.shape[2:])
+            normal /= counts
+        elif self.is_additive:
+            normal = sums
+        else:
+            # X'P X is X'X less what the instruments leave unexplained.
+            normal = sums[self._picked[:, None], self._picked]
+            q, exog = model.n_moments, model.n_exog
+            eliminate(sums, q, self.tol)
+            for i in range(len(sums) - q):
+                normal[exog + i, exog : exog + i + 1] -= sums[q + i, q : q + i + 1]
+                normal[exog : exog + i, exog + i] = normal[exog + i, exog : exog + i]
+        if self.n_changing < self.n_params:
+            normal = np.tensordot(self.rotation.T, normal, 1)
+            normal = np.tensordot(self.rotation.T, normal, (1, 1))
+        return normal
+
+    def of_regimes(self, edges: Sequence[int]) -> Array:
+        """Return the normal matrices of the segments between edges, on the last axis."""
+        sums = np.array([self.sums.before(edge) for edge in edges]).transpose(1, 2, 0)
+        return self.normal(sums[..., 1:] - sums[..., :-1], np.subtract(edges[1:], edges[:-1]))
+
+    def concentrate(self, normal: Array) -> Array:
+        """Minimise over the changing parameters, in place, leaving a matrix in the rest."""
+        eliminate(normal, self.n_changing, self.tol)
+        return normal[self.n_changing :, self.n_changing :]
+
+    def minimum(self, normal: Array) -> Array:
+        """Minimise over all the parameters that the matrices still have, in place."""
+        eliminate(normal, len(normal) - 1, self.tol)
+        return normal[-1, -1]
+
+    def difference(self, normals: Sequence[Array]) -> Array:
+        """Return D for partitions given by their segments' matrices, which are overwritten."""
+        restricted = self.minimum(np.sum(normals, axis=0))
+        return restricted - self.minimum(np.sum([self.concentrate(n) for n in normals], axis=0))
+
+    def path(
+        self,
+        start: int,
+        stop: int,
+        splits: Array,
+        others: Sequence[tuple[int, int]] = (),
+        *,
+        jointly: bool = False,
+    ) -> Array:
+        """Return the difference statistic of each split of a segment.
+
+        The `others` segments help to estimate the parameters that do not change. `jointly`
+        gives the statistic of the whole partition against no break at all.
+        """
+        before, after = self.sums.before(start)[..., None], self.sums.before(stop)[..., None]
+        rest = [self.of_regimes(pair) for pair in others]
+        rest_pooled = sum(rest)
+        rest_free = sum(self.concentrate(normal) for normal in rest)
+        found = []
+        for block in self.sums.blocks(splits):
+            middle, size = self.sums.along(block), len(block)
+            sums = np.empty((*middle.shape[:-1], 2 * size))  # both sides in one pass
+            np.subtract(middle, before, out=sums[..., :size])
+            np.subtract(after, middle, out=sums[..., size:])
+            normal = self.normal(sums, np.concatenate([block - start, stop - block]))
+            some = 1 if self.is_additive else size
+            pooled = normal[..., :some] + normal[..., size : size + some]
+            if jointly:
+                restricted = self.minimum(pooled + rest_pooled)
+            else:
+                restricted = self.minimum(self.concentrate(pooled) + rest_free)
+            free = self.concentrate(normal)
+            found.append(restricted - self.minimum(free[..., :size] + free[..., size:] + rest_free))
+        path = np.maximum(np.concatenate(found), 0.0)
+        model, is_part = self.model, stop - start < self.model.n_rows
+        if (
+            is_part
+            and not others
+            and isinstance(model, LinearModel)
+            and path.max() < 100 * self.tol
+        ):
+            # Beside a vast break elsewhere these sums are rounding error: start afresh.
+            part = model.take(slice(start, stop))
+            scale = (part.residual_scale / model.residual_scale) ** 2
+            return scale * FirstStepCriterion(part).path(0, stop - start, splits - start)
+        return path
+
+    def changing_rank(self, splits: Array) -> int:
+        """Return the most parameters that one of these splits adds to an additive criterion."""
+        normals = self.of_regimes([0, *splits, self.model.n_rows])[:-1, :-1].cumsum(-1).T
+        left, whole, c = normals[:-1], normals[-1], self.n_changing
+        # The changing columns before a split, net of what all the columns explain of them.
+        added = left[:, :c, :c] - left[:, :c] @ np.linalg.solve(whole, left[..., :c])
+        return int((np.linalg.eigvalsh(added) > 10 * self.tol).sum(1).max())
+
+    def fit(self, edges: Sequence[int]) -> "PartitionFit":
+        """Estimate the parameters with and without the breaks at these edges."""
+        normals = self.of_regimes(edges).transpose(2, 0, 1)
+        p, c = self.n_params, self.n_changing
+        # Each regime's changing parameters are affine in the shared ones.
+        responses = _solve(normals[:, :c, :c], normals[:, :c, c:])
+        free = (normals[:, c:, c:] - normals[:, c:, :c] @ responses).sum(0)
+        total = normals.sum(0)
+        pooled, shared = _solve(total[:p, :p], total[:p, p]), _solve(free[:-1, :-1], free[:-1, -1])
+        thetas = np.empty((len(normals), p))
+        thetas[:, :c], thetas[:, c:] = responses[..., -1] - responses[..., :-1] @ shared, shared
+        difference = total[p, p] - total[p, :p] @ pooled - free[-1, -1] + free[-1, :-1] @ shared
+        return PartitionFit(self, tuple(edges), thetas, pooled, max(float(difference), 0.0))
+
+
+class PartitionFit(NamedTuple):
+    """First-step estimates for one partition, in the criterion's rotated parameters."""
+
+    criterion: FirstStepCriterion
+    edges: tuple[int, ...]
+    thetas: Array  # (n_regimes, p)
+    pooled: Array  # (p,), with no break
+    difference: float
+
+    def errors(self) -> Array:
+        """Return the residuals (1, n), or else the moments (q, n), at the regimes' estimates."""
+        model = self.criterion.model
+        thetas = self.thetas @ self.criterion.rotation[:-1, :-1].T
+        pieces = [
+            model.residuals(theta[None], slice(*rows))
+            if isinstance(model, LinearModel)
+            else model.evaluate(theta[None], slice(*rows))[0]
+            for theta, rows in zip(thetas, pairwise(self.edges), strict=True)
+        ]
+        return np.concatenate(pieces, axis=1)
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    return psd_inverse(matrices, PIVOT_TOLERANCE)[0] @ right if right.size else right

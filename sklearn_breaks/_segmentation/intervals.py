@@ -1,0 +1,117 @@
+"""Confidence intervals for break dates (Bai, 1997)."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._covariance import HAC, variance_ratio
+from sklearn_breaks._covariance.kernels import MAX_PERSISTENCE
+from sklearn_breaks._linalg import psd_inverse
+from sklearn_breaks._moments import RowWindows
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.score import autocorrelation
+from sklearn_breaks._solvers import FitBatch, GMMMethod
+from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
+from sklearn_breaks._typing import Array
+from sklearn_breaks.distributions import break_date
+
+
+class DateError(NamedTuple):
+    """The error of an estimated date, in rows, is `unit` times ``break_date(xi, phi)``."""
+
+    unit: float
+    xi: float
+    phi: float
+
+    def reach(self, level: float) -> Array:
+        """Return how many rows the interval extends before and after the estimate."""
+        law = break_date(self.xi, self.phi)
+        return np.ceil(
+            self.unit * np.array([law.isf((1 - level) / 2), -law.ppf((1 - level) / 2)]) - 1e-9
+        )
+
+
+class DateIntervals:
+    """Gives the breaks' intervals at any level, as positions among the caller's rows."""
+
+    def __init__(self, bound: BoundModel, edges: tuple[int, ...]) -> None:
+        self.rows = np.array(edges[1:-1], dtype=int)
+        self.errors = _date_errors(bound, edges)
+        self.positions = bound.sample.positions
+        self.starts = bound.sample.position_of(slice(None))  # of each row's timestamp
+
+    def __call__(self, level: float) -> Array:
+        reach = np.array([error.reach(level) for error in self.errors]).reshape(-1, 2)
+        rows = np.clip(
+            self.rows[:, None] + np.maximum(reach, 0) * [-1, 1], 1, len(self.positions) - 1
+        )
+        rows = rows.astype(int)
+        intervals = self.starts[rows]
+        # The break may be in any dropped row just before the first.
+        intervals[:, 0] = np.minimum(intervals[:, 0], self.positions[rows[:, 0] - 1] + 1)
+        return np.maximum(intervals, 1)
+
+
+def _date_errors(bound: BoundModel, edges: tuple[int, ...]) -> list[DateError]:
+    """Describe each break by the drift and noise of the criterion on either side of it."""
+    if len(edges) == 2:
+        return []
+    method = bound.method
+    problem = FitBatch.unrestricted(*bound.regimes(edges))
+    weights = scale_free_weights(problem)
+    joint = GMMMethod(max_iter=method.max_iter).solve(problem, weights, np.zeros(problem.shape))[0]
+    regimes = [
+        _Regime(windows, theta[0], windows.jacobian(theta, EVERY)[0], weight[0])
+        for windows, theta, weight in zip(
+            problem.sides, problem.thetas(joint), weights, strict=True
+        )
+    ]
+    return [_date_error(before, after, method.cov) for before, after in pairwise(regimes)]
+
+
+class _Regime(NamedTuple):
+    windows: RowWindows
+    theta: Array
+    jacobian: Array
+    weight: Array
+
+    @property
+    def information(self) -> Array:
+        return self.jacobian.T @ self.weight @ self.jacobian
+
+    def drift_and_noise(self, change: Array, pooled: Array, cov: str | HAC) -> tuple[float, float]:
+        """Return what misplacing one row costs on average, and that cost's long-run variance."""
+        model, rows, count = self.windows.model, self.windows.rows, self.windows.counts[0]
+        direction = self.weight @ self.jacobian @ change
+        drift = change @ self.information @ change / count
+        if model.instruments is None:
+            score = direction @ model.evaluate(self.theta[None], rows)[0]
+        else:
+            # What the instruments leave of the residual at the pooled estimate. For least squares
+            # that is the error; with endogenous regressors it adds the first-stage error times
+            # the change, which limit theory drops but large breaks do not.
+            z, error = model.instruments[:, rows], model.residuals(pooled[None], rows)[0]
+            error = error - (self.weight @ (z @ error)) @ z
+            score = direction @ z * error
+            if cov == "homoskedastic":
+                return drift, drift * (error @ error) / count
+        if isinstance(cov, HAC):
+            return drift, score @ score / count * variance_ratio(cov, score)
+        # As in the default test, allow for serial correlation without being asked.
+        r = np.clip(autocorrelation(score[None])[0], 0.0, MAX_PERSISTENCE)
+        return drift, score @ score / count * (1 + r) / (1 - r)
+
+
+def _date_error(before: _Regime, after: _Regime, cov: str | HAC) -> DateError:
+    change = after.theta - before.theta
+    total = before.information + after.information
+    pooled = before.theta + psd_inverse(total)[0] @ after.information @ change
+    drifts, noises = np.array(
+        [side.drift_and_noise(change, pooled, cov) for side in (before, after)]
+    ).T
+    if not drifts.min() > 1e-20:  # the regimes do not differ
+        return DateError(np.inf, 1.0, 1.0)
+    noises = np.maximum(noises, 1e-8 * noises.sum() + 1e-300)
+    xi = np.clip(drifts[1] / drifts[0], 1e-8, 1e8)
+    return DateError(noises[0] / drifts[0] ** 2, xi, noises[1] / noises[0])

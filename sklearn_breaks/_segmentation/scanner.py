@@ -1,0 +1,121 @@
+"""The searches, wired to a study's statistics."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.first_step import FirstStepCriterion
+from sklearn_breaks._scans.noise.persistence import Persistence, estimate_persistence
+from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
+from sklearn_breaks._scans.paths import parameter_path
+from sklearn_breaks._scans.refits import Failures, check_work, scan
+from sklearn_breaks._scans.split_fits import SplitFits
+from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
+from sklearn_breaks._segmentation.searches.optimal import Optimum, optimal_partitions
+from sklearn_breaks._solvers import GMMMethod, Status
+from sklearn_breaks._typing import Array
+
+DATING_STATISTICS = ("difference", "wald", "lm", "linearized")
+
+
+class SegmentScanner:
+    """Dates and tests the segments of one study, each once.
+
+    `own_trim` trims each segment by a share of its own length, as binary segmentation does.
+    """
+
+    def __init__(
+        self,
+        bound: BoundModel,
+        cuts: AllowedBreaks,
+        test: OneBreakTest,
+        workers: Workers,
+        *,
+        dating: str = "difference",
+        own_trim: float | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.bound, self.cuts, self.test, self.workers = bound, cuts, test, workers
+        self.dating, self.seed = dating, seed
+        self.failures = Failures()
+        self.outcomes: dict[Segment, Outcome] = {}
+        self.criterion = FirstStepCriterion(bound.model.linearize())
+        self._pilot = self.splitter = Splitter.of(self.criterion, cuts)
+        self.is_closed_form = bound.model.is_affine and dating in ("difference", "linearized")
+        floor = cuts if own_trim is None else replace(cuts, min_size=bound.rows_needed)
+        if not self.is_closed_form:
+            if dating == "difference":
+                check_work(bound.model, len(cuts.between(0, cuts.n_rows)))
+            self.splitter = Splitter(self._date, floor, own_trim)
+        elif own_trim is not None:
+            self.splitter = Splitter.of(self.criterion, floor, own_trim)
+        self._pilot.say = self.splitter.say = workers.say
+
+    @cached_property
+    def persistence(self) -> Persistence:
+        return estimate_persistence(self.criterion, self._pilot, self.bound.method.cov)
+
+    def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
+        """Return the dating statistic of a segment that has to be fitted by itself."""
+        model, method, splits = self.bound.segment(start, stop), self.bound.method, splits - start
+        if model.exact:
+            return np.zeros(len(splits))
+        if self.dating in ("wald", "lm"):
+            values, status, *_ = parameter_path(
+                model, method.tuned(model), splits, self.dating, self.workers
+            )
+            self.failures.add(status)
+            return values
+        if self.dating == "linearized":
+            return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
+        one_step = GMMMethod("one-step", max_iter=method.max_iter, tol=max(method.tol, 1e-10))
+        paths, status = scan(model, one_step, splits, [SplitFits.difference], self.workers)
+        self.failures.add(status)
+        return paths[0]
+
+    def log_pvalue(self, segment: Segment) -> float | None:
+        """Test a segment for a break, or return None if it cannot be split or fitted."""
+        if segment not in self.outcomes:
+            start, stop = segment
+            splits = self.splitter.splits(start, stop) - start
+            if not len(splits):
+                return None
+            model = self.bound.segment(start, stop)
+            if not model.is_settled:
+                self.failures.add(np.full(len(splits), Status.NOT_CONVERGED))
+                return None
+            allowed = self.cuts.allowed[slice(*self.cuts.allowed.searchsorted((start, stop + 1)))]
+            cuts = AllowedBreaks(stop - start, self.cuts.min_size, allowed - start)
+            persistence = self.persistence if self.test.needs_persistence else None
+            outcome = self.test.run(
+                model, cuts, splits, self.workers, (self.seed, *segment), persistence
+            )
+            self.outcomes[segment] = outcome
+            self.failures.add(outcome.path.status)
+            self.workers.say(f"Rows {start} to {stop - 1}: p = {outcome.pvalue:.3g}")
+        outcome = self.outcomes[segment]
+        return None if np.isnan(outcome.statistic) else outcome.log_pvalue
+
+    def pvalue(self, segment: Segment) -> float:
+        return np.nan if self.log_pvalue(segment) is None else self.outcomes[segment].pvalue
+
+    def greedy(self, most: int, *, redate: bool, target: int = 0) -> Iterable[Partition]:
+        """Return partitions with 0 to `most` breaks, each one split beyond the last."""
+        return islice(self.splitter.grow(redate=redate, target=target), most + 1)
+
+    def optimal(self, counts: Sequence[int]) -> list[Optimum]:
+        """Return the best partition for each count.
+
+        Where the dating statistic is no sum over segments, the optimum of the linearised
+        difference statistic is only the start of re-dating.
+        """
+        found = optimal_partitions(self.criterion, self.cuts, counts, self.workers)
+        if self.is_closed_form:
+            return found
+        return [Optimum(self.splitter.redate(each), not each.n_breaks) for each, _ in found]

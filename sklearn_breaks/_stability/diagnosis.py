@@ -1,0 +1,160 @@
+"""Telling a change in the parameters from a model that is wrong."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sklearn_breaks._options import check_between
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._results import (
+    HypothesisTest,
+    Reported,
+    Summary,
+    chi_square_test,
+    format_label,
+    tabulate,
+)
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.one_break import OneBreakTest, serially_robust
+from sklearn_breaks._scans.paths import fit_whole
+from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.scanner import SegmentScanner
+from sklearn_breaks._segmentation.searches.sequential import sequential_search
+from sklearn_breaks._solvers import Status
+from sklearn_breaks._stability.single_break import StabilityResult, run_test
+from sklearn_breaks._typing import Array
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis(Reported):
+    """The outcome of `diagnose`.
+
+    Attributes
+    ----------
+    verdict : {"stable", "parameter change", "misspecified"}
+    explanation : str
+        The verdict in plain words.
+    parameters : StabilityResult
+        The test that the parameters are constant.
+    overidentifying : HypothesisTest or None
+        The test of the overidentifying restrictions: within the estimated regimes if the
+        parameters changed, and otherwise at every candidate date. None if the model is exactly
+        identified.
+    breakpoints : ndarray
+        The positions of the breaks that were allowed for.
+    """
+
+    verdict: str
+    explanation: str
+    parameters: StabilityResult
+    overidentifying: HypothesisTest | None
+    breakpoints: Array
+
+    def summary(self) -> Summary:
+        """Return the verdict and the tests behind it as a report."""
+        tests: dict[str, HypothesisTest] = {"Parameters are constant": self.parameters}
+        if self.overidentifying is not None:
+            tests["Overidentifying restrictions hold"] = self.overidentifying
+        return Summary(
+            "Diagnosis", {"Verdict": self.verdict}, {"Tests": tabulate(tests)}, [self.explanation]
+        )
+
+
+def diagnose(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    alpha: float = 0.05,
+    trim: float = 0.15,
+    time: Any = None,
+    missing: str = "raise",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Diagnosis:
+    """Say whether a model is stable, has parameters that moved, or is wrong.
+
+    A large shift in the parameters also upsets the overidentifying restrictions at every wrong
+    date. So when the parameters moved, the restrictions are tested within the estimated
+    regimes (Hall and Sen, 1999). Both tests allow for serial correlation.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    alpha : float, default=0.05
+        The chance of calling a stable model anything else; the two tests share it.
+    trim, time, missing, n_jobs, verbose
+        As in `stability_test`.
+
+    Returns
+    -------
+    Diagnosis
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor, diagnose
+    >>> from sklearn_breaks.datasets import make_iv_breaks
+    >>> X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    >>> model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    >>> diagnose(model, X, y).verdict
+    'parameter change'
+    """
+    check_between("alpha", alpha, 0, 1)
+    bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
+    cuts, workers, test = bound.cuts(trim), Workers(n_jobs, verbose), OneBreakTest(bound.method)
+    can_be_wrong = bound.model.n_moments > bound.model.n_params
+    level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
+    parameters = run_test(bound, test, cuts, workers, 0)
+    search = SegmentScanner(bound, cuts, test, workers)
+    partition = sequential_search(search.splitter, search.log_pvalue, level, cuts.n_rows)
+    search.failures.warn()
+    breakpoints = bound.sample.position_of(list(partition.edges[1:-1]))
+    dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
+
+    restrictions: HypothesisTest | None = None
+    if can_be_wrong and partition.n_breaks:
+        restrictions = _within_regimes(bound, partition)
+    elif can_be_wrong:
+        restrictions = run_test(
+            bound, OneBreakTest(bound.method, "overidentifying"), cuts, workers, 0
+        )
+
+    if restrictions is not None and restrictions.pvalue < level:
+        verdict = "misspecified"
+        explanation = (
+            "The moment conditions fail even when the parameters may change"
+            f"{f' (at {dates})' if dates else ''}. Refitting by regime will not repair the "
+            "model: look for an invalid instrument or a missing variable."
+        )
+    elif partition.n_breaks:
+        verdict = "parameter change"
+        explanation = f"The parameters changed at {dates}. Fit each regime by itself."
+    else:
+        verdict, explanation = "stable", "There is no evidence that the parameters changed."
+    if verdict != "misspecified":
+        explanation += (
+            " The moment conditions show no other fault."
+            if can_be_wrong
+            else " The model is exactly identified, so misspecification cannot be tested."
+        )
+    return Diagnosis(verdict, explanation, parameters, restrictions, breakpoints)
+
+
+def _within_regimes(bound: BoundModel, partition: Partition) -> HypothesisTest:
+    """Return the sum of the regimes' J tests."""
+    statistic, df = 0.0, 0
+    for segment in partition.segments:
+        model = bound.segment(*segment)
+        side, status = fit_whole(model, serially_robust(bound.method).tuned(model))
+        if status:
+            raise ValueError(
+                f"The fit of the regime from row {segment[0]} {Status(status).describe()}, so "
+                "there is no verdict. Raise trim or max_iter."
+            )
+        statistic += 0.0 if model.exact else side.criterion[0]
+        df += max(model.n_moments - model.n_params, 0)
+    null = "the overidentifying restrictions hold within each regime"
+    return chi_square_test("O test at the estimated breaks", null, statistic, df)

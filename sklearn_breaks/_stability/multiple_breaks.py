@@ -1,0 +1,241 @@
+"""Bai and Perron's (1998) tests against several breaks."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks import distributions
+from sklearn_breaks._linalg import psd_inverse
+from sklearn_breaks._moments import RowWindows
+from sklearn_breaks._options import check_between, check_count
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._results import HypothesisTest, Summary, format_label
+from sklearn_breaks._scans.allowed_breaks import too_many_breaks
+from sklearn_breaks._scans.bound_model import BoundModel, read_for
+from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.paths import changing_rank
+from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.scanner import SegmentScanner
+from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Status
+from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
+from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
+from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.exceptions import ShortSampleWarning
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MultipleBreakResult(HypothesisTest):
+    """The outcome of `multiple_break_test`. Its own statistic and p-value are UDmax's.
+
+    Attributes
+    ----------
+    sup_f : dict of int to HypothesisTest
+        ``sup_f[k]`` tests no break against k.
+    ud_max, wd_max : HypothesisTest
+        No break against any number up to the maximum.
+    sup_f_next : dict of int to HypothesisTest
+        ``sup_f_next[l]`` tests l breaks against one more. It is absent where no regime is long
+        enough to split.
+    breakpoints : dict of int to ndarray
+        The positions of the best k breaks.
+    break_dates : dict of int to Index
+        Their dates or labels.
+    allows_serial_correlation : bool
+        Whether the estimator has a HAC variance or smoothing. Without either, serially
+        correlated errors make the p-values far too small.
+    """
+
+    sup_f: dict[int, HypothesisTest]
+    ud_max: HypothesisTest
+    wd_max: HypothesisTest
+    sup_f_next: dict[int, HypothesisTest]
+    breakpoints: dict[int, Array]
+    break_dates: dict[int, pd.Index]
+    allows_serial_correlation: bool
+
+    def summary(self) -> Summary:
+        """Return every test as a report."""
+        tests = [*self.sup_f.values(), self.ud_max, self.wd_max, *self.sup_f_next.values()]
+        table = pd.DataFrame(
+            [(test.statistic, test.critical_value(), test.pvalue) for test in tests],
+            index=[test.name for test in tests],
+            columns=["statistic", "5% critical value", "p-value"],
+        )
+        dates = {k: ", ".join(map(format_label, found)) for k, found in self.break_dates.items()}
+        tables = {
+            "Tests": table,
+            "Best dates for each number of breaks": pd.DataFrame({"dates": dates}),
+        }
+        caveat = (
+            "The p-values assume serially uncorrelated errors. If they may be correlated, give "
+            "the estimator cov='hac' or smoothing."
+        )
+        notes = [] if self.allows_serial_correlation else [caveat]
+        facts = {"Changing parameters": str(self.df)}
+        return Summary("Tests against several breaks", facts, tables, notes)
+
+
+def multiple_break_test(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    max_breaks: int | None = None,
+    trim: float = 0.15,
+    alpha: float = 0.05,
+    changing: Any = None,
+    time: Any = None,
+    missing: str = "raise",
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> MultipleBreakResult:
+    """Test no break against several, and each number of breaks against one more.
+
+    The statistics are Wald statistics at the best dates, with the estimator's variance, divided
+    by the number of breaks but not by the number of parameters.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    max_breaks : int, optional
+        The most breaks to consider. The default is five, or as many as `trim` allows.
+    trim : float, default=0.15
+        The shortest regime, as a share of the sample.
+    alpha : float, default=0.05
+        The level whose critical values weight WDmax.
+    changing, time, missing, n_jobs, verbose
+        As in `stability_test`.
+
+    Returns
+    -------
+    MultipleBreakResult
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor, multiple_break_test
+    >>> from sklearn_breaks.datasets import make_iv_breaks
+    >>> X, y, _ = make_iv_breaks("two-equal", 300, random_state=0)
+    >>> model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    >>> result = multiple_break_test(model, X, y, max_breaks=3)
+    >>> result.ud_max.pvalue < 0.001, result.sup_f_next[1].pvalue < 0.001
+    (True, True)
+    """
+    check_count("max_breaks", max_breaks, 1, optional=True)
+    check_between("alpha", alpha, 0, 1)
+    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
+    bound = BoundModel.bind(estimator, sample, changing)
+    cuts = bound.cuts(trim)
+    # The limit laws take the share itself, which row counts only approximate.
+    share = max(trim, bound.rows_needed / cuts.n_rows)
+    capacity = min(cuts.capacity(), max(int(1 / share + 1e-9) - 1, 0))
+    if capacity < (max_breaks or 1):
+        raise ValueError(too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size))
+    if bound.method.cov != "homoskedastic" and cuts.min_size < 5 * bound.model.n_moments:
+        warn(
+            f"Regimes of {cuts.min_size} rows are too short to estimate the variance of "
+            f"{bound.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
+            "use cov='homoskedastic' or BreakDetector's default test.",
+            ShortSampleWarning,
+        )
+    counts = range(1, (max_breaks or min(capacity, 5)) + 1)
+    search = SegmentScanner(bound, cuts, OneBreakTest(bound.method), Workers(n_jobs, verbose))
+    partitions = {
+        k: optimum.partition for k, optimum in zip(counts, search.optimal(counts), strict=True)
+    }
+    rank = changing_rank(bound.model, cuts.between(0, cuts.n_rows))
+    df = max(rank, 1)
+
+    def result(name: str, null: str, value: float, law: NullLaw) -> HypothesisTest:
+        return HypothesisTest(name, null, value, float(law.sf(value)), rank, law)
+
+    sup_f, sup_f_next = {}, {}
+    for k, partition in partitions.items():
+        value = _wald(bound, partition.edges) / k
+        sup_f[k] = result(f"supF({k})", "no break", value, distributions.sup_f(df, k, share))
+        if k < counts[-1] and (splits := _one_more(search, partition)):
+            law = distributions.sup_f_next(df, k, share)
+            sup_f_next[k] = result(
+                f"supF({k + 1}|{k})", f"{k} break{'s' * (k > 1)}", max(splits), law
+            )
+    search.failures.warn()
+    values = np.array([test.statistic for test in sup_f.values()])
+    critical = np.array([test.critical_value(alpha) for test in sup_f.values()])
+    ud_max = result(
+        "UDmax", "no break", float(values.max()), distributions.ud_max(df, counts[-1], share)
+    )
+    weighted = float((values * critical[0] / critical).max())
+    wd_max = result(
+        "WDmax", "no break", weighted, distributions.wd_max(df, counts[-1], share, alpha=alpha)
+    )
+    positions = {k: bound.sample.position_of(list(p.edges[1:-1])) for k, p in partitions.items()}
+    dates = {k: bound.sample.labels[found] for k, found in positions.items()}
+    return MultipleBreakResult(
+        **vars(ud_max),
+        sup_f=sup_f,
+        ud_max=ud_max,
+        wd_max=wd_max,
+        sup_f_next=sup_f_next,
+        breakpoints=positions,
+        break_dates=dates,
+        allows_serial_correlation=estimator._uses_time_order(),
+    )
+
+
+def _one_more(search: SegmentScanner, partition: Partition) -> list[float]:
+    """Return the Wald statistic of the best split of each regime that has one."""
+    found = []
+    for start, stop in partition.segments:
+        if best := search.splitter.best(partition, (start, stop)):
+            inner = replace(search.bound, model=search.bound.segment(start, stop))
+            found.append(_wald(inner, (0, best.split - start, stop - start)))
+    return found
+
+
+def _wald(bound: BoundModel, edges: tuple[int, ...]) -> float:
+    """Return the Wald statistic that the regimes' parameters are equal."""
+    model, method = bound.model, bound.method
+    if model.exact:
+        return 0.0
+    regimes = bound.regimes(edges)
+    problem = FitBatch.unrestricted(*regimes)
+    pooled_variance = method.cov == "homoskedastic"
+    if pooled_variance or not model.changing.all():
+        fit = _tuned_on_regimes(bound, problem).fit(problem)
+        sides, status = fit.sides, fit.status[0]
+    else:
+        fits = [
+            _tuned_on_regimes(bound, alone).fit(alone)
+            for alone in map(FitBatch.restricted, regimes)
+        ]
+        sides, status = [fit.sides[0] for fit in fits], max(fit.status[0] for fit in fits)
+    if status:
+        raise ValueError(
+            f"The fit of a regime between rows {edges} {Status(status).describe()}. Raise trim or "
+            "max_iter, or lower max_breaks."
+        )
+    # The Wald statistic is the distance from the regimes' estimates to the nearest common one.
+    informations = [side.information()[0] for side in sides]
+    gaps = [side.theta[0] - sides[0].theta[0] for side in sides]
+    pull = sum(m @ gap for m, gap in zip(informations, gaps, strict=True))
+    common = psd_inverse(np.sum(informations, axis=0), 1e-15)[0] @ pull
+    wald = sum(
+        (gap - common) @ m @ (gap - common) for m, gap in zip(informations, gaps, strict=True)
+    )
+    # Bai and Perron's small-sample factor; the pooled variance has it built in.
+    return float(wald if pooled_variance else wald * (1 - problem.shape[1] / model.n_rows))
+
+
+def _tuned_on_regimes(bound: BoundModel, problem: FitBatch[RowWindows]) -> Method:
+    """Return the method tuned on the regimes' own errors, in which no break is left."""
+    joint = GMMMethod().solve(problem, scale_free_weights(problem), np.zeros(problem.shape))[0]
+    pairs = zip(problem.sides, problem.thetas(joint), strict=True)
+    return bound.method.tuned_on(
+        np.hstack([side.moments(theta, EVERY)[0] for side, theta in pairs])
+    )

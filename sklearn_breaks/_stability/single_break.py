@@ -1,0 +1,234 @@
+"""Tests against one break, at a known or unknown date."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_random_state
+
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._results import HypothesisTest, format_label
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.refits import Failures
+from sklearn_breaks._typing import Array
+
+NULLS = {
+    "parameters": "the parameters are constant",
+    "overidentifying": "the overidentifying restrictions hold throughout",
+    "all": "the moment conditions hold throughout, with constant parameters",
+}
+_NAMES = {
+    "auto": "score",
+    "wald": "Wald",
+    "lm": "LM",
+    "lr": "LR",
+    "lr-restricted": "LR (restricted weights)",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class StabilityResult(HypothesisTest):
+    """The outcome of `stability_test` or `sowell_test`.
+
+    It has the attributes and methods of `HypothesisTest`, and these.
+
+    Attributes
+    ----------
+    path : Series
+        The statistic at each candidate, indexed by the date or label of the first row after
+        the split. NaN marks a candidate whose fit failed.
+    candidates : ndarray
+        The candidates' positions.
+    breakpoint : int
+        The position at which the path peaks. `BreakDetector` dates a break more precisely.
+    break_date
+        That row's date or label.
+    functional : str
+        How the statistic is made from the path.
+    n_failed : int
+        How many candidates were left out because a fit failed.
+    n_bootstrap : int
+        The number of draws behind the p-value, or 0 for the limit law.
+    """
+
+    path: pd.Series
+    candidates: Array
+    breakpoint: int
+    break_date: Any
+    functional: str
+    n_failed: int = 0
+    n_bootstrap: int = 0
+
+    def _details(self) -> dict[str, str]:
+        place = "Break tested" if len(self.candidates) == 1 else "Path peaks at"
+        date = format_label(self.break_date)
+        facts = {place: date + f" (position {self.breakpoint})" * (date != str(self.breakpoint))}
+        if self.n_bootstrap:
+            facts["Bootstrap draws"] = str(self.n_bootstrap)
+        if self.n_failed:
+            facts["Failed candidates"] = f"{self.n_failed} of {len(self.candidates)}"
+        return facts
+
+
+def describe_path(bound: BoundModel, splits: Array, values: Array) -> dict[str, Any]:
+    """Return the fields of a `StabilityResult` that put a path in the caller's terms."""
+    candidates = bound.sample.position_of(splits)
+    path = pd.Series(values, index=bound.sample.labels[candidates], name="statistic")
+    peak = int(np.nanargmax(values))
+    return {
+        "path": path,
+        "candidates": candidates,
+        "breakpoint": int(candidates[peak]),
+        "break_date": path.index[peak],
+    }
+
+
+def draw_seed(random_state: Any, n_bootstrap: int) -> int:
+    """Return the bootstrap's seed, leaving the generator alone when there is no bootstrap."""
+    return int(check_random_state(random_state).randint(2**31 - 1)) if n_bootstrap else 0
+
+
+def stability_test(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    hypothesis: str = "parameters",
+    statistic: str = "auto",
+    functional: str = "sup",
+    trim: float = 0.15,
+    at: Any = None,
+    changing: Any = None,
+    time: Any = None,
+    missing: str = "raise",
+    n_bootstrap: int = 0,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> StabilityResult:
+    """Test a model against one break.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    hypothesis : {"parameters", "overidentifying", "all"}, default="parameters"
+        Whether to test that the parameters are constant, that the overidentifying
+        restrictions hold on both sides of the break, or both.
+    statistic : str, default="auto"
+        "auto" is `BreakDetector`'s test: a score statistic that allows for heteroskedasticity
+        and serial correlation, or Hall and Sen's O with a HAC variance. "wald", "lm", "lr"
+        and (for GMM) "lr-restricted" use the estimator's own variance or smoothing; for the
+        overidentifying restrictions they are O, LM* and LR*. "implied" compares implied
+        probabilities, and "implied-m1" and "implied-m2" divide by the unrestricted and the
+        restricted ones. With ``hypothesis="all"``, "implied" is the squared partial sum of the
+        whole sample's probabilities; the others add the two hypotheses' statistics.
+    functional : {"sup", "ave", "exp"}, default="sup"
+        The path's maximum, its mean, or the log of the mean of ``exp(path / 2)``.
+    trim : float, default=0.15
+        The share of rows at each end in which no break is looked for.
+    at : int or date, optional
+        The first row after a known break; the statistic is then the path's value there. An
+        integer is a position, unless `time` names a clock of numbers.
+    changing : names or positions, optional
+        The parameters that may change; by default, all.
+    time : str or int, optional
+        The column, or "index", that orders the rows. A date index does so by default.
+    missing : {"raise", "drop"}, default="raise"
+        Whether rows with missing values are an error or are left out.
+    n_bootstrap : int, default=0
+        If positive, the p-value comes from this many block wild bootstrap draws.
+    n_jobs : int, optional
+        Workers for refits and draws. The result does not depend on it.
+    random_state : int, RandomState instance or None, default=None
+        Seeds the bootstrap.
+    verbose : int, default=0
+        Whether to show progress.
+
+    Returns
+    -------
+    StabilityResult
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor, stability_test
+    >>> from sklearn_breaks.datasets import make_iv_breaks
+    >>> X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    >>> model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    >>> result = stability_test(model, X, y)
+    >>> result.pvalue < 0.001, result.df
+    (True, 2)
+    """
+    bound = BoundModel.read(estimator, X, y, time=time, missing=missing, changing=changing)
+    test = OneBreakTest(bound.method, hypothesis, statistic, functional, n_bootstrap)
+    workers, seed = Workers(n_jobs, verbose), draw_seed(random_state, n_bootstrap)
+    if hypothesis != "parameters":
+        bound.require_overidentified()
+    if at is None:
+        return run_test(bound, test, bound.cuts(trim), workers, seed)
+    return run_test_at(bound, test, _known_split(bound, at), workers, seed)
+
+
+def _known_split(bound: BoundModel, at: Any) -> int:
+    row, n, needed = bound.sample.row_at(at, "at"), len(bound.sample), bound.rows_needed
+    if not needed <= row <= n - needed:
+        raise ValueError(
+            f"at={at!r} leaves {row} rows before the break and {n - row} after it, but each side "
+            f"needs {needed}. For a break near either end, use end_of_sample_test."
+        )
+    if row not in bound.sample.regime_starts():
+        raise ValueError(f"at={at!r} separates rows with the same timestamp. Give a date instead.")
+    return row
+
+
+def run_test_at(
+    bound: BoundModel, test: OneBreakTest, split: int, workers: Workers, seed: int
+) -> StabilityResult:
+    n = len(bound.sample)
+    known = AllowedBreaks(n, 1, np.array([0, split, n]))
+    test = OneBreakTest(test.method, test.hypothesis, test.statistic, "sup", test.n_bootstrap)
+    return run_test(bound, test, known, workers, seed, known_date=True)
+
+
+def run_test(
+    bound: BoundModel,
+    test: OneBreakTest,
+    cuts: AllowedBreaks,
+    workers: Workers,
+    seed: int,
+    *,
+    known_date: bool = False,
+) -> StabilityResult:
+    splits = cuts.between(0, cuts.n_rows)
+    if not len(splits):
+        raise ValueError(f"{bound.too_short(cuts)} Use fewer columns, or end_of_sample_test.")
+    outcome = test.run(bound.model, cuts, splits, workers, (seed,))
+    failures = Failures()
+    failures.add(outcome.path.status)
+    if np.isnan(outcome.statistic):
+        raise ValueError(
+            f"{failures.describe()}, so there is no statistic. A very large break can cause this. "
+            "Raise trim or max_iter, or use statistic='auto' or sowell_test."
+        )
+    failures.warn()
+    label = _NAMES.get(test.statistic, f"{test.statistic} probability")
+    if test.hypothesis == "overidentifying" and test.statistic in ("auto", "wald"):
+        label = "O"
+    return StabilityResult(
+        name=f"{label} test at a known date" if known_date else f"{test.functional}-{label} test",
+        null=NULLS[test.hypothesis],
+        statistic=outcome.statistic,
+        pvalue=outcome.pvalue,
+        df=outcome.path.df + outcome.path.extra_df,
+        law=outcome.law,
+        functional=test.functional,
+        n_failed=failures.n_failed,
+        n_bootstrap=test.n_bootstrap,
+        **describe_path(bound, splits, outcome.path.values),
+    )

@@ -1,0 +1,96 @@
+"""Sowell's (1996) tests, which need only the fit to the whole sample."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks import distributions
+from sklearn_breaks._options import check_choice
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.one_break import HYPOTHESES, reduce_path
+from sklearn_breaks._scans.paths import changing_rank, fit_whole, standardized_sums
+from sklearn_breaks._solvers import Status
+from sklearn_breaks._stability.single_break import NULLS, StabilityResult, describe_path
+
+
+def sowell_test(
+    estimator: Any,
+    X: Any,
+    y: Any = None,
+    *,
+    hypothesis: str = "parameters",
+    statistic: str = "L",
+    time: Any = None,
+    missing: str = "raise",
+) -> StabilityResult:
+    """Test the moments' partial sums for instability, with no refit and no trimming.
+
+    Parameters
+    ----------
+    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+        The model, which is not fitted or changed. None is least squares, or with no `y` the
+        means of X's columns.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,), optional
+    hypothesis : {"parameters", "overidentifying", "all"}, default="parameters"
+        These give Sowell's A statistics, his B statistics, and the total.
+    statistic : {"L", "E"}, default="L"
+        L is the path's mean, best against small changes. E, best against large ones, is the
+        mean of ``exp(path / 2)``; it overflows easily, so its **logarithm** is reported.
+    time, missing
+        As in `stability_test`.
+
+    Returns
+    -------
+    StabilityResult
+
+    Examples
+    --------
+    >>> from sklearn_breaks import GMMRegressor, sowell_test
+    >>> from sklearn_breaks.datasets import make_iv_breaks
+    >>> X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    >>> model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    >>> sowell_test(model, X, y).pvalue < 0.001
+    True
+    """
+    check_choice("hypothesis", hypothesis, HYPOTHESES)
+    check_choice("statistic", statistic, ("L", "E"))
+    bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
+    model = bound.model
+    if hypothesis != "parameters":
+        bound.require_overidentified()
+    if model.n_rows <= model.n_moments:
+        raise ValueError(
+            f"{model.n_rows} rows are too few for {model.n_moments} moments. Add rows."
+        )
+    splits = bound.sample.regime_starts()[1:-1]
+    if not len(splits):
+        raise ValueError("Every row has the same time, so nothing can change. Check the clock.")
+    side, status = fit_whole(model, bound.method)
+    if status:
+        raise ValueError(
+            f"The fit to the whole sample {Status(status).describe()}, so there is no statistic. "
+            "Fit the estimator by itself to see why."
+        )
+    parts = standardized_sums(model, side, np.eye(model.n_params))
+    bridge = parts[0][: 0 if hypothesis == "overidentifying" or model.exact else None]
+    motion = parts[1][: 0 if hypothesis == "parameters" or model.exact else None]
+    path = (bridge**2).sum(0) + (motion**2).sum(0)
+    # A step dummy cuts a bridge in two shorter ones, which together have the mean of one.
+    n_bridges = min(len(bridge), changing_rank(model, np.arange(1, model.n_rows)))
+    df = n_bridges + len(motion)
+    family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
+    law = family(n_bridges if df else 1, len(motion))
+    functional = "ave" if statistic == "L" else "exp"
+    value = reduce_path(path, functional)
+    suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
+    return StabilityResult(
+        name=f"Sowell's {'log ' * (statistic == 'E')}{statistic}{suffix} test",
+        null=NULLS[hypothesis],
+        statistic=value,
+        pvalue=float(law.sf(value)) if df else 1.0,
+        df=df,
+        law=law,
+        functional=functional,
+        **describe_path(bound, splits, path[splits - 1]),
+    )
