@@ -1,6 +1,7 @@
 """The break detector."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
@@ -17,15 +18,13 @@ from sklearn_breaks._estimators.linear import LinearEstimator
 from sklearn_breaks._estimators.means import ColumnMeans
 from sklearn_breaks._input import Sample, Table, check_columns, read_table
 from sklearn_breaks._input.table import as_column
-from sklearn_breaks._options import check_between, check_choice, check_count
+from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import Summary
 from sklearn_breaks._scans.bound_model import BoundModel, read_for
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._segmentation.finding import SEARCHES, check_resolution, find_breaks
-from sklearn_breaks._segmentation.information import CRITERIA
+from sklearn_breaks._segmentation.finding import check_options, find_breaks
 from sklearn_breaks._segmentation.intervals import DateIntervals
-from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
+from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._stability.single_break import draw_seed
 from sklearn_breaks._typing import Array
 
@@ -174,20 +173,14 @@ class BreakDetector(TransformerMixin, BaseEstimator):
     def _drops_missing(self) -> bool:
         return "drop" in (self.missing, getattr(self.estimator, "missing", None))
 
-    def _check_options(self) -> None:
-        check_count("n_breaks", self.n_breaks, 0, optional=True)
-        check_count("max_breaks", self.max_breaks, 0, optional=True)
-        check_count("n_bootstrap", self.n_bootstrap, 0)
-        check_choice("search", self.search, SEARCHES)
-        check_choice("criterion", self.criterion, ("test", *CRITERIA))
-        check_choice("dating", self.dating, DATING_STATISTICS)
+    def _check_options(self) -> SearchOptions:
+        """Check the options, and return those of the search."""
+        names = [field.name for field in fields(SearchOptions)]
+        options = SearchOptions(**{name: getattr(self, name) for name in names})
+        check_options(options)
         check_choice("encode", self.encode, ENCODINGS)
         check_choice("handle_untimed", self.handle_untimed, ("warn", "last", "error"))
-        check_between("alpha", self.alpha, 0, 1)
-        if self.n_breaks is None and self.criterion == "test":
-            check_resolution(self.n_bootstrap, self.alpha)
-        elif self.max_breaks is not None and (self.n_breaks or 0) > self.max_breaks:
-            raise ValueError("n_breaks exceeds max_breaks. Give only one of them.")
+        return options
 
     def _read(self, X: Any, y: Any) -> tuple[MomentEstimator, Sample]:
         return read_for(self.estimator, X, y, time=self.time, missing=self.missing)
@@ -205,45 +198,28 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        self._check_options()
+        options = self._check_options()
         is_series = y is None and self.estimator is None and as_column(X) is not X
         X = as_column(X) if is_series else X
         estimator, sample = self._read(X, y)
         bound = BoundModel.bind(estimator, sample, self.changing)
-        own_trim = self.trim if self.search == "binary" and self.min_size is None else None
-        scanner = SegmentScanner(
-            bound,
-            bound.cuts(self.trim, self.min_size),
-            OneBreakTest(
-                bound.method, "parameters", self.statistic, "sup", self.n_bootstrap, own_trim
-            ),
-            Workers(self.n_jobs, self.verbose),
-            dating=self.dating,
-            own_trim=own_trim,
-            seed=draw_seed(self.random_state, self.n_bootstrap),
-        )
-        found = find_breaks(
-            scanner, self.search, self.n_breaks, self.criterion, self.alpha, self.max_breaks
-        )
+        seed = draw_seed(self.random_state, self.n_bootstrap)
+        found = find_breaks(bound, options, Workers(self.n_jobs, self.verbose), seed)
         edges = found.partition.edges
-        pvalues = np.array([scanner.pvalue(segment) for segment in found.tested_in])
-        scanner.failures.warn()
         estimators = estimator._fit_regimes(sample, bound.model, edges)
 
         check_columns(self, X, reset=True)
         self.estimators_, self.n_breaks_ = estimators, found.partition.n_breaks
         self.breakpoints_ = sample.position_of(list(edges[1:-1]))
         self.break_dates_ = sample.labels[self.breakpoints_]
-        self.pvalues_ = pvalues
+        self.pvalues_ = found.pvalues
         self.detection_order_ = np.array(found.partition.order, dtype=int)
-        self.segment_tests_ = tabulate_tests(scanner)
-        self.criterion_values_ = (
-            None if found.criterion_values is None else np.array(found.criterion_values)
-        )
-        self.is_optimal_, self.n_failed_ = found.is_optimal, scanner.failures.n_failed
-        self.min_size_ = scanner.splitter.cuts.min_size
-        tested = scanner.outcomes and self.statistic == "auto"
-        self._persistence = scanner.persistence.correlation.max() if tested else 0.0
+        self.segment_tests_ = tabulate_tests(found.tests, sample)
+        self.criterion_values_ = found.criterion_values
+        self.is_optimal_ = found.is_optimal
+        self.n_failed_ = found.n_failed
+        self.min_size_ = found.min_size
+        self._persistence = found.persistence
         self._is_series, self._labels = is_series, sample.labels
         self._intervals = DateIntervals(bound, edges)
         self._time_column, self._assigner = (

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._input import Sample
 from sklearn_breaks._results import Summary, format_label
-from sklearn_breaks._segmentation.scanner import SegmentScanner
+from sklearn_breaks._scans.one_break import Outcome
+from sklearn_breaks._scans.splitter import Segment
 
 if TYPE_CHECKING:
     from sklearn_breaks._detectors.detector import BreakDetector
@@ -52,11 +54,10 @@ def summarize(detector: "BreakDetector") -> Summary:
     return Summary("BreakDetector", facts, tables, notes)
 
 
-def tabulate_tests(scanner: SegmentScanner) -> pd.DataFrame:
+def tabulate_tests(tests: dict[Segment, Outcome], sample: Sample) -> pd.DataFrame:
     """Return every segment tested, by its positions among the caller's rows."""
-    sample = scanner.bound.sample
-    segments = np.array(list(scanner.outcomes), dtype=int).reshape(-1, 2)
-    outcomes = scanner.outcomes.values()
+    segments = np.array(list(tests), dtype=int).reshape(-1, 2)
+    outcomes = tests.values()
     return pd.DataFrame(
         {
             "start": sample.positions[segments[:, 0]],

@@ -45,14 +45,13 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class OneBreakTest:
-    """A test against one break. `limit_trim` uses the continuous limit law at that trimming."""
+    """A test against one break."""
 
     method: Method
     hypothesis: str = "parameters"
     statistic: str = "auto"
     functional: str = "sup"
     n_bootstrap: int = 0
-    limit_trim: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("hypothesis", self.hypothesis, HYPOTHESES)
@@ -147,7 +146,7 @@ class OneBreakTest:
 
     def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
         df, extra_df = max(path.df, 1), path.extra_df
-        trim = self.limit_trim or (float(splits[0] / n_rows), float(splits[-1] / n_rows))
+        trim = (float(splits[0] / n_rows), float(splits[-1] / n_rows))
         if self.is_implied_sum:
             return distributions.implied_sum(df, trim, functional=self.functional)
         if self.functional != "sup":
@@ -155,9 +154,8 @@ class OneBreakTest:
             return family(df, trim, extra_df=extra_df)
         if len(splits) == 1:
             return distributions.chi2(df + extra_df)
-        if self.limit_trim or splits[-1] - splits[0] + 1 == len(splits):
-            grid = None if self.limit_trim else n_rows
-            return distributions.sup_wald(df, trim, n_samples=grid, extra_df=extra_df)
+        if splits[-1] - splits[0] + 1 == len(splits):
+            return distributions.sup_wald(df, trim, n_samples=n_rows, extra_df=extra_df)
         # Repeated timestamps thin the grid; widen the range so that it keeps its end points.
         grid = max(round((len(splits) - 1) * n_rows / (splits[-1] - splits[0])), 2)
         first = max(splits[0] * grid // n_rows, 1)

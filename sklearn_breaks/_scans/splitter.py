@@ -2,7 +2,7 @@
 
 from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -67,9 +67,6 @@ class Splitter:
 
     Parameters
     ----------
-    own_trim : float, optional
-        Trim each segment by this share of its own length, as binary segmentation does, with
-        `cuts.min_size` as the floor.
     uses_others : bool
         Whether a path depends on the other segments, through parameters that they share.
     say : callable, optional
@@ -78,25 +75,19 @@ class Splitter:
 
     path: DatingPath
     cuts: AllowedBreaks
-    own_trim: float | None = None
     uses_others: bool = False
     say: Callable[[str], None] | None = None
     _paths: dict[tuple[int, ...], Array] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, criterion: FirstStepCriterion, cuts: AllowedBreaks, own_trim: float | None = None
-    ) -> Self:
-        return cls(criterion.path, cuts, own_trim, criterion.n_changing < criterion.n_params)
+    def of(cls, criterion: FirstStepCriterion, cuts: AllowedBreaks) -> Self:
+        return cls(criterion.path, cuts, uses_others=criterion.n_changing < criterion.n_params)
 
     def whole(self) -> Partition:
         return Partition((0, self.cuts.n_rows))
 
     def splits(self, start: int, stop: int) -> Array:
-        if self.own_trim is None:
-            return self.cuts.between(start, stop)
-        min_size = max(int(self.own_trim * (stop - start) + 1e-9), self.cuts.min_size)
-        return replace(self.cuts, min_size=min_size).between(start, stop)
+        return self.cuts.between(start, stop)
 
     def best(self, partition: Partition, segment: Segment, room: int = 0) -> Best | None:
         """Return the best split of a segment among those that leave `room` for more breaks."""
@@ -127,9 +118,8 @@ class Splitter:
             before = partition
             for index in range(partition.n_breaks):
                 segment = partition.edges[index], partition.edges[index + 2]
-                if best := self.best(
-                    partition, segment, self._room_needed(partition, segment, n_more)
-                ):
+                room = self._room_needed(partition, segment, n_more)
+                if best := self.best(partition, segment, room):
                     partition = partition.moving(index, best.split)
             if partition == before:
                 break
@@ -150,7 +140,8 @@ class Splitter:
                 self.best(partition, segment, self._room_needed(partition, segment, n_more))
                 for segment in partition.segments
             )
-            if not (best := max(filter(None, options), default=None)):
+            best = max(filter(None, options), default=None)
+            if best is None:
                 return
             partition = partition.adding(best.split)
             if redate:

@@ -1,96 +1,137 @@
-"""Turning a detector's options into a search."""
+"""From a bound model and a detector's options to its breaks, whichever the search."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._scans.allowed_breaks import too_many_breaks
+from sklearn_breaks._options import check_between, check_choice, check_count
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.allowed_breaks import count_breaks, too_many_breaks
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
 from sklearn_breaks._scans.splitter import Partition, Segment
-from sklearn_breaks._segmentation.information import choose
-from sklearn_breaks._segmentation.scanner import SegmentScanner
-from sklearn_breaks._segmentation.searches.sequential import binary_search, sequential_search
+from sklearn_breaks._segmentation.information import CRITERIA, information
+from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
+from sklearn_breaks._segmentation.searches import SEARCHES
+from sklearn_breaks._segmentation.searches.base import Found, Search
+from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 
-SEARCHES = ("sequential", "binary", "global")
 # An information criterion compares this many counts unless max_breaks says otherwise.
 _MOST_COMPARED = 50
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
+    """The breaks, and the evidence for them. Rows are those of the bound model."""
+
     partition: Partition
-    tested_in: list[Segment]  # the segment whose test gives each break's p-value
-    criterion_values: list[float] | None = None
-    is_optimal: bool = False
+    pvalues: Array
+    tests: dict[Segment, Outcome]  # every segment tested, in order
+    criterion_values: Array | None  # for 0, 1, 2... breaks
+    is_optimal: bool
+    min_size: int
+    n_failed: int
+    persistence: float  # the largest lag-one correlation that the default test allowed for
 
 
-def find_breaks(
-    scanner: SegmentScanner,
-    search: str,
-    n_breaks: int | None,
-    criterion: str,
-    alpha: float,
-    max_breaks: int | None,
-) -> Found:
-    capacity = scanner.cuts.capacity()
-    if n_breaks is not None:
-        if n_breaks > capacity:
-            raise ValueError(too_many_breaks("n_breaks", n_breaks, capacity, scanner.cuts.min_size))
-        return _with_count(scanner, search, n_breaks)
-    if not capacity:
-        message = f"{scanner.bound.too_short(scanner.cuts)} No break is reported."
-        warn(message, ShortSampleWarning)
-        return Found(scanner.splitter.whole(), [])
-
-    capacity = scanner.splitter.cuts.capacity()
-    most = capacity if max_breaks is None else min(capacity, max_breaks)
-    if criterion != "test":
-        most = min(most, _MOST_COMPARED) if max_breaks is None else most
-        found = _by_information(scanner, search, criterion, most)
-    elif search == "binary":
-        partition, found_in = binary_search(scanner.splitter, scanner.log_pvalue, alpha, most)
-        found = Found(partition, [found_in[split] for split in partition.edges[1:-1]])
-    else:
-        partition = sequential_search(scanner.splitter, scanner.log_pvalue, alpha, most)
-        found = Found(partition, partition.neighbourhoods)
-        if search == "global":
-            found = _with_count(scanner, search, partition.n_breaks)
-    if 0 < found.partition.n_breaks == most:
-        remedy = "lower trim or min_size" if most == capacity else "raise max_breaks"
-        warn(
-            f"Found {most} break{'s' * (most > 1)}, the most that the settings allow. There may be "
-            f"more, or the change may be gradual: {remedy} to find out.",
-            BreakLimitWarning,
-        )
-    return found
+def check_options(options: SearchOptions) -> None:
+    """Raise for the faults that show without the data."""
+    check_count("n_breaks", options.n_breaks, 0, optional=True)
+    check_count("max_breaks", options.max_breaks, 0, optional=True)
+    check_count("n_bootstrap", options.n_bootstrap, 0)
+    check_choice("search", options.search, SEARCHES)
+    check_choice("criterion", options.criterion, ("test", *CRITERIA))
+    check_choice("dating", options.dating, DATING_STATISTICS)
+    check_between("alpha", options.alpha, 0, 1)
+    if options.n_breaks is None and options.criterion == "test":
+        _check_resolution(options.n_bootstrap, options.alpha)
+    elif options.max_breaks is not None and (options.n_breaks or 0) > options.max_breaks:
+        raise ValueError("n_breaks exceeds max_breaks. Give only one of them.")
 
 
-def _with_count(scanner: SegmentScanner, search: str, n_breaks: int) -> Found:
-    if search == "global":
-        partition, is_exact = scanner.optimal([n_breaks])[0]
-        return Found(partition, partition.neighbourhoods, is_optimal=is_exact)
-    *_, partition = scanner.greedy(n_breaks, redate=search == "sequential", target=n_breaks)
-    if partition.n_breaks < n_breaks:
-        raise ValueError(
-            f"Only {partition.n_breaks} of {n_breaks} breaks could be dated: "
-            f"{scanner.failures.describe()}. Raise max_iter, or use dating='linearized'."
-        )
-    return Found(partition, partition.neighbourhoods)
-
-
-def _by_information(scanner: SegmentScanner, search: str, criterion: str, most: int) -> Found:
-    if search == "global":
-        partitions, exact = zip(*scanner.optimal(range(most + 1)), strict=True)
-    else:
-        partitions = tuple(scanner.greedy(most, redate=search == "sequential"))
-        exact = (False,) * len(partitions)
-    partition, values = choose(scanner.criterion, partitions, criterion)
-    return Found(partition, partition.neighbourhoods, values, exact[partition.n_breaks])
-
-
-def check_resolution(n_bootstrap: int, alpha: float) -> None:
+def _check_resolution(n_bootstrap: int, alpha: float) -> None:
     if n_bootstrap and 1 / (n_bootstrap + 1) >= alpha:
         raise ValueError(
             f"n_bootstrap={n_bootstrap} can never give a p-value below alpha={alpha}. Use at least "
             f"{int(np.ceil(1 / alpha))} draws, and several times that to find several breaks."
         )
+
+
+def find_breaks(
+    bound: BoundModel, options: SearchOptions, workers: Workers, seed: int = 0
+) -> SearchResult:
+    """Run the search that the options name. They must have passed `check_options`."""
+    cuts = bound.cuts(options.trim, options.min_size)
+    test = OneBreakTest(bound.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap)
+    scanner = SegmentScanner(bound, cuts, test, workers, dating=options.dating, seed=seed)
+    search = SEARCHES[options.search](scanner, options)
+
+    criterion_values = None
+    if options.n_breaks is not None:
+        found = _with_count(search, options.n_breaks)
+    elif not cuts.capacity():
+        warn(f"{bound.too_short(cuts)} No break is reported.", ShortSampleWarning)
+        found = Found(scanner.splitter.whole())
+    else:
+        found, criterion_values = _count_and_date(search)
+
+    tested_in = found.tested_in or found.partition.neighbourhoods
+    pvalues = np.array([scanner.pvalue(segment) for segment in tested_in])
+    scanner.failures.warn()
+    persistence = 0.0
+    if scanner.outcomes and options.statistic == "auto":
+        persistence = scanner.persistence.correlation.max()
+    return SearchResult(
+        partition=found.partition,
+        pvalues=pvalues,
+        tests=scanner.outcomes,
+        criterion_values=criterion_values,
+        is_optimal=found.is_optimal,
+        min_size=scanner.splitter.cuts.min_size,
+        n_failed=scanner.failures.n_failed,
+        persistence=persistence,
+    )
+
+
+def _with_count(search: Search, n_breaks: int) -> Found:
+    cuts = search.scanner.cuts
+    if n_breaks > cuts.capacity():
+        raise ValueError(too_many_breaks("n_breaks", n_breaks, cuts.capacity(), cuts.min_size))
+    found = search.with_count(n_breaks)
+    if found.partition.n_breaks < n_breaks:
+        raise ValueError(
+            f"Only {found.partition.n_breaks} of {n_breaks} breaks could be dated: "
+            f"{search.scanner.failures.describe()}. Raise max_iter, or use dating='linearized'."
+        )
+    return found
+
+
+def _count_and_date(search: Search) -> tuple[Found, Array | None]:
+    """Return the breaks, and the information criterion of each count if one chose them."""
+    options = search.options
+    capacity = search.scanner.splitter.cuts.capacity()
+    most = capacity
+    if options.max_breaks is not None:
+        most = min(capacity, options.max_breaks)
+    elif options.criterion != "test":
+        most = min(capacity, _MOST_COMPARED)
+
+    values = None
+    if options.criterion == "test":
+        found = search.by_tests(most)
+    else:
+        rivals = search.for_each_count(most)
+        fits = search.scanner.criterion
+        values = np.array([information(fits, each.partition, options.criterion) for each in rivals])
+        found = rivals[int(values.argmin())]
+
+    if 0 < found.partition.n_breaks == most:
+        remedy = "lower trim or min_size" if most == capacity else "raise max_breaks"
+        warn(
+            f"Found {count_breaks(most)}, the most that the settings allow. There may be "
+            f"more, or the change may be gradual: {remedy} to find out.",
+            BreakLimitWarning,
+        )
+    return found, values

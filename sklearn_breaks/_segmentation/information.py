@@ -1,7 +1,5 @@
 """Counting breaks by an information criterion."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from sklearn_breaks._scans.first_step import FirstStepCriterion
@@ -20,25 +18,18 @@ def information(criterion: FirstStepCriterion, partition: Partition, name: str) 
     squares with and without breaks. With instruments a sum of squares is no measure of fit,
     but D is, and a break in the first stage alone does not move it.
     """
-    n, m = criterion.model.n_rows, partition.n_breaks
-    found = criterion.fit(partition.edges)
-    fit = -n * np.log1p(found.difference / n / max(np.mean(found.errors() ** 2), 1e-22)) if m else 0
+    n = criterion.model.n_rows
+    m = partition.n_breaks
+    fit = 0.0
+    if m:
+        found = criterion.fit(partition.edges)
+        variance = max(np.mean(found.errors() ** 2), 1e-22)
+        fit = -n * np.log1p(found.difference / n / variance)
     size = criterion.n_params + m * (criterion.n_changing + _COEFFICIENTS_PER_DATE)
     if name == "bic":
         return float(fit + size * np.log(n))
     if name == "hq":
         return float(fit + 2 * size * np.log(np.log(n)))
-    return (
-        float(fit - n * np.log1p(-size / n) + 0.299 * size * np.log(n) ** 2.1)
-        if size < n
-        else np.inf
-    )
-
-
-def choose(
-    criterion: FirstStepCriterion, partitions: Iterable[Partition], name: str
-) -> tuple[Partition, list[float]]:
-    """Return the best of partitions with 0, 1, 2... breaks, and each one's criterion."""
-    options = list(partitions)
-    values = [information(criterion, partition, name) for partition in options]
-    return options[int(np.argmin(values))], values
+    if size >= n:
+        return np.inf
+    return float(fit - n * np.log1p(-size / n) + 0.299 * size * np.log(n) ** 2.1)

@@ -1,7 +1,6 @@
-"""The searches, wired to a study's statistics."""
+"""Dating and testing segments, for any search."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
 
@@ -17,7 +16,6 @@ from sklearn_breaks._scans.paths import parameter_path
 from sklearn_breaks._scans.refits import Failures, check_work, scan
 from sklearn_breaks._scans.split_fits import SplitFits
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
-from sklearn_breaks._segmentation.searches.optimal import Optimum, optimal_partitions
 from sklearn_breaks._solvers import GMMMethod, Status
 from sklearn_breaks._typing import Array
 
@@ -25,10 +23,7 @@ DATING_STATISTICS = ("difference", "wald", "lm", "linearized")
 
 
 class SegmentScanner:
-    """Dates and tests the segments of one study, each once.
-
-    `own_trim` trims each segment by a share of its own length, as binary segmentation does.
-    """
+    """Dates and tests the segments of one bound model, each once."""
 
     def __init__(
         self,
@@ -38,23 +33,23 @@ class SegmentScanner:
         workers: Workers,
         *,
         dating: str = "difference",
-        own_trim: float | None = None,
         seed: int = 0,
     ) -> None:
-        self.bound, self.cuts, self.test, self.workers = bound, cuts, test, workers
-        self.dating, self.seed = dating, seed
+        self.bound = bound
+        self.cuts = cuts
+        self.test = test
+        self.workers = workers
+        self.dating = dating
+        self.seed = seed
         self.failures = Failures()
         self.outcomes: dict[Segment, Outcome] = {}
         self.criterion = FirstStepCriterion(bound.model.linearize())
         self._pilot = self.splitter = Splitter.of(self.criterion, cuts)
         self.is_closed_form = bound.model.is_affine and dating in ("difference", "linearized")
-        floor = cuts if own_trim is None else replace(cuts, min_size=bound.rows_needed)
         if not self.is_closed_form:
             if dating == "difference":
                 check_work(bound.model, len(cuts.between(0, cuts.n_rows)))
-            self.splitter = Splitter(self._date, floor, own_trim)
-        elif own_trim is not None:
-            self.splitter = Splitter.of(self.criterion, floor, own_trim)
+            self.splitter = Splitter(self._date, cuts)
         self._pilot.say = self.splitter.say = workers.say
 
     @cached_property
@@ -63,7 +58,9 @@ class SegmentScanner:
 
     def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
-        model, method, splits = self.bound.segment(start, stop), self.bound.method, splits - start
+        model = self.bound.segment(start, stop)
+        method = self.bound.method
+        splits = splits - start
         if model.exact:
             return np.zeros(len(splits))
         if self.dating in ("wald", "lm"):
@@ -105,17 +102,6 @@ class SegmentScanner:
     def pvalue(self, segment: Segment) -> float:
         return np.nan if self.log_pvalue(segment) is None else self.outcomes[segment].pvalue
 
-    def greedy(self, most: int, *, redate: bool, target: int = 0) -> Iterable[Partition]:
+    def greedy(self, most: int, *, redate: bool, target: int = 0) -> list[Partition]:
         """Return partitions with 0 to `most` breaks, each one split beyond the last."""
-        return islice(self.splitter.grow(redate=redate, target=target), most + 1)
-
-    def optimal(self, counts: Sequence[int]) -> list[Optimum]:
-        """Return the best partition for each count.
-
-        Where the dating statistic is no sum over segments, the optimum of the linearised
-        difference statistic is only the start of re-dating.
-        """
-        found = optimal_partitions(self.criterion, self.cuts, counts, self.workers)
-        if self.is_closed_form:
-            return found
-        return [Optimum(self.splitter.redate(each), not each.n_breaks) for each, _ in found]
+        return list(islice(self.splitter.grow(redate=redate, target=target), most + 1))

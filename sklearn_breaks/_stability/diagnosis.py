@@ -17,8 +17,9 @@ from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.one_break import OneBreakTest, serially_robust
 from sklearn_breaks._scans.paths import fit_whole
 from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.scanner import SegmentScanner
-from sklearn_breaks._segmentation.searches.sequential import sequential_search
+from sklearn_breaks._segmentation.searches.sequential import SequentialSearch
 from sklearn_breaks._solvers import Status
 from sklearn_breaks._stability.single_break import StabilityResult, run_test
 from sklearn_breaks._typing import Array
@@ -108,9 +109,10 @@ def diagnose(
     can_be_wrong = bound.model.n_moments > bound.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
     parameters = run_test(bound, test, cuts, workers, 0)
-    search = SegmentScanner(bound, cuts, test, workers)
-    partition = sequential_search(search.splitter, search.log_pvalue, level, cuts.n_rows)
-    search.failures.warn()
+    scanner = SegmentScanner(bound, cuts, test, workers)
+    search = SequentialSearch(scanner, SearchOptions(alpha=level))
+    partition = search.by_tests(most=cuts.n_rows).partition
+    scanner.failures.warn()
     breakpoints = bound.sample.position_of(list(partition.edges[1:-1]))
     dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
 

@@ -12,12 +12,14 @@ from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._options import check_between, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, Summary, format_label
-from sklearn_breaks._scans.allowed_breaks import too_many_breaks
+from sklearn_breaks._scans.allowed_breaks import count_breaks, too_many_breaks
 from sklearn_breaks._scans.bound_model import BoundModel, read_for
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.paths import changing_rank
 from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.scanner import SegmentScanner
+from sklearn_breaks._segmentation.searches.optimal import GlobalSearch
 from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Status
 from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
 from sklearn_breaks._typing import Array
@@ -145,10 +147,9 @@ def multiple_break_test(
             ShortSampleWarning,
         )
     counts = range(1, (max_breaks or min(capacity, 5)) + 1)
-    search = SegmentScanner(bound, cuts, OneBreakTest(bound.method), Workers(n_jobs, verbose))
-    partitions = {
-        k: optimum.partition for k, optimum in zip(counts, search.optimal(counts), strict=True)
-    }
+    scanner = SegmentScanner(bound, cuts, OneBreakTest(bound.method), Workers(n_jobs, verbose))
+    optima = GlobalSearch(scanner, SearchOptions()).with_counts(counts)
+    partitions = {k: found.partition for k, found in zip(counts, optima, strict=True)}
     rank = changing_rank(bound.model, cuts.between(0, cuts.n_rows))
     df = max(rank, 1)
 
@@ -159,12 +160,10 @@ def multiple_break_test(
     for k, partition in partitions.items():
         value = _wald(bound, partition.edges) / k
         sup_f[k] = result(f"supF({k})", "no break", value, distributions.sup_f(df, k, share))
-        if k < counts[-1] and (splits := _one_more(search, partition)):
+        if k < counts[-1] and (splits := _one_more(scanner, partition)):
             law = distributions.sup_f_next(df, k, share)
-            sup_f_next[k] = result(
-                f"supF({k + 1}|{k})", f"{k} break{'s' * (k > 1)}", max(splits), law
-            )
-    search.failures.warn()
+            sup_f_next[k] = result(f"supF({k + 1}|{k})", count_breaks(k), max(splits), law)
+    scanner.failures.warn()
     values = np.array([test.statistic for test in sup_f.values()])
     critical = np.array([test.critical_value(alpha) for test in sup_f.values()])
     ud_max = result(
@@ -188,12 +187,12 @@ def multiple_break_test(
     )
 
 
-def _one_more(search: SegmentScanner, partition: Partition) -> list[float]:
+def _one_more(scanner: SegmentScanner, partition: Partition) -> list[float]:
     """Return the Wald statistic of the best split of each regime that has one."""
     found = []
     for start, stop in partition.segments:
-        if best := search.splitter.best(partition, (start, stop)):
-            inner = replace(search.bound, model=search.bound.segment(start, stop))
+        if best := scanner.splitter.best(partition, (start, stop)):
+            inner = replace(scanner.bound, model=scanner.bound.segment(start, stop))
             found.append(_wald(inner, (0, best.split - start, stop - start)))
     return found
 

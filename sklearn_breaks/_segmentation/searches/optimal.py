@@ -1,101 +1,44 @@
-"""Dating all breaks at once, by maximising the difference statistic."""
+"""The global search: all breaks dated at once, by dynamic programming in quadratic time.
+
+Tests count the breaks as in the sequential search; only the dates differ.
+
+References
+----------
+Bai, J. and Perron, P. (2003). Computation and analysis of multiple structural change models.
+Journal of Applied Econometrics 18, 1-22.
+"""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
 
-import numpy as np
-
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
-from sklearn_breaks._scans.first_step import FirstStepCriterion
-from sklearn_breaks._scans.splitter import Partition, Splitter
-from sklearn_breaks._segmentation.dynamic_program import DynamicProgram, check_size
-from sklearn_breaks._segmentation.segment_gains import segment_gains
-from sklearn_breaks._typing import Array
-
-_MOST_ROUNDS = 5
-_MOST_CONTENDERS = 200_000
+from sklearn_breaks._segmentation.optimal_partitions import optimal_partitions
+from sklearn_breaks._segmentation.searches.base import Found, Search
+from sklearn_breaks._segmentation.searches.sequential import SequentialSearch
 
 
-class Optimum(NamedTuple):
-    partition: Partition
-    is_exact: bool  # whether no other partition has a larger statistic
+class GlobalSearch(Search):
+    """Maximises the difference statistic over all partitions."""
 
+    def by_tests(self, most: int) -> Found:
+        counted = SequentialSearch(self.scanner, self.options).by_tests(most)
+        return self.with_count(counted.partition.n_breaks)
 
-def optimal_partitions(
-    criterion: FirstStepCriterion, cuts: AllowedBreaks, counts: Sequence[int], workers: Workers
-) -> list[Optimum]:
-    """Return the best partition for each number of breaks, all of which must fit."""
-    if not max(counts):
-        return [Optimum(Partition((0, cuts.n_rows)), True) for _ in counts]
-    check_size(criterion, cuts, max(counts))
-    program = DynamicProgram(
-        segment_gains(criterion, cuts.allowed, np.zeros(criterion.n_params)),
-        cuts,
-        max(counts),
-        workers,
-    )
-    found = []
-    for m in counts:
-        partition = Partition(program.optimum(m), (0,) * m)
-        if m == 0 or (criterion.is_additive and criterion.n_changing == criterion.n_params):
-            found.append(Optimum(partition, True))
-        else:
-            found.append(_refine(criterion, cuts, partition, workers))
-    return found
+    def with_count(self, n_breaks: int) -> Found:
+        return self.with_counts([n_breaks])[0]
 
+    def for_each_count(self, most: int) -> list[Found]:
+        return self.with_counts(range(most + 1))
 
-def _refine(
-    criterion: FirstStepCriterion, cuts: AllowedBreaks, start: Partition, workers: Workers
-) -> Optimum:
-    """Handle a reference estimate that moves with the partition.
+    def with_counts(self, counts: Sequence[int]) -> list[Found]:
+        """Return the best partition for each count, from one dynamic program.
 
-    With every parameter changing, D is the least total gain over all references. Any one
-    reference therefore bounds every partition's D from above, and only those whose bound
-    beats the best D so far need to be tried. Shared parameters give no such bound.
-    """
-    m, c = start.n_breaks, criterion.n_changing
-    climb = Splitter(partial(criterion.path, jointly=True), cuts, uses_others=True)
-    best = climb.redate(start)
-    if m == 1:
-        return Optimum(best, True)
-    if c < criterion.n_params:
-        *_, greedy = (p for p, _ in zip(climb.grow(target=m), range(m + 1), strict=False))
-        best = max(best, Partition(greedy.edges, start.order), key=partial(_value, criterion))
-    for _ in range(_MOST_ROUNDS):
-        fit = criterion.fit(best.edges)
-        reference, value = np.concatenate([fit.pooled[:c], fit.thetas[0, c:]]), fit.difference
-        program = DynamicProgram(
-            segment_gains(criterion, cuts.allowed, reference), cuts, m, workers
-        )
-        if c == criterion.n_params:
-            contenders = program.at_least(m, value - 1e-9 * (1 + value), _MOST_CONTENDERS)
-            if contenders is not None:
-                edges = _best_of(criterion, np.vstack([best.edges, contenders]))
-                return Optimum(Partition(edges, start.order), True)
-        rival = climb.redate(Partition(program.optimum(m), start.order))
-        if _value(criterion, rival) <= value:
-            break
-        best = rival
-    return Optimum(best, False)
-
-
-def _value(criterion: FirstStepCriterion, partition: Partition) -> float:
-    return criterion.fit(partition.edges).difference
-
-
-def _best_of(criterion: FirstStepCriterion, contenders: Array) -> tuple[int, ...]:
-    """Return the row of edges with the largest difference statistic."""
-    rows, where = np.unique(contenders, return_inverse=True)
-    sums = np.concatenate(
-        [criterion.sums.along(block) for block in criterion.sums.blocks(rows)], -1
-    )
-    values = []
-    for block in np.array_split(where.reshape(contenders.shape), len(contenders) // 1024 + 1):
-        normals = [
-            criterion.normal(sums[..., stops] - sums[..., starts], rows[stops] - rows[starts])
-            for starts, stops in zip(block.T[:-1], block.T[1:], strict=True)
+        Where the dating statistic is no sum over segments, the optimum of the linearised
+        difference statistic is only the start of re-dating.
+        """
+        scanner = self.scanner
+        optima = optimal_partitions(scanner.criterion, scanner.cuts, counts, scanner.workers)
+        if scanner.is_closed_form:
+            return [Found(partition, is_exact) for partition, is_exact in optima]
+        return [
+            Found(scanner.splitter.redate(partition), is_optimal=not partition.n_breaks)
+            for partition, _ in optima
         ]
-        values.append(criterion.difference(normals))
-    return tuple(contenders[np.concatenate(values).argmax()].tolist())

@@ -1,0 +1,40 @@
+"""What every search provides."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from sklearn_breaks._scans.splitter import Partition, Segment
+from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.scanner import SegmentScanner
+
+
+class Found(NamedTuple):
+    """A search's answer."""
+
+    partition: Partition
+    is_optimal: bool = False  # whether no partition with as many breaks has a larger statistic
+    # The segment whose test gives each break's p-value; by default, between its neighbours.
+    tested_in: list[Segment] | None = None
+
+
+class Search(ABC):
+    """A way to place breaks, with a method for each way of deciding how many there are.
+
+    The scanner dates and tests segments, so a search only chooses which ones to ask about.
+    """
+
+    def __init__(self, scanner: SegmentScanner, options: SearchOptions) -> None:
+        self.scanner = scanner
+        self.options = options
+
+    @abstractmethod
+    def by_tests(self, most: int) -> Found:
+        """Return the breaks that are significant at `options.alpha`, up to `most` of them."""
+
+    @abstractmethod
+    def with_count(self, n_breaks: int) -> Found:
+        """Return this many breaks, or fewer if fits failed. The sample has room for them."""
+
+    def for_each_count(self, most: int) -> list[Found]:
+        """Return answers with 0, 1, 2... breaks, for an information criterion to compare."""
+        return [self.with_count(n_breaks) for n_breaks in range(most + 1)]
