@@ -9,7 +9,9 @@ import pandas as pd
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._typing import Array
 
-_NUMBERS, _NAIVE, _AWARE = "numbers", "dates without a time zone", "dates with a time zone"
+_NUMBERS = "numbers"
+_NAIVE = "dates without a time zone"
+_AWARE = "dates with a time zone"
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """Choosing columns or parameters by name, position, mask or callable."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._input import frames
 from sklearn_breaks._options import is_integer, suggest
 from sklearn_breaks._typing import Array
 
@@ -15,20 +17,47 @@ def select(option: str, selector: Any, names: Sequence[str], source: Any = None)
     A callable selector is given `source`, the data that the names belong to.
     """
     mask = np.zeros(len(names), dtype=bool)
-    if callable(selector):
-        selector = selector(source)
+    selector = resolve(selector, source)
     if selector is None:
         return mask
     if isinstance(selector, slice):
         mask[selector] = True
         return mask
-    single = isinstance(selector, str) or not isinstance(selector, Iterable)
-    keys = [selector] if single else list(selector)
+    keys = _as_list(selector)
     if len(keys) == len(names) and all(isinstance(key, bool | np.bool_) for key in keys):
         return np.array(keys, dtype=bool)
     for key in keys:
         mask[position(option, key, names)] = True
     return mask
+
+
+def resolve(selector: Any, source: Any) -> Any:
+    """Return what a callable selector chooses from `source`, and any other selector as it is.
+
+    It is given the user's frame. One that can only read pandas, such as scikit-learn's
+    `make_column_selector`, is then given the same columns in pandas.
+    """
+    if not callable(selector):
+        return selector
+    if not frames.is_foreign_frame(source):
+        return selector(source)
+    try:
+        chosen = selector(source)
+    except Exception:
+        with suppress(Exception):
+            return selector(frames.to_pandas(source))
+        raise
+    if chosen is None or isinstance(chosen, slice):
+        return chosen
+    keys = _as_list(chosen)
+    if all(np.isscalar(key) for key in keys):
+        return keys
+    return selector(frames.to_pandas(source))  # pyarrow's `columns`, for one, are not names
+
+
+def _as_list(selector: Any) -> list[Any]:
+    is_single = isinstance(selector, str) or not isinstance(selector, Iterable)
+    return [selector] if is_single else list(selector)
 
 
 def position(option: str, key: Any, names: Sequence[str]) -> int:

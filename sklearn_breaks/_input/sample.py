@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._input.row_order import check_row_order
 from sklearn_breaks._input.table import Table, read_table, read_target, reject_missing
 from sklearn_breaks._options import check_choice, is_integer
 from sklearn_breaks._typing import Array
@@ -99,48 +100,45 @@ def read_sample(
     table = read_table(X, time, index_clock=index_clock)
     values = table.values
     target = None if y is None else read_target(y, table, many=many_targets)
-    complete = ~np.any(np.isnan(values), axis=1)
-    if target is not None:
-        complete &= ~np.isnan(target.reshape(len(target), -1)).any(1)
-    if missing == "raise" and not complete.all():
-        table.reject_missing()
-        assert target is not None
-        reject_missing("y", target, None)
-    if not complete.any():
-        raise ValueError("Every row has a missing value. Drop the columns that are mostly empty.")
+    complete = _complete_rows(table, target, missing)
 
-    clock, order = table.clock, None if table.clock is None else table.clock.order()
+    clock = table.clock
+    order = None if clock is None else clock.order()
     if clock is not None and order is not None:
-        clock, complete = clock.take(order), complete[order]
+        clock = clock.take(order)
+        complete = complete[order]
     positions = np.flatnonzero(complete)
     if order is not None or not complete.all():
         rows = positions if order is None else order[positions]
-        values, target = values[rows], None if target is None else target[rows]
-    if clock is not None:
-        labels = clock.labels
-    elif table.index is not None:
-        labels = table.index
-    else:
-        labels = y.index if isinstance(y, pd.Series) else pd.RangeIndex(len(complete))
+        values = values[rows]
+        target = None if target is None else target[rows]
+    labels = _labels(table, y) if clock is None else clock.labels
     if clock is None and index_clock:
-        _check_in_order(labels)
+        check_row_order(labels)
     return Sample(_read_only(values), _read_only(target), table, positions, order, labels, clock)
 
 
-def _check_in_order(labels: pd.Index) -> None:
-    """Refuse labels that are dates, though no clock, and say that the rows are out of order."""
-    if labels.dtype.kind in "biuf" or isinstance(labels, pd.MultiIndex):
-        return
-    try:
-        dates = Clock.read(labels, "the index")
-    except ValueError:
-        return
-    if dates.order() is not None and not dates.is_numeric:
-        raise ValueError(
-            "The index holds dates that are not in increasing order, but it is not the clock, so "
-            "the rows would be taken as they come. Sort them by date, or give X that index and "
-            "set time='index'."
-        )
+def _complete_rows(table: Table, target: Array | None, missing: str) -> Array:
+    if missing == "raise":
+        table.reject_missing()
+        if target is not None:
+            reject_missing("y", target, None)
+        return np.ones(len(table.values), dtype=bool)
+    complete = ~np.any(np.isnan(table.values), axis=1)
+    if target is not None:
+        complete &= ~np.isnan(target.reshape(len(target), -1)).any(1)
+    if not complete.any():
+        raise ValueError("Every row has a missing value. Drop the columns that are mostly empty.")
+    return complete
+
+
+def _labels(table: Table, y: Any) -> pd.Index:
+    """Return what the user calls the rows, where no clock does."""
+    if table.index is not None:
+        return table.index
+    if isinstance(y, pd.Series | pd.DataFrame):
+        return y.index
+    return pd.RangeIndex(len(table.values))
 
 
 def _read_only(values: Any) -> Any:

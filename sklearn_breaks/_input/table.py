@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
+from sklearn_breaks._input import frames
 from sklearn_breaks._input.clock import Clock
 from sklearn_breaks._input.columns import listing, position
 from sklearn_breaks._options import suggest
@@ -21,15 +22,19 @@ class Table:
 
     values: Array  # (n, d) floats, which may hold NaN
     names: list[str]
-    source: Any  # the same columns as a DataFrame, where X was a frame, else `values`
-    index: pd.Index | None
+    source: Any  # the same columns in the user's kind of frame, or `values` if X was an array
+    index: pd.Index | None  # which only pandas has
     clock: Clock | None
     time_column: int | None = None
 
     @property
     def has_names(self) -> bool:
-        columns = getattr(self.source, "columns", ())
-        return len(columns) > 0 and all(isinstance(name, str) for name in columns)
+        columns = frames.column_names(self.source)
+        return bool(columns) and all(isinstance(name, str) for name in columns)
+
+    def rows(self, indices: Array) -> Any:
+        """Return the rows at these positions, less the time column, in the user's kind of frame."""
+        return frames.take_rows(self.source, indices)
 
     def reject_missing(self) -> None:
         reject_missing("X", self.values, self.names)
@@ -37,6 +42,9 @@ class Table:
 
 def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
     """Record the columns at fit time, or check them afterwards."""
+    if frames.is_foreign_frame(X):
+        # Which frames scikit-learn can take names from depends on its version.
+        X = pd.DataFrame(columns=frames.column_names(X))
     try:
         validate_data(estimator, X, skip_check_array=True, reset=reset)
     except ValueError as error:
@@ -48,8 +56,10 @@ def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
 
 def as_column(X: Any) -> Any:
     """Return one series as a table of one column, and anything else as it is."""
-    if hasattr(X, "to_frame") and len(X.shape) == 1:
+    if isinstance(X, pd.Series | pd.Index):
         return X.to_frame()
+    if frames.is_foreign_series(X):
+        return frames.series_as_frame(X)
     is_flat = isinstance(X, list | tuple | np.ndarray) and np.ndim(X) == 1
     return np.reshape(X, (-1, 1)) if is_flat else X
 
@@ -63,55 +73,56 @@ def read_table(
     """
     if fitted is not None:
         # A frame's names say most about what is wrong; an array must first prove to be a table.
-        if not hasattr(X, "columns"):
+        if not frames.column_names(X):
             table = read_table(X, time)
             check_columns(fitted, X, reset=False)
             return table
         check_columns(fitted, X, reset=False)
-    X = _from_polars(X)
-    is_frame = isinstance(X, pd.DataFrame)
-    if not is_frame and time is None:
+    frame = frames.to_pandas(X)
+    if isinstance(frame, pd.DataFrame):
+        return _read_frame(X, frame, time, index_clock)
+    if time is None:
         values = _array_values(X)
         names = [f"x{j}" for j in range(values.shape[1])]
         return Table(_reject_infinite("X", values, names), names, values, None, None)
-    frame = X if is_frame else pd.DataFrame(_two_dimensional(X)).infer_objects()
-    clock, time_column = None, None
+    frame = pd.DataFrame(_two_dimensional(X)).infer_objects()
+    clock, time_column = _find_clock(frame, time, has_index=False)
+    values, names = _features(frame, time_column)
+    return Table(values, names, values, None, clock, time_column)
+
+
+def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool) -> Table:
+    """Read the user's frame X, of which `frame` is the pandas form."""
+    clock = None
+    time_column = None
     if time is not None:
-        clock, time_column = _find_clock(frame, time, is_frame)
+        clock, time_column = _find_clock(frame, time, has_index=True)
     elif index_clock and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         clock = Clock.read(frame.index, "the index")
+    values, names = _features(frame, time_column)
+    source = X if time_column is None else frames.drop_column(X, time_column)
+    # The row numbers of a frame with no index say nothing of y's, unless they are the clock.
+    index_is_clock = clock is not None and time_column is None
+    index = frame.index if frame is X or index_is_clock else None
+    return Table(values, names, source, index, clock, time_column)
+
+
+def _features(frame: pd.DataFrame, time_column: int | None) -> tuple[Array, list[str]]:
+    """Return the values and the names of every column but the clock."""
     names = _names(frame)
     if time_column is not None:
-        frame = frame.iloc[:, np.arange(len(names)) != time_column]
+        frame = frames.drop_column(frame, time_column)
         del names[time_column]
     if not len(frame):
         raise ValueError("X has 0 samples. Check the filter or split that produced it.")
-    values = _reject_infinite("X", _frame_values("X", frame, names), names)
-    source, index = (frame, frame.index) if is_frame else (values, None)
-    return Table(values, names, source, index, clock, time_column)
+    return _reject_infinite("X", _frame_values("X", frame, names), names), names
 
 
 def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
     """Read y as floats of shape (n,), or (n, k) where there may be `many` columns."""
-    y = _from_polars(y)
     if isinstance(y, pd.Series | pd.DataFrame):
-        if (
-            table.index is not None
-            and len(y) == len(table.index)
-            and not y.index.equals(table.index)
-        ):
-            raise ValueError(
-                "X and y have different indexes, so their rows may not match. Align them with "
-                "y.loc[X.index], or pass y.to_numpy() if the rows do match by position."
-            )
-        if isinstance(y, pd.Series) and isinstance(y.dtype, np.dtype) and y.dtype.kind in "biuf":
-            values = y.to_numpy(dtype=float)
-        else:
-            frame = pd.DataFrame(y)
-            values = _frame_values("y", frame, [str(name) for name in frame.columns])
-            values = values[:, 0] if values.shape[1] == 1 else values
-    else:
-        values = _array_values(y, name="y", ensure_2d=False)
+        _check_aligned(table.index, y.index)
+    values = _target_values(frames.to_pandas(y))
     if values.ndim == 2 and not (many and values.shape[1] > 1):
         values = column_or_1d(values, warn=True)
     if len(values) != len(table.values):
@@ -120,6 +131,24 @@ def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
             "samples. Give one value of y for each row of X."
         )
     return _reject_infinite("y", values, None)
+
+
+def _check_aligned(index: pd.Index | None, target_index: pd.Index) -> None:
+    if index is not None and len(index) == len(target_index) and not index.equals(target_index):
+        raise ValueError(
+            "X and y have different indexes, so their rows may not match. Align them with "
+            "y.loc[X.index], or pass y.to_numpy() if the rows do match by position."
+        )
+
+
+def _target_values(y: Any) -> Array:
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return _array_values(y, name="y", ensure_2d=False)
+    if y.ndim == 1 and isinstance(y.dtype, np.dtype) and y.dtype.kind in "biuf":
+        return y.to_numpy(dtype=float)
+    frame = pd.DataFrame(y)
+    values = _frame_values("y", frame, [str(name) for name in frame.columns])
+    return values[:, 0] if values.shape[1] == 1 else values
 
 
 def reject_missing(name: str, values: Array, names: list[str] | None) -> None:
@@ -141,23 +170,15 @@ def _reject_infinite(name: str, values: Array, names: list[str] | None) -> Array
 
 def _places(faulty: Array, names: list[str] | None) -> str:
     def rows(mask: Array) -> str:
-        return f"row{'s' * int(mask.sum() > 1)} {listing(np.flatnonzero(mask), 5)}"
+        noun = "rows" if mask.sum() > 1 else "row"
+        return f"{noun} {listing(np.flatnonzero(mask), 5)}"
 
     if names is None:
         return rows(np.any(faulty.reshape(len(faulty), -1), axis=1))
     columns = np.flatnonzero(faulty.any(0))
     places = [f"column {names[j]!r} ({rows(faulty[:, j])})" for j in columns[:8]]
-    return ", ".join(places) + (f" and {len(columns) - 8} more columns" * (len(columns) > 8))
-
-
-def _from_polars(data: Any) -> Any:
-    if not type(data).__module__.startswith("polars"):
-        return data
-    if hasattr(data, "columns"):
-        return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
-    zone = getattr(data.dtype, "time_zone", None)
-    values = data.to_numpy()
-    return pd.DatetimeIndex(values, tz="UTC").tz_convert(zone) if zone else values
+    more = f" and {len(columns) - 8} more columns" if len(columns) > 8 else ""
+    return ", ".join(places) + more
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
@@ -176,12 +197,11 @@ def _two_dimensional(X: Any) -> Array:
 
 def _array_values(data: Any, name: str = "X", *, ensure_2d: bool = True) -> Array:
     if not sparse.issparse(data):
-        data = (
-            np.ma.filled(data.astype(float), np.nan) if np.ma.is_masked(data) else np.asarray(data)
-        )
-        if data.dtype.kind in "SUMm" or (
-            data.dtype.kind == "O" and any(isinstance(item, str) for item in data.flat)
-        ):
+        if np.ma.is_masked(data):
+            data = np.ma.filled(data.astype(float), np.nan)
+        data = np.asarray(data)
+        holds_text = data.dtype.kind == "O" and any(isinstance(item, str) for item in data.flat)
+        if holds_text or data.dtype.kind in "SUMm":
             raise ValueError(
                 f"{name} holds text or dates, not numbers. Encode text first, for instance "
                 "with OneHotEncoder, and name a column of dates with time=."

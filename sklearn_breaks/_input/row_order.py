@@ -1,0 +1,60 @@
+"""What an index that is not the clock says about the order of the rows."""
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
+
+# A shuffle puts neighbours a median of 1 - 1/sqrt(2) = 0.29 of the sample apart. This is far
+# enough below that to catch 99% of the shuffles of 60 rows.
+SHUFFLED_DISTANCE = 1 / 6
+
+
+def check_row_order(labels: pd.Index) -> None:
+    """Object to labels which show that rows, about to be taken as they come, are out of order."""
+    if isinstance(labels, pd.MultiIndex) or labels.dtype.kind in "bf":
+        return
+    if labels.dtype.kind not in "iu":
+        _reject_unsorted_dates(labels)
+    elif not labels.is_monotonic_increasing and _is_shuffled(labels.dropna().to_numpy()):
+        warn(
+            "The index is shuffled, as train_test_split and sample leave it, but the rows are "
+            "taken to be in time order, and shuffling hides breaks and serial correlation. "
+            "Restore the order with sort_index(), split with shuffle=False, or give a detector "
+            "or test time='index'. If the rows are in time order, as after sorting by a date, "
+            "say so with reset_index(drop=True)."
+        )
+
+
+def _is_shuffled(labels: Array) -> bool:
+    """Whether neighbouring rows have distant labels, and neighbouring labels distant rows.
+
+    Reversing, concatenating, or sorting stacked series by their dates keeps one of the two kinds
+    of neighbour close: within sqrt(n), as in a grid read by columns instead of rows.
+    """
+    n_rows = len(labels)
+    if n_rows < 2:
+        return False
+    rows_by_label = np.argsort(labels, kind="stable")
+    ranks_by_row = np.argsort(rows_by_label)
+    distance = min(_median_step(rows_by_label), _median_step(ranks_by_row))
+    return distance > max(SHUFFLED_DISTANCE * n_rows, n_rows**0.5)
+
+
+def _median_step(values: Array) -> float:
+    return float(np.median(np.abs(np.diff(values))))
+
+
+def _reject_unsorted_dates(labels: pd.Index) -> None:
+    try:
+        dates = Clock.read(labels, "the index")
+    except ValueError:
+        return
+    if dates.order() is not None and not dates.is_numeric:
+        raise ValueError(
+            "The index holds dates that are not in increasing order, but it is not the clock, so "
+            "the rows would be taken as they come. Sort them by date, or give X that index and "
+            "set time='index'."
+        )
