@@ -11,7 +11,8 @@ from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans import paths
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.refits import scan
-from sklearn_breaks._solvers import GMMMethod
+from sklearn_breaks._scans.statistics import STATISTICS
+from sklearn_breaks._scans.statistics.implied import implied_sum_path
 
 BURN_IN = 200
 COLUMNS = {"endog": [0], "instruments": [1, 2], "fit_intercept": False}
@@ -76,20 +77,18 @@ def read(estimator, X, y):
 
 def scan_once(study, splits, statistics):
     """Return `stability_test`'s paths by hypothesis and statistic, from one set of fits."""
-    model, method = study.model, study.method
-    is_gmm = isinstance(method, GMMMethod)
+    model = study.model
+    method = study.method
     wanted = {
-        (hypothesis, name): table[name]
-        for hypothesis, table in [
-            ("parameters", paths.PARAMETER_STATISTICS),
-            ("overidentifying", paths.OVERIDENTIFYING_STATISTICS),
-        ]
+        (hypothesis, name): getattr(STATISTICS[name], hypothesis)
+        for hypothesis in ("parameters", "overidentifying")
         for name in statistics
-        if name in table and (is_gmm or name != "lr-restricted")
+        if hypothesis in STATISTICS[name].hypotheses
+        and (method.has_weights or not STATISTICS[name].needs_weights)
     }
     found = {}
-    if is_gmm and wanted.pop(("parameters", "lm"), None):
-        found["parameters", "lm"] = paths.parameter_path(model, method, splits, "lm", Workers())
+    if method.has_weights and wanted.pop(("parameters", "lm"), None):
+        found["parameters", "lm"] = STATISTICS["lm"].shortcut(model, method, splits)
     by_row = "implied" in statistics
     values, status = scan(model, method, splits, list(wanted.values()), Workers(), by_row=by_row)
     spare = model.n_moments - model.n_params
@@ -98,7 +97,7 @@ def scan_once(study, splits, statistics):
         found[key] = paths.Path(path, status, *dimensions)
     for name in statistics:
         if name == "implied":
-            found["all", name] = paths.implied_sum_path(model, method, splits)
+            found["all", name] = implied_sum_path(model, method, splits)
         elif "implied" not in name and ("parameters", name) in found:
             found["all", name] = found["parameters", name].plus(found["overidentifying", name])
     return found

@@ -32,8 +32,9 @@ from stability_designs import (
 
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
 from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans.one_break import HYPOTHESES, OneBreakTest
-from sklearn_breaks._scans.paths import implied_sum_path
+from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.statistics.base import HYPOTHESES
+from sklearn_breaks._scans.statistics.implied import implied_sum_path
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 CRITICAL_VALUES = {}  # a study keeps to one grid
@@ -53,7 +54,8 @@ def rejections(name, X, y, splits):
             found[hypothesis, "auto"] = test.path(study.model, splits, Workers(), persistence)
     for ((hypothesis, statistic), path), functional in product(found.items(), FUNCTIONALS):
         test = OneBreakTest(study.method, hypothesis, statistic, functional)
-        key = test.is_implied_sum, functional, path.df, path.extra_df
+        is_implied_sum = (hypothesis, statistic) == ("all", "implied")
+        key = is_implied_sum, functional, path.df, path.extra_df
         if key not in CRITICAL_VALUES:
             CRITICAL_VALUES[key] = test.law(path, splits, len(y)).isf(0.05)
         rejects = test.reduce(path.values) > CRITICAL_VALUES[key]

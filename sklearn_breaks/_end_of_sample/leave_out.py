@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_breaks._linalg import apply, psd_inverse
-from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
+from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._moments.linear import UNIDENTIFIED
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.refits import contiguous_chunks
@@ -30,21 +30,23 @@ def blocks(n_items: int, width: int) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, n_items, size))
 
 
-def downdate(model: LinearModel, history: Array, starts: Array, length: int) -> Array:
+def downdate(model: MomentModel, history: Array, starts: Array, length: int) -> Array:
     """Return least-squares or 2SLS estimates, of shape (1 + n_starts, p), in linear time.
 
     A coefficient that the remaining rows say nothing about, such as that of a dummy for the
     rows left out, keeps fitting those rows as it does in the whole sample.
     """
+    regression = model.regression
+    assert regression is not None
     to_z, to_x, theta = _fit_rows(model, history)
     thetas = np.tile(theta, (1 + len(starts), 1))
     if not len(to_x):
         return thetas
     # In these coordinates the history's Z'Z and X'Z Z'X are both the identity.
-    z = model.instruments.T @ to_z.T
+    z = regression.instruments.T @ to_z.T
     series = model.residuals(theta[None]).T
     if not model.is_least_squares:
-        series = np.hstack([model.regressors.T @ to_x.T, series])
+        series = np.hstack([regression.regressors.T @ to_x.T, series])
     totals = z[history].T @ series[history]
     for block in blocks(len(starts), z.shape[1] * (length + series.shape[1])):
         rows = starts[block, None] + np.arange(length)
@@ -66,18 +68,20 @@ def downdate(model: LinearModel, history: Array, starts: Array, length: int) -> 
     return thetas
 
 
-def _fit_rows(model: LinearModel, rows: Array) -> tuple[Array, Array, Array]:
+def _fit_rows(model: MomentModel, rows: Array) -> tuple[Array, Array, Array]:
     """Return maps that whiten the instruments and the first-stage fits, and the estimate."""
-    instruments = model.instruments[:, rows]
+    regression = model.regression
+    assert regression is not None
+    instruments = regression.instruments[:, rows]
     to_z = to_x = whitening(instruments)
     z = projected = to_z @ instruments
     if not model.is_least_squares:
-        regressors = model.regressors[:, rows]
+        regressors = regression.regressors[:, rows]
         to_x = whitening(regressors)
         left, sizes, right = np.linalg.svd(to_x @ regressors @ z.T, full_matrices=False)
         kept = sizes > UNIDENTIFIED
         to_x, projected = (left[:, kept] / sizes[kept]).T @ to_x, right[kept] @ z
-    return to_z, to_x, projected @ model.residual[rows] @ to_x
+    return to_z, to_x, projected @ regression.residual[rows] @ to_x
 
 
 def whitening(series: Array) -> Array:

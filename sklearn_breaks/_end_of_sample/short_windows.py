@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sklearn_breaks._end_of_sample.leave_out import ABSENT, blocks, whitening
 from sklearn_breaks._linalg import orthonormalize
-from sklearn_breaks._moments import FunctionModel, LinearModel, MomentModel
+from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._typing import Array
 
 # Keeps the errors' covariance invertible when the residuals follow an exact pattern.
@@ -26,14 +26,13 @@ def residual_statistics(
     With `whiten_at`, residuals and instruments are first multiplied by the inverse root of
     the covariance of `size` successive residuals at those parameters.
     """
-    assert isinstance(model, LinearModel | FunctionModel)
     root, gain, units = None, 1.0, model.residual_scale**2
     if whiten_at is not None:
         root = _inverse_root(model.residuals(whiten_at[None])[0], size)
         gain, units = float((root**2).sum()) / size, 1.0
     values = np.empty(len(starts))
     for block in blocks(len(starts), size * (model.n_moments + 1)):
-        stack = _gather(model, thetas[block], starts[block], size, instruments=project)
+        stack = model.window_series(thetas[block], starts[block], size, instruments=project)
         if root is not None:
             stack = root @ stack
         if project:
@@ -57,41 +56,14 @@ def moment_statistics(
     seen = whitening(np.delete(moments.vectors, slice(starts[0], starts[0] + size), axis=1))
     weights = moments.weights @ (seen.T / np.linalg.norm(seen, axis=1))
     sums = np.empty((len(starts), model.n_moments))
-    if isinstance(model, LinearModel):
-        for block in blocks(len(starts), size * (model.n_moments + 1)):
-            stack = _gather(model, thetas[block], starts[block], size, instruments=True)
-            sums[block] = np.einsum("qmb,mb->bq", stack[:-1], stack[-1])
-    else:
-        for index, first in enumerate(starts):
-            sums[index] = model.evaluate(thetas[index, None], slice(first, first + size))[0].sum(1)
+    for block in blocks(len(starts), size * (model.n_moments + 1)):
+        sums[block] = model.window_sums(thetas[block], starts[block], size)
     return _without_rounding(((sums @ weights) ** 2).sum(1) / size)
 
 
 def _without_rounding(values: Array) -> Array:
     """Make the windows that are fitted exactly tie, instead of ranking by rounding error."""
     return np.where(values < 1e-24, 0.0, values)
-
-
-def _gather(
-    model: LinearModel | FunctionModel, thetas: Array, starts: Array, size: int, instruments: bool
-) -> Array:
-    """Return the windows' instruments, if wanted, then residuals: shape (q + 1, size, b)."""
-    stack = np.empty((1 + instruments * model.n_moments, size, len(starts)))
-    if isinstance(model, LinearModel):
-        rows = starts + np.arange(size)[:, None]
-        fitted = np.einsum("pmb,bp->mb", model.regressors.take(rows, 1), thetas)
-        stack[-1] = model.residual[rows] - fitted
-        if instruments:
-            stack[:-1] = model.instruments.take(rows, 1)
-        return stack
-    standardize = model.whitening * model.residual_scale
-    for index, (theta, first) in enumerate(zip(thetas, starts, strict=True)):
-        window = slice(first, first + size)
-        stack[-1, :, index] = model.residuals(theta[None], window)[0]
-        if instruments:
-            declared = model.declared_instruments(model.to_params(theta), window)
-            stack[:-1, :, index] = standardize @ declared.T
-    return stack
 
 
 def _inverse_root(residuals: Array, size: int) -> Array:

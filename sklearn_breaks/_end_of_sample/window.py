@@ -17,7 +17,8 @@ from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, format_label
 from sklearn_breaks._scans.bound_model import BoundModel, read_for
-from sklearn_breaks._scans.refits import Failures, check_work
+from sklearn_breaks._scans.failures import Failures
+from sklearn_breaks._scans.work_limit import check_work
 from sklearn_breaks._solvers import FitBatch, Status
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn

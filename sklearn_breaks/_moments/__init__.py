@@ -1,7 +1,7 @@
 """Moment conditions bound to data: what every solver, scan and search is written against."""
 
 from sklearn_breaks._moments.affine import AffineModel, mean_model
-from sklearn_breaks._moments.base import MomentModel
+from sklearn_breaks._moments.base import AffineMoments, MomentModel, Regression
 from sklearn_breaks._moments.function import FunctionModel
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._moments.linear_shortcut import recognize_linear
@@ -10,9 +10,11 @@ from sklearn_breaks._moments.windows import RowWindows, Windows
 
 __all__ = [
     "AffineModel",
+    "AffineMoments",
     "FunctionModel",
     "LinearModel",
     "MomentModel",
+    "Regression",
     "ResidualMoments",
     "RowWindows",
     "Windows",

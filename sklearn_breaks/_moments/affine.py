@@ -5,12 +5,12 @@ from typing import Self
 import numpy as np
 
 from sklearn_breaks._linalg import EXACT_PRECISION, Basis, orthonormalize
-from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._moments.base import ALL_ROWS, AffineMoments
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._typing import Array
 
 
-class AffineModel(MomentModel):
+class AffineModel(AffineMoments):
     """The moments ``values_t + params @ slopes_t``, centred on their minimiser.
 
     Parameters
@@ -20,8 +20,6 @@ class AffineModel(MomentModel):
     changing : mask over the parameters
     precision : relative error of the data
     """
-
-    is_affine = True
 
     def __init__(
         self, values: Array, slopes: Array, changing: Array, precision: float = EXACT_PRECISION
@@ -58,7 +56,6 @@ class AffineModel(MomentModel):
         return np.tensordot(weights, slopes, (1, 2)).mT
 
     def terms(self, rows: slice = ALL_ROWS) -> Array:
-        """Return the moments' slopes, then their values at the origin: shape (p + 1, q, n)."""
         values = self.values[None, :, rows]
         shape = (self.n_params, *values.shape[1:])
         return np.concatenate([np.broadcast_to(_rows_of(self.slopes, rows), shape), values])
@@ -67,11 +64,7 @@ class AffineModel(MomentModel):
         values, slopes = self._inputs
         return type(self)(values[:, rows], _rows_of(slopes, rows), self.changing, self.precision)
 
-    def linearize(self) -> Self:
-        return self
-
     def resample(self, signs: Array) -> Self:
-        """Return a wild bootstrap draw, in which the parameters do not change."""
         values = self.loadings @ self.values * signs
         return type(self)(values, self._inputs[1], self.changing, self.precision)
 
@@ -80,7 +73,7 @@ def _rows_of(slopes: Array, rows: slice | Array) -> Array:
     return slopes if slopes.shape[-1] == 1 else slopes[..., rows]
 
 
-def mean_model(series: Array, changing: Array) -> LinearModel | AffineModel:
+def mean_model(series: Array, changing: Array) -> AffineMoments:
     """Return the model that series of shape (d, n) have constant means."""
     d, n = series.shape
     if d == 1:

@@ -1,18 +1,28 @@
 """The moment model."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sklearn_breaks._linalg import orthonormalize
 from sklearn_breaks._typing import Array
 
-if TYPE_CHECKING:
-    from sklearn_breaks._moments.affine import AffineModel
-    from sklearn_breaks._moments.linear import LinearModel
-
 ALL_ROWS = slice(None)
+
+
+class Regression(NamedTuple):
+    """The series behind the moments ``instruments * (residual - theta @ regressors)``.
+
+    Instruments and regressors are each orthonormal, and start with the same `n_exog` series.
+    """
+
+    instruments: Array  # (q, n)
+    regressors: Array  # (p, n)
+    residual: Array  # (n,), at the origin
+    first_stage: Array  # (q, p)
+    n_exog: int
 
 
 class MomentModel(ABC):
@@ -39,6 +49,12 @@ class MomentModel(ABC):
         Whether the moments vanish in every row, up to rounding.
     is_settled
         False if the search for the first estimate did not converge.
+    is_least_squares
+        Whether there is a `regression`, and its regressors are its only instruments.
+    can_recenter
+        Whether the first estimate has to be searched for, through `recentered`.
+    residual_scale
+        The user's residuals are this times `residuals`.
     """
 
     n_rows: int
@@ -53,7 +69,15 @@ class MomentModel(ABC):
     exact: bool = False
     is_settled: bool = True
     is_affine: bool = False
+    is_least_squares: bool = False
     has_constant_jacobian: bool = False
+    can_recenter: bool = False
+    residual_scale: float = 1.0
+
+    @property
+    def regression(self) -> Regression | None:
+        """The series of a linear regression, if the model is one. They open faster paths."""
+        return None
 
     @property
     def n_params(self) -> int:
@@ -76,12 +100,38 @@ class MomentModel(ABC):
         """Return the same conditions bound to some of the rows."""
 
     @abstractmethod
-    def linearize(self) -> "LinearModel | AffineModel":
+    def linearize(self) -> "AffineMoments":
         """Return the first-order expansion at the origin."""
 
     def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the residuals, of shape (b, n), of a model that has instruments."""
         raise TypeError("These moments are not declared as instruments times a residual.")
+
+    def instruments_at(self, theta: Array, rows: slice) -> Array:
+        """Return the instruments (q, n), which may depend on one parameter vector."""
+        assert self.instruments is not None
+        return self.instruments[:, rows]
+
+    def recentered(self, theta: Array) -> Self:
+        """Return the model standardised at `theta`, if it `can_recenter`."""
+        raise NotImplementedError
+
+    def window_sums(self, thetas: Array, starts: Array, size: int) -> Array:
+        """Return the sums (b, q) of the moments in short windows, each at its own parameters."""
+        sums = np.empty((len(starts), self.n_moments))
+        for index, first in enumerate(starts):
+            sums[index] = self.evaluate(thetas[index, None], slice(first, first + size))[0].sum(1)
+        return sums
+
+    def window_series(self, thetas: Array, starts: Array, size: int, instruments: bool) -> Array:
+        """Return such windows' instruments, if wanted, then residuals: shape (q + 1, size, b)."""
+        stack = np.empty((self.n_moments + 1 if instruments else 1, size, len(starts)))
+        for index, (theta, first) in enumerate(zip(thetas, starts, strict=True)):
+            window = slice(first, first + size)
+            stack[-1, :, index] = self.residuals(theta[None], window)[0]
+            if instruments:
+                stack[:-1, :, index] = self.instruments_at(theta, window)
+        return stack
 
     def at_origin(self) -> Array:
         """Return the moments at the first estimate, of shape (q, n)."""
@@ -107,3 +157,38 @@ class MomentModel(ABC):
         """
         changing, shared = self.split_directions()
         return [np.hstack([np.kron(unit, changing), shared]) for unit in np.eye(n_regimes)]
+
+
+class AffineMoments(MomentModel):
+    """A model whose moments are ``[theta, 1] @ terms``, so that prefix sums can scan it."""
+
+    is_affine = True
+
+    @abstractmethod
+    def terms(self, rows: slice = ALL_ROWS) -> Array:
+        """Return the moments' slopes, then their values at the origin: shape (p + 1, q, n)."""
+
+    @abstractmethod
+    def resample(self, signs: Array) -> Self:
+        """Return a wild bootstrap draw, in which the parameters do not change."""
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The first `terms`: shape (p, q, n), or (p, q, 1) if they are the same in every row."""
+        return self.terms()[:-1]
+
+    @cached_property
+    def values(self) -> Array:
+        """The last of the `terms`: shape (q, n)."""
+        return self.terms()[-1]
+
+    def linearize(self) -> Self:
+        return self
+
+    def errors(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        """Return what one parameter vector leaves: the moments, or a regression's residual."""
+        return self.evaluate(theta[None], rows)[0]
+
+    def design(self) -> Array:
+        """Return the directions in which each row is informative, of shape (dim, k, n)."""
+        return self.slopes

@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
 from sklearn_breaks._moments.affine import AffineModel
-from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._moments.base import ALL_ROWS, AffineMoments, MomentModel
 from sklearn_breaks._moments.directions import Probe, difference_step, root_mean_square
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._moments.user_functions import ResidualMoments, RowFunction, checked
@@ -20,7 +20,7 @@ _DERIVATIVE_PRECISION = 1e-8
 class FunctionModel(MomentModel):
     """The moments ``function(params, X, y)``, centred on `start` until `recentered`."""
 
-    residual_scale = 1.0
+    can_recenter = True
 
     def __init__(
         self,
@@ -162,6 +162,10 @@ class FunctionModel(MomentModel):
         assert isinstance(self.function, ResidualMoments)
         return self._call("instruments", self.function.instruments, params, rows, self._width)
 
+    def instruments_at(self, theta: Array, rows: slice) -> Array:
+        declared = self.declared_instruments(self.to_params(theta), rows)
+        return (self.whitening * self.residual_scale) @ declared.T
+
     def _residual(self, params: Array, rows: slice) -> Array:
         assert isinstance(self.function, ResidualMoments)
         return self._call("residual", self.function.residual, params, rows)
@@ -197,7 +201,7 @@ class FunctionModel(MomentModel):
             model.instruments = self.instruments[:, rows]
         return model
 
-    def linearize(self) -> LinearModel | AffineModel:
+    def linearize(self) -> AffineMoments:
         at = np.zeros((1, self.n_params))
         if self.instruments is None:
             slopes = self.whitening @ self._slopes(self.origin, ALL_ROWS).mT

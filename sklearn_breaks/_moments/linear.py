@@ -5,14 +5,14 @@ from typing import Self
 import numpy as np
 
 from sklearn_breaks._linalg import EXACT_PRECISION, orthonormalize
-from sklearn_breaks._moments.base import ALL_ROWS, MomentModel
+from sklearn_breaks._moments.base import ALL_ROWS, AffineMoments, Regression
 from sklearn_breaks._typing import Array
 
 # A canonical correlation of regressors and instruments below this is rounding error.
 UNIDENTIFIED = 1e-7
 
 
-class LinearModel(MomentModel):
+class LinearModel(AffineMoments):
     """The moments ``z_t (y_t - x_t' params)``, centred on the 2SLS estimate.
 
     Regressors and instruments are each orthonormalised, and start with the same `n_exog`
@@ -28,7 +28,6 @@ class LinearModel(MomentModel):
     precision : relative error of the data
     """
 
-    is_affine = True
     instruments: Array
 
     def __init__(
@@ -82,6 +81,12 @@ class LinearModel(MomentModel):
         self.loadings = spanned.coordinates[:q, :n_given].T * scale
         self.whitening = spanned.weights[:n_given, :q].T / scale
 
+    @property
+    def regression(self) -> Regression:
+        return Regression(
+            self.instruments, self.regressors, self.residual, self.first_stage, self.n_exog
+        )
+
     def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         return self.residual[rows] - theta @ self.regressors[:, rows]
 
@@ -92,15 +97,30 @@ class LinearModel(MomentModel):
         return -((self.instruments[:, rows] * weights[:, None]) @ self.regressors[:, rows].T)
 
     def terms(self, rows: slice = ALL_ROWS) -> Array:
-        """Return the moments' slopes, then their values at the origin: shape (p + 1, q, n)."""
         factors = np.vstack([-self.regressors[:, rows], self.residual[rows]])
         return factors[:, None] * self.instruments[:, rows]
 
+    def errors(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        return self.residuals(theta[None], rows)
+
+    def design(self) -> Array:
+        return self.instruments[:, None]
+
+    def window_sums(self, thetas: Array, starts: Array, size: int) -> Array:
+        stack = self.window_series(thetas, starts, size, instruments=True)
+        return np.einsum("qmb,mb->bq", stack[:-1], stack[-1])
+
+    def window_series(self, thetas: Array, starts: Array, size: int, instruments: bool) -> Array:
+        stack = np.empty((self.n_moments + 1 if instruments else 1, size, len(starts)))
+        rows = starts + np.arange(size)[:, None]
+        fitted = np.einsum("pmb,bp->mb", self.regressors.take(rows, 1), thetas)
+        stack[-1] = self.residual[rows] - fitted
+        if instruments:
+            stack[:-1] = self.instruments.take(rows, 1)
+        return stack
+
     def take(self, rows: slice | Array) -> Self:
         return self._with(self.x[:, rows], self.y[rows], self.excluded[:, rows])
-
-    def linearize(self) -> Self:
-        return self
 
     def resample(self, signs: Array) -> Self:
         """Return a wild bootstrap draw, in which the parameters do not change.

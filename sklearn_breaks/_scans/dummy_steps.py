@@ -7,7 +7,7 @@ step, one side's own variance or likelihood rests on a row or two, and would fin
 import numpy as np
 from scipy import ndimage
 
-from sklearn_breaks._moments import LinearModel, MomentModel
+from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._typing import Array
 
 _FEW_ROWS = 20
@@ -16,8 +16,8 @@ _NEGLIGIBLE = 1e-7  # beside rows of unit size
 
 def splits_near_dummy_steps(model: MomentModel, splits: Array) -> Array:
     """Mark the splits whose sides share more directions than those of a split nearby."""
-    linear, n = model.linearize(), model.n_rows
-    rows = linear.instruments[:, None] if isinstance(linear, LinearModel) else linear.slopes
+    n = model.n_rows
+    rows = model.linearize().design()
     # Any design needs a few rows to reach its rank; that is the trimming's business.
     edge = max(len(rows), _FEW_ROWS // 2)
     ends = rows[..., :edge], rows[..., -edge:]

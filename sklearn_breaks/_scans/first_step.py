@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._linalg import eliminate, psd_inverse, times_transpose
-from sklearn_breaks._moments import AffineModel, LinearModel
+from sklearn_breaks._moments import AffineMoments
 from sklearn_breaks._scans.running import RunningSums
 from sklearn_breaks._typing import Array
 
@@ -25,7 +25,7 @@ class FirstStepCriterion:
     Their parameters are rotated so that the `n_changing` that may break come first.
     """
 
-    def __init__(self, model: LinearModel | AffineModel) -> None:
+    def __init__(self, model: AffineMoments) -> None:
         self.model, self.n_params = model, model.n_params
         self.tol = PIVOT_TOLERANCE * model.n_rows
         changing, shared = model.split_directions()
@@ -33,20 +33,20 @@ class FirstStepCriterion:
         self.rotation = np.eye(self.n_params + 1)
         self.rotation[:-1, :-1] = np.hstack([changing, shared])
         # Without excluded instruments or a Jacobian to weight, matrices of segments add up.
-        self.is_additive = isinstance(model, LinearModel) and model.is_least_squares
-        if isinstance(model, LinearModel):
-            endog = model.regressors[model.n_exog :]
-            series = np.vstack([model.instruments, endog, model.residual])
+        self.is_additive = model.is_least_squares
+        self._regression = regression = model.regression
+        if regression is not None:
+            endog = regression.regressors[regression.n_exog :]
+            series = np.vstack([regression.instruments, endog, regression.residual])
             self.sums = RunningSums.of_products(series, series)
-            self._picked = np.r_[: model.n_exog, model.n_moments : len(series)]
+            self._picked = np.r_[: regression.n_exog, model.n_moments : len(series)]
         else:
             width = (self.n_params + 1) * model.n_moments
             self.sums = RunningSums(model.terms, model.n_rows, width)
 
     def normal(self, sums: Array, counts: Array | int) -> Array:
         """Turn sums over segments, which may be overwritten, into normal matrices."""
-        model = self.model
-        if isinstance(model, AffineModel):
+        if self._regression is None:
             sums[-1] *= -1
             flat = sums.reshape(*sums.shape[:2], -1)
             normal = times_transpose(flat, flat).reshape(len(sums), len(sums), *sums.shape[2:])
@@ -56,7 +56,8 @@ class FirstStepCriterion:
         else:
             # X'P X is X'X less what the instruments leave unexplained.
             normal = sums[self._picked[:, None], self._picked]
-            q, exog = model.n_moments, model.n_exog
+            q = self.model.n_moments
+            exog = self._regression.n_exog
             eliminate(sums, q, self.tol)
             for i in range(len(sums) - q):
                 normal[exog + i, exog : exog + i + 1] -= sums[q + i, q : q + i + 1]
@@ -120,13 +121,9 @@ class FirstStepCriterion:
             free = self.concentrate(normal)
             found.append(restricted - self.minimum(free[..., :size] + free[..., size:] + rest_free))
         path = np.maximum(np.concatenate(found), 0.0)
-        model, is_part = self.model, stop - start < self.model.n_rows
-        if (
-            is_part
-            and not others
-            and isinstance(model, LinearModel)
-            and path.max() < 100 * self.tol
-        ):
+        model = self.model
+        is_lone_part = stop - start < model.n_rows and not others
+        if is_lone_part and self._regression is not None and path.max() < 100 * self.tol:
             # Beside a vast break elsewhere these sums are rounding error: start afresh.
             part = model.take(slice(start, stop))
             scale = (part.residual_scale / model.residual_scale) ** 2
@@ -170,9 +167,7 @@ class PartitionFit(NamedTuple):
         model = self.criterion.model
         thetas = self.thetas @ self.criterion.rotation[:-1, :-1].T
         pieces = [
-            model.residuals(theta[None], slice(*rows))
-            if isinstance(model, LinearModel)
-            else model.evaluate(theta[None], slice(*rows))[0]
+            model.errors(theta, slice(*rows))
             for theta, rows in zip(thetas, pairwise(self.edges), strict=True)
         ]
         return np.concatenate(pieces, axis=1)

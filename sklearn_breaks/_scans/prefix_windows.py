@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_breaks._covariance import LongRun
 from sklearn_breaks._covariance.kernels import convolve
-from sklearn_breaks._moments import AffineModel, LinearModel, MomentModel
+from sklearn_breaks._moments import AffineMoments, MomentModel
 from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._scans.running import RunningSums
 from sklearn_breaks._solvers import GMMMethod, Method
@@ -59,19 +59,19 @@ def _with_one(theta: Array) -> Array:
 
 
 def has_prefix_windows(model: MomentModel, method: Method) -> bool:
-    if not (model.is_affine and isinstance(method, GMMMethod)):
+    if not (model.is_affine and method.has_weights):
         return False
     return method.cov == "homoskedastic" or (model.n_params + 1) * model.n_moments <= _MOST_TERMS
 
 
 def prefix_windows(
-    model: LinearModel | AffineModel, method: GMMMethod, splits: Array
+    model: AffineMoments, method: GMMMethod, splits: Array
 ) -> Iterator[tuple[PrefixWindows, PrefixWindows]]:
     """Yield the windows before and after the splits, a block of splits at a time."""
     n, q = model.n_rows, model.n_moments
     gram = None
-    if isinstance(model, LinearModel):
-        series = np.vstack([model.instruments, -model.regressors, model.residual])
+    if (regression := model.regression) is not None:
+        series = np.vstack([regression.instruments, -regression.regressors, regression.residual])
         gram = RunningSums.of_products(series, series)
     terms = RunningSums(model.terms, n, (model.n_params + 1) * q)
     forward, backward = None, None
@@ -98,9 +98,7 @@ def prefix_windows(
         )
 
 
-def _kernel_sums(
-    model: LinearModel | AffineModel, long_run: LongRun
-) -> tuple[RunningSums, RunningSums]:
+def _kernel_sums(model: AffineMoments, long_run: LongRun) -> tuple[RunningSums, RunningSums]:
     """Return sums that pair each row with the rows before it, and with the rows after it."""
     series = long_run.recolored(model.terms()).reshape(-1, model.n_rows)
     if len(long_run.weights) == 1:

@@ -1,12 +1,12 @@
 """The score statistic behind the default test, at every split in linear time."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
 from sklearn_breaks._linalg import eliminate, orthonormalize, times_transpose
-from sklearn_breaks._moments import AffineModel, LinearModel
+from sklearn_breaks._moments import AffineMoments, Regression
 from sklearn_breaks._scans.running import RunningSums
 from sklearn_breaks._typing import Array
 
@@ -14,55 +14,78 @@ _NEGLIGIBLE = 1e-7  # beside series of unit size
 
 
 @dataclass(frozen=True)
-class Projection:
-    """Turns an affine model's errors into one score a parameter, the changing ones first.
+class Projection(ABC):
+    """Turns an affine model's errors into one score a parameter, the changing ones first."""
 
-    Scores are `directions` times the residual, or without instruments times the moments.
-    """
-
-    model: LinearModel | AffineModel
+    model: AffineMoments
     directions: Array  # (p, n) fitted regressors, or (p, q)
     rotation: Array  # (p_model, p): the move in theta that each score measures
     n_changing: int
 
-    @classmethod
-    def of(cls, model: LinearModel | AffineModel) -> Self:
+    @staticmethod
+    def of(model: AffineMoments) -> "Projection":
         changing, shared = model.split_directions()
         rotation = np.hstack([changing, shared])
-        if isinstance(model, LinearModel):
-            fitted = (model.first_stage @ rotation).T @ model.instruments
+        regression = model.regression
+        if regression is not None:
+            fitted = (regression.first_stage @ rotation).T @ regression.instruments
         else:
             fitted = rotation.T @ model.slopes.mean(-1) * np.sqrt(model.n_moments)
         basis = orthonormalize(fitted, floor=_NEGLIGIBLE)
-        directions, rotation = basis.vectors, rotation @ basis.weights
+        directions = basis.vectors
+        rotation = rotation @ basis.weights
         c = int(basis.kept[: changing.shape[1]].sum())
-        if isinstance(model, AffineModel):
-            return cls(model, directions / np.sqrt(model.n_moments), rotation, c)
+        if regression is None:
+            return _MomentProjection(model, directions / np.sqrt(model.n_moments), rotation, c)
         # Ordering by smoothness puts the intercept and trends, whose scores inherit the errors'
         # persistence, in scores of their own, whichever way the user coded the columns.
         steps = np.diff(directions[:c])
         turn = np.linalg.eigh(steps @ steps.T)[1]
-        directions[:c], rotation[:, :c] = turn.T @ directions[:c], rotation[:, :c] @ turn
-        return cls(model, directions, rotation, c)
+        directions[:c] = turn.T @ directions[:c]
+        rotation[:, :c] = rotation[:, :c] @ turn
+        return _ResidualProjection(model, directions, rotation, c, regression)
 
+    @abstractmethod
     def scores(self, errors: Array | None = None) -> Array:
         """Return the scores (p, n) of the errors given, by default the model's own."""
-        if isinstance(self.model, LinearModel):
-            return self.directions * (self.model.residual if errors is None else errors)
-        return self.directions @ (self.model.values if errors is None else errors)
 
+    @abstractmethod
     def smoothness(self) -> Array:
         """Return the share of the errors' lag-one correlation that each score inherits."""
-        if isinstance(self.model, AffineModel):
-            return np.ones(len(self.directions))
+
+    @abstractmethod
+    def response(self, left: Array, right: Array) -> RunningSums:
+        """Return the running sums of ``left @ (the scores' derivative) @ right.T``."""
+
+
+@dataclass(frozen=True)
+class _ResidualProjection(Projection):
+    """Scores that are the fitted regressors times the residual."""
+
+    regression: Regression
+
+    def scores(self, errors: Array | None = None) -> Array:
+        return self.directions * (self.regression.residual if errors is None else errors)
+
+    def smoothness(self) -> Array:
         return np.clip(autocorrelation(self.directions), 0.0, 1.0)
 
     def response(self, left: Array, right: Array) -> RunningSums:
-        """Return the running sums of ``left @ (the scores' derivative) @ right.T``."""
+        regressors = (right @ self.rotation.T) @ self.regression.regressors
+        return RunningSums.of_products(left @ self.directions, regressors)
+
+
+class _MomentProjection(Projection):
+    """Scores that are fixed combinations of the moments."""
+
+    def scores(self, errors: Array | None = None) -> Array:
+        return self.directions @ (self.model.values if errors is None else errors)
+
+    def smoothness(self) -> Array:
+        return np.ones(len(self.directions))
+
+    def response(self, left: Array, right: Array) -> RunningSums:
         model = self.model
-        if isinstance(model, LinearModel):
-            regressors = (right @ self.rotation.T) @ model.regressors
-            return RunningSums.of_products(left @ self.directions, regressors)
         slopes = np.tensordot(right @ self.rotation.T, left @ self.directions @ model.slopes, 1)
         slopes = np.broadcast_to(slopes.swapaxes(0, 1), (len(left), len(right), model.n_rows))
         return RunningSums(lambda rows: slopes[..., rows], model.n_rows, len(left) * len(right))
@@ -75,7 +98,7 @@ def autocorrelation(series: Array) -> Array:
 
 
 def score_path(
-    model: LinearModel | AffineModel, splits: Array, inflation: Array | None = None
+    model: AffineMoments, splits: Array, inflation: Array | None = None
 ) -> tuple[Array, int]:
     """Return the score statistic at each split, and its degrees of freedom.
 

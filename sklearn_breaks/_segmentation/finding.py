@@ -81,7 +81,7 @@ def find_breaks(
     pvalues = np.array([scanner.pvalue(segment) for segment in tested_in])
     scanner.failures.warn()
     persistence = 0.0
-    if scanner.outcomes and options.statistic == "auto":
+    if scanner.outcomes and test.definition.needs_persistence:
         persistence = scanner.persistence.correlation.max()
     return SearchResult(
         partition=found.partition,

@@ -9,13 +9,15 @@ import numpy as np
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.persistence import Persistence, estimate_persistence
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
-from sklearn_breaks._scans.paths import parameter_path
-from sklearn_breaks._scans.refits import Failures, check_work, scan
-from sklearn_breaks._scans.split_fits import SplitFits
+from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
+from sklearn_breaks._scans.statistics import STATISTICS
+from sklearn_breaks._scans.statistics.lr import difference
+from sklearn_breaks._scans.work_limit import check_work
 from sklearn_breaks._solvers import GMMMethod, Status
 from sklearn_breaks._typing import Array
 
@@ -64,15 +66,13 @@ class SegmentScanner:
         if model.exact:
             return np.zeros(len(splits))
         if self.dating in ("wald", "lm"):
-            values, status, *_ = parameter_path(
-                model, method.tuned(model), splits, self.dating, self.workers
-            )
-            self.failures.add(status)
-            return values
+            path = STATISTICS[self.dating].parameter_path(model, method, splits, self.workers)
+            self.failures.add(path.status)
+            return path.values
         if self.dating == "linearized":
             return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
         one_step = GMMMethod("one-step", max_iter=method.max_iter, tol=max(method.tol, 1e-10))
-        paths, status = scan(model, one_step, splits, [SplitFits.difference], self.workers)
+        paths, status = scan(model, one_step, splits, [difference], self.workers)
         self.failures.add(status)
         return paths[0]
 

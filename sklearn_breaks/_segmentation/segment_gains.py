@@ -8,7 +8,6 @@ difference statistic.
 import numpy as np
 
 from sklearn_breaks._linalg import eliminate
-from sklearn_breaks._moments import LinearModel
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._typing import Array
 
@@ -88,11 +87,11 @@ def _prefix_sums(series: Array, rows: Array) -> Array:
 
 def segment_gains(criterion: FirstStepCriterion, rows: Array, reference: Array) -> SegmentGains:
     """Return the fastest evaluator that the model allows."""
-    model, c = criterion.model, criterion.n_changing
-    if isinstance(model, LinearModel) and criterion.is_additive and 0 < c <= _MOST_BILINEAR:
-        x = criterion.rotation[:-1, :-1].T @ model.regressors
+    regression = criterion.model.regression
+    c = criterion.n_changing
+    if regression is not None and criterion.is_additive and 0 < c <= _MOST_BILINEAR:
+        x = criterion.rotation[:-1, :-1].T @ regression.regressors
         if np.ptp(x[0]) < 1e-12:
-            return BilinearGains(
-                criterion, rows, np.vstack([x[1:c], model.residual - reference @ x])
-            )
+            series = np.vstack([x[1:c], regression.residual - reference @ x])
+            return BilinearGains(criterion, rows, series)
     return SegmentGains(criterion, rows, reference)

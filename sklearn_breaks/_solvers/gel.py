@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from sklearn_breaks._covariance import Smoother, tune_smoother
+from sklearn_breaks._covariance import HAC, Smoother, tune_smoother
 from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._moments.windows import Pick
@@ -26,6 +26,7 @@ class GELMethod:
 
     # The GMM variance that stands in where a test or an interval needs one.
     cov: ClassVar[str] = "robust"
+    has_weights: ClassVar[bool] = False
 
     exponent: float = -1.0
     etel: bool = False
@@ -36,6 +37,10 @@ class GELMethod:
     smoother: Smoother = field(default_factory=Smoother)
     ridge: float = 0.0  # only while looking for the convex hull
 
+    @property
+    def probabilities_reach_zero(self) -> bool:
+        return self.exponent > 0
+
     def tuned(self, model: MomentModel) -> Self:
         """Return the method with its bandwidth fixed from the model's first estimate."""
         return self if self.smoothing is None else self.tuned_on(model.at_origin())
@@ -44,6 +49,14 @@ class GELMethod:
         return replace(self, smoother=tune_smoother(self.smoothing, self.bandwidth, moments))
 
     def efficient(self) -> Self:
+        return self
+
+    def as_gmm(self) -> GMMMethod:
+        """Return GMM with a variance that allows for what this method allows for."""
+        cov = "robust" if self.smoothing is None else HAC()
+        return GMMMethod(cov=cov, max_iter=self.max_iter, tol=self.tol)
+
+    def for_probabilities(self) -> Self:
         return self
 
     def fit(self, problem: FitBatch[RowWindows], start: Array | None = None) -> Fit:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from sklearn_breaks._covariance import HAC, LongRun, tune_long_run
 from sklearn_breaks._covariance.kernels import convolve
 from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
-from sklearn_breaks._moments import FunctionModel, MomentModel, RowWindows, Windows
+from sklearn_breaks._moments import MomentModel, RowWindows, Windows
 from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.trust_region import minimize, minimize_updated
@@ -30,6 +30,10 @@ class GMMMethod:
     `scale_free_weights`.
     """
 
+    # Whether the criterion is a quadratic form under weights that can be held fixed.
+    has_weights: ClassVar[bool] = True
+    probabilities_reach_zero: ClassVar[bool] = True
+
     steps: str = "two-step"  # or "one-step", "iterated", "cue"
     cov: str | HAC = "robust"
     first_weight: Array | None = None
@@ -48,6 +52,16 @@ class GMMMethod:
         """Return the method that tests use: two steps or more, whatever the moments' units."""
         steps = "two-step" if self.steps == "one-step" else self.steps
         return replace(self, steps=steps, first_weight=None)
+
+    def as_gmm(self) -> Self:
+        """Return GMM with a variance that allows for what this method allows for."""
+        return self
+
+    def for_probabilities(self) -> Self:
+        """Probabilities weigh the rows as they are, so a kernel must do all the work."""
+        if isinstance(self.cov, HAC):
+            return replace(self, cov=replace(self.cov, prewhiten=False))
+        return self
 
     def fit(self, problem: FitBatch[Windows], start: Array | None = None) -> Fit:
         joint = np.zeros(problem.shape) if start is None else start
@@ -174,6 +188,10 @@ class GMMMethod:
         )
         return max(float((value - quadratic_form(gradient, psd_inverse(curvature)[0]) / 2)[0]), 0.0)
 
+    def multiplier_statistic(self, side: Side) -> Array:
+        """Return the LM statistics of the overidentifying restrictions, which for GMM are J."""
+        return quadratic_form(side.sums, side.weight)
+
     @staticmethod
     def probabilities(tilts: Array) -> Array:
         """Shrink just enough to leave none negative (Antoine, Bonnal and Renault, 2007)."""
@@ -235,7 +253,7 @@ def scale_free_weights(problem: FitBatch[Windows]) -> list[Array]:
 
 def settle(model: MomentModel, max_iter: int) -> MomentModel:
     """Centre a model on a first estimate. Affine models are built that way."""
-    if not isinstance(model, FunctionModel):
+    if not model.can_recenter:
         return model
     method = GMMMethod(max_iter=max_iter)
     for round_ in range(8):

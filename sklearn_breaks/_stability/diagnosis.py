@@ -14,9 +14,10 @@ from sklearn_breaks._results import (
     tabulate,
 )
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break import OneBreakTest, serially_robust
+from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.paths import fit_whole
 from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._scans.statistics.robust_score import serially_robust
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.scanner import SegmentScanner
 from sklearn_breaks._segmentation.searches.sequential import SequentialSearch

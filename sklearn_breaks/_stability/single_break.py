@@ -11,21 +11,14 @@ from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, format_label
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.refits import Failures
 from sklearn_breaks._typing import Array
 
 NULLS = {
     "parameters": "the parameters are constant",
     "overidentifying": "the overidentifying restrictions hold throughout",
     "all": "the moment conditions hold throughout, with constant parameters",
-}
-_NAMES = {
-    "auto": "score",
-    "wald": "Wald",
-    "lm": "LM",
-    "lr": "LR",
-    "lr-restricted": "LR (restricted weights)",
 }
 
 
@@ -65,7 +58,9 @@ class StabilityResult(HypothesisTest):
     def _details(self) -> dict[str, str]:
         place = "Break tested" if len(self.candidates) == 1 else "Path peaks at"
         date = format_label(self.break_date)
-        facts = {place: date + f" (position {self.breakpoint})" * (date != str(self.breakpoint))}
+        if date != str(self.breakpoint):
+            date += f" (position {self.breakpoint})"
+        facts = {place: date}
         if self.n_bootstrap:
             facts["Bootstrap draws"] = str(self.n_bootstrap)
         if self.n_failed:
@@ -217,9 +212,7 @@ def run_test(
             "Raise trim or max_iter, or use statistic='auto' or sowell_test."
         )
     failures.warn()
-    label = _NAMES.get(test.statistic, f"{test.statistic} probability")
-    if test.hypothesis == "overidentifying" and test.statistic in ("auto", "wald"):
-        label = "O"
+    label = test.definition.name(test.hypothesis)
     return StabilityResult(
         name=f"{label} test at a known date" if known_date else f"{test.functional}-{label} test",
         null=NULLS[test.hypothesis],

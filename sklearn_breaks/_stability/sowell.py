@@ -7,8 +7,9 @@ import numpy as np
 from sklearn_breaks import distributions
 from sklearn_breaks._options import check_choice
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break import HYPOTHESES, reduce_path
+from sklearn_breaks._scans.one_break_law import reduce_path
 from sklearn_breaks._scans.paths import changing_rank, fit_whole, standardized_sums
+from sklearn_breaks._scans.statistics.base import HYPOTHESES
 from sklearn_breaks._solvers import Status
 from sklearn_breaks._stability.single_break import NULLS, StabilityResult, describe_path
 

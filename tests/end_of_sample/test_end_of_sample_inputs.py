@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Ridge
 
 from sklearn_breaks import GEL, GMM, GMMRegressor, ResidualMoments, end_of_sample_test
-from sklearn_breaks._scans import refits
+from sklearn_breaks._scans import work_limit
 from sklearn_breaks.exceptions import FailedCandidatesWarning, ShortSampleWarning
 
 N = 100
@@ -286,7 +286,7 @@ def test_the_longest_window_that_the_error_offers_works(data):
 
 
 def test_quadratic_work_is_refused(counts, monkeypatch):
-    monkeypatch.setattr(refits, "MOST_WORK", 100)
+    monkeypatch.setattr(work_limit, "MOST_WORK", 100)
     with pytest.raises(ValueError, match=r"quadratic time.*shorter history"):
         run(*counts, 5, GMM(COUNTS, [1.0, 0.0]))
 

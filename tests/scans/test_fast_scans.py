@@ -7,15 +7,15 @@ from sklearn_breaks import GMM, HAC, GMMRegressor, stability_test
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans import running
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.paths import PARAMETER_STATISTICS
+from sklearn_breaks._scans.paths import hall_sen_o
 from sklearn_breaks._scans.prefix_windows import prefix_windows
 from sklearn_breaks._scans.refits import scan
-from sklearn_breaks._scans.split_fits import SplitFits
+from sklearn_breaks._scans.statistics import STATISTICS
 from tests.stability.literal import iv_sample, with_ones
 
 X, y = iv_sample(n=420)
 IV = {"endog": [0], "instruments": [1, 2]}
-STATISTICS = [SplitFits.wald, SplitFits.lr, SplitFits.lr_restricted, SplitFits.overidentifying_wald]
+FORMULAS = [*(STATISTICS[name].parameters for name in ("wald", "lr", "lr-restricted")), hall_sen_o]
 COVS = [
     "robust",
     "homoskedastic",
@@ -30,7 +30,7 @@ def assert_scans_agree(estimator, changing, splits, n_blocks):
     study = BoundModel.read(estimator, X, y, time=None, missing="raise", changing=changing)
     assert len(list(prefix_windows(study.model.linearize(), study.method, splits))) == n_blocks
     (fast, status), (slow, _) = (
-        scan(study.model, study.method, splits, STATISTICS, Workers(), by_row=by_row)
+        scan(study.model, study.method, splits, FORMULAS, Workers(), by_row=by_row)
         for by_row in (False, True)
     )
     assert not status.any()
@@ -68,7 +68,7 @@ def test_chow_shortcut(statistic, changing):
     estimator = GMMRegressor(cov="homoskedastic")
     result = stability_test(estimator, X, y, statistic=statistic, changing=changing)
     study = BoundModel.read(estimator, X, y, time=None, missing="raise", changing=changing)
-    wanted = [PARAMETER_STATISTICS[statistic]]
+    wanted = [STATISTICS[statistic].parameters]
     slow, _ = scan(study.model, study.method, result.candidates, wanted, Workers(), by_row=True)
     np.testing.assert_allclose(result.path, slow[0], rtol=1e-8, atol=1e-11)
 

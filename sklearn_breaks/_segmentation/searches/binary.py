@@ -5,7 +5,8 @@ at that share. A `min_size` replaces both by the rules of the other searches.
 
 References
 ----------
-Augustine-Ohwo, O. (2015). PhD thesis, University of Manchester, section 6.2.
+Augustine-Ohwo, O. (2015). Estimating break points in linear models: a GMM approach. PhD thesis,
+University of Manchester, section 6.2.
 """
 
 from collections import deque

@@ -1,0 +1,19 @@
+"""The stability statistics, a file a family, and the table that `statistic=` chooses from."""
+
+from sklearn_breaks._scans.statistics.base import Statistic
+from sklearn_breaks._scans.statistics.implied import IMPLIED, IMPLIED_M1, IMPLIED_M2
+from sklearn_breaks._scans.statistics.lm import LM
+from sklearn_breaks._scans.statistics.lr import LR, LR_RESTRICTED
+from sklearn_breaks._scans.statistics.robust_score import SCORE
+from sklearn_breaks._scans.statistics.wald import WALD
+
+STATISTICS: dict[str, Statistic] = {
+    "auto": SCORE,
+    "wald": WALD,
+    "lm": LM,
+    "lr": LR,
+    "lr-restricted": LR_RESTRICTED,
+    "implied": IMPLIED,
+    "implied-m1": IMPLIED_M1,
+    "implied-m2": IMPLIED_M2,
+}

@@ -1,0 +1,62 @@
+"""Lagrange multiplier statistics (Andrews, 1993; Hall, Li, Orme and Sinko, 2015)."""
+
+import numpy as np
+
+from sklearn_breaks._linalg import psd_inverse, quadratic_form
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._scans.paths import (
+    Path,
+    changing_rank,
+    design_score_path,
+    fit_whole,
+    standardized_sums,
+)
+from sklearn_breaks._scans.split_fits import SplitFits
+from sklearn_breaks._scans.statistics.base import Statistic
+from sklearn_breaks._scans.statistics.wald import parallel_sum
+from sklearn_breaks._solvers import Method
+from sklearn_breaks._typing import Array
+
+
+def lm(fits: SplitFits) -> Array:
+    """Return GEL's statistic: the multiplier on the restriction, under the pooled variance."""
+    model = fits.model
+    left, right = fits.restricted.sides
+    assert left.slope is not None
+    changing = model.split_directions()[0]
+    share = (fits.sides[0].counts / model.n_rows)[:, None]
+    jacobian = left.jacobian + right.jacobian
+    variance = jacobian.mT @ psd_inverse(left.variance + right.variance)[0] @ jacobian
+    variance *= (share * (1 - share))[..., None]
+    # A column constant on one side is far from stationary: use each side's own information.
+    informations = [left.information(), right.information()]
+    deficient = np.minimum(*(psd_inverse(m)[1] for m in informations)) < model.n_params
+    variance[deficient] = parallel_sum(*informations)[deficient]
+    precision = psd_inverse(changing.T @ variance @ changing)[0]
+    return quadratic_form(left.slope @ changing, precision)
+
+
+def pooled_score_path(model: MomentModel, method: Method, splits: Array) -> Path | None:
+    """Return GMM's statistic, which needs only the whole sample's fit."""
+    if not method.has_weights:
+        return None
+    df = changing_rank(model, splits)
+    if not df:
+        return Path.without_fits(np.zeros(len(splits)), 0)
+    side, status = fit_whole(model, method)
+    if status:
+        return Path(np.full(len(splits), np.nan), np.full(len(splits), status), df)
+    bridge, _ = standardized_sums(model, side, model.split_directions()[0])
+    if len(bridge) == df:
+        share = splits / model.n_rows
+        return Path.without_fits((bridge[:, splits - 1] ** 2).sum(0) / (share * (1 - share)), df)
+    # A column constant on one side is far from stationary, so the pooled variance would be wrong.
+    return Path.without_fits(*design_score_path(model, method, splits))
+
+
+def overidentifying_lm(fits: SplitFits) -> Array:
+    left, right = fits.unrestricted.sides
+    return fits.method.multiplier_statistic(left) + fits.method.multiplier_statistic(right)
+
+
+LM = Statistic("LM", lm, overidentifying_lm, shortcut=pooled_score_path)

@@ -1,0 +1,41 @@
+"""The default statistic: a score that allows for heteroskedasticity and serial correlation."""
+
+from sklearn_breaks._covariance import HAC
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.noise.persistence import Persistence
+from sklearn_breaks._scans.paths import (
+    Path,
+)
+from sklearn_breaks._scans.score import calibrate, score_path
+from sklearn_breaks._scans.statistics.base import Statistic
+from sklearn_breaks._solvers import GMMMethod, Method
+from sklearn_breaks._typing import Array
+
+
+class _RobustScore(Statistic):
+    """Needs no refits for the parameters. The restrictions get O, with a HAC variance."""
+
+    def tuned(self, method: Method, model: MomentModel) -> Method:
+        return serially_robust(method).tuned(model)
+
+    def parameter_path(
+        self,
+        model: MomentModel,
+        method: Method,
+        splits: Array,
+        workers: Workers,
+        persistence: Persistence | None = None,
+    ) -> Path:
+        assert persistence is not None
+        values, df = score_path(model.linearize(), splits, persistence.inflation)
+        return Path.without_fits(calibrate(values, df, splits, model.n_rows), df)
+
+
+def serially_robust(method: Method) -> GMMMethod:
+    """Return two-step GMM with the estimator's HAC variance, or else the default one."""
+    cov = method.cov if isinstance(method.cov, HAC) else HAC()
+    return GMMMethod(cov=cov, max_iter=method.max_iter, tol=method.tol)
+
+
+SCORE = _RobustScore("score", parameters=None, needs_persistence=True)
