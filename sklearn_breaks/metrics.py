@@ -1,10 +1,26 @@
 """Scoring models by their moment conditions."""
 
+from collections.abc import Callable
 from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._detectors.monitor import DriftMonitor, monitor_parts
+from sklearn_breaks._detectors.regimes import detector_parts
+from sklearn_breaks._detectors.segmented import SegmentedRegressor, segmented_parts
+from sklearn_breaks._estimators import Part, find_kind
+from sklearn_breaks._estimators.base import estimator_parts
+from sklearn_breaks._estimators.scoring import moment_score
+
 __all__ = ["moment_scorer"]
+
+# How each class that wraps a model pairs rows with their fitted models.
+_PARTS: dict[type, Callable[[Any, Any, Any], list[Part]]] = {
+    BreakDetector: detector_parts,
+    SegmentedRegressor: segmented_parts,
+    DriftMonitor: monitor_parts,
+}
 
 
 def moment_scorer(estimator: Any, X: Any, y: Any = None) -> float:
@@ -43,9 +59,13 @@ def moment_scorer(estimator: Any, X: Any, y: Any = None) -> float:
         return moment_scorer(estimator[-1], features, y)
     if hasattr(estimator, "best_estimator_"):
         return moment_scorer(estimator.best_estimator_, X, y)
-    if not hasattr(estimator, "_score_moments"):
+    for wrapper, parts in _PARTS.items():
+        if isinstance(estimator, wrapper):
+            return moment_score(parts(estimator, X, y))
+    kind = find_kind(estimator)
+    if kind is None:
         raise TypeError(
             f"{type(estimator).__name__} has no moment conditions to score. Use GMMRegressor, "
             "GELRegressor, GMM or GEL, or another scorer."
         )
-    return float(estimator._score_moments(X, y))
+    return moment_score(estimator_parts(kind, X, y))

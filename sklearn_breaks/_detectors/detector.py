@@ -1,35 +1,22 @@
 """The break detector."""
 
-from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.metrics import r2_score
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
-from sklearn_breaks._detectors.regimes import ByClock, assigner
-from sklearn_breaks._detectors.report import summarize, tabulate_tests
-from sklearn_breaks._estimators import MomentEstimator
-from sklearn_breaks._estimators.linear import LinearEstimator
-from sklearn_breaks._estimators.means import ColumnMeans
-from sklearn_breaks._input import Sample, Table, check_columns, read_table
-from sklearn_breaks._input.table import as_column
-from sklearn_breaks._options import check_between, check_choice
-from sklearn_breaks._parallel import Workers
+from sklearn_breaks._detectors.detection import fit_detector
+from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
+from sklearn_breaks._detectors.report import summarize
+from sklearn_breaks._estimators import find_kind
+from sklearn_breaks._estimators.state import VersionedEstimator
+from sklearn_breaks._options import check_between
 from sklearn_breaks._results import Summary
-from sklearn_breaks._scans.bound_model import BoundModel, read_for
-from sklearn_breaks._segmentation.finding import check_options, find_breaks
-from sklearn_breaks._segmentation.intervals import DateIntervals
-from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._stability.single_break import draw_seed
 from sklearn_breaks._typing import Array
 
 
-class BreakDetector(TransformerMixin, BaseEstimator):
+class BreakDetector(TransformerMixin, VersionedEstimator):
     """Find and date the breaks in a model, and encode its regimes as features.
 
     Parameters
@@ -165,25 +152,10 @@ class BreakDetector(TransformerMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self._drops_missing
-        tags.target_tags.required = isinstance(self.estimator, LinearEstimator)
+        kind = find_kind(self.estimator)
+        tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
+        tags.target_tags.required = kind is not None and kind.target == "required"
         return tags
-
-    @property
-    def _drops_missing(self) -> bool:
-        return "drop" in (self.missing, getattr(self.estimator, "missing", None))
-
-    def _check_options(self) -> SearchOptions:
-        """Check the options, and return those of the search."""
-        names = [field.name for field in fields(SearchOptions)]
-        options = SearchOptions(**{name: getattr(self, name) for name in names})
-        check_options(options)
-        check_choice("encode", self.encode, ENCODINGS)
-        check_choice("handle_untimed", self.handle_untimed, ("warn", "last", "error"))
-        return options
-
-    def _read(self, X: Any, y: Any) -> tuple[MomentEstimator, Sample]:
-        return read_for(self.estimator, X, y, time=self.time, missing=self.missing)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the breaks and fit each regime.
@@ -198,51 +170,8 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         self
         """
-        options = self._check_options()
-        is_series = y is None and self.estimator is None and as_column(X) is not X
-        X = as_column(X) if is_series else X
-        estimator, sample = self._read(X, y)
-        bound = BoundModel.bind(estimator, sample, self.changing)
-        seed = draw_seed(self.random_state, self.n_bootstrap)
-        found = find_breaks(bound, options, Workers(self.n_jobs, self.verbose), seed)
-        edges = found.partition.edges
-        estimators = estimator._fit_regimes(sample, bound.model, edges)
-
-        check_columns(self, X, reset=True)
-        self.estimators_, self.n_breaks_ = estimators, found.partition.n_breaks
-        self.breakpoints_ = sample.position_of(list(edges[1:-1]))
-        self.break_dates_ = sample.labels[self.breakpoints_]
-        self.pvalues_ = found.pvalues
-        self.detection_order_ = np.array(found.partition.order, dtype=int)
-        self.segment_tests_ = tabulate_tests(found.tests, sample)
-        self.criterion_values_ = found.criterion_values
-        self.is_optimal_ = found.is_optimal
-        self.n_failed_ = found.n_failed
-        self.min_size_ = found.min_size
-        self._persistence = found.persistence
-        self._is_series, self._labels = is_series, sample.labels
-        self._intervals = DateIntervals(bound, edges)
-        self._time_column, self._assigner = (
-            sample.table.time_column,
-            assigner(sample, self.breakpoints_),
-        )
-        self._encoder = Encoder(
-            self.encode,
-            len(estimators),
-            *estimators[0]._changing_columns(bound.model, sample.table),
-        )
+        fit_detector(self, X, y)
         return self
-
-    def _assign(self, X: Any, fitted: BaseEstimator | None = None) -> tuple[Table, Array]:
-        """Read X, and return it with each row's regime. Errors are in the name of `fitted`."""
-        check_is_fitted(self)
-        X = as_column(X) if self._is_series else X
-        table = read_table(
-            X, self.time, index_clock=isinstance(self._assigner, ByClock), fitted=fitted or self
-        )
-        if not self._drops_missing:
-            table.reject_missing()
-        return table, self._assigner.assign(table, self.handle_untimed)
 
     def predict(self, X: Any) -> Array:
         """Return each row's regime, counted from 0.
@@ -255,7 +184,7 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        return self._assign(X)[1]
+        return assign(self, read_features(self, X))
 
     def transform(self, X: Any) -> Array:
         """Return X, less its time column, with the regimes encoded as `encode` says.
@@ -268,8 +197,8 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         ndarray of shape (n_samples, n_features_out)
         """
-        table, regimes = self._assign(X)
-        return self._encoder(table.values, regimes)
+        table = read_features(self, X)
+        return regimes_of(self).encoder(table.values, assign(self, table))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the columns of `transform`.
@@ -283,56 +212,26 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         ndarray of str
         """
-        check_is_fitted(self)
+        regimes = regimes_of(self)
         names = list(OneToOneFeatureMixin.get_feature_names_out(self, input_features))
-        if self._time_column is not None:
-            del names[self._time_column]
-        return np.array(self._encoder.names(names), dtype=object)
+        if regimes.time_column is not None:
+            del names[regimes.time_column]
+        return np.array(regimes.encoder.names(names), dtype=object)
 
-    def _by_regime(self, X: Any, y: Any, models: Any = None) -> Iterator[tuple[Any, Array, Any]]:
-        """Yield each regime's model with the complete rows of X and y that belong to it."""
-        regimes = self._assign(X)[1]
-        X = as_column(X) if self._is_series else X
-        sample = self.estimators_[0]._read(X, y, time=self.time, missing=self.missing)
-        regimes = regimes[sample.callers_rows()]
-        for regime in np.unique(regimes):
-            rows = regimes == regime
-            yield (
-                (models or self.estimators_)[regime],
-                sample.X[rows],
-                None if sample.y is None else sample.y[rows],
-            )
-
-    def _score_moments(self, X: Any, y: Any, models: Any = None) -> float:
-        parts = list(self._by_regime(X, y, models))
-        scores = [model._moment_score(rows, target) for model, rows, target in parts]
-        return float(np.average(scores, weights=[len(rows) for _, rows, _ in parts]))
-
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Score each row with its regime's model: R2, or for `GMM` and `GEL` the moment score.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
         y : array-like of shape (n_samples,), optional
+        sample_weight : array-like of shape (n_samples,), optional
 
         Returns
         -------
         float
         """
-        check_is_fitted(self)
-        if isinstance(self.estimators_[0], LinearEstimator):
-            pairs = [
-                (target, model._predict(rows)) for model, rows, target in self._by_regime(X, y)
-            ]
-        elif isinstance(self.estimators_[0], ColumnMeans):
-            pairs = [
-                (rows, model.predictor(model.params_, rows))
-                for model, rows, _ in self._by_regime(X, None)
-            ]
-        else:
-            return self._score_moments(X, y)
-        return float(r2_score(*map(np.concatenate, zip(*pairs, strict=True))))
+        return regimes_of(self).kind.score(detector_parts(self, X, y), sample_weight)
 
     def confidence_intervals(self, level: float = 0.95) -> Array:
         """Return an interval for each break's position (Bai, 1997).
@@ -348,9 +247,9 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         ndarray of shape (n_breaks, 2)
             The first and last position, both included and both inside the sample.
         """
-        check_is_fitted(self)
+        intervals = regimes_of(self).intervals
         check_between("level", level, 0, 1)
-        return self._intervals(level)
+        return intervals(level)
 
     def summary(self) -> Summary:
         """Report the breaks by date, and each regime's coefficients.
@@ -359,5 +258,4 @@ class BreakDetector(TransformerMixin, BaseEstimator):
         -------
         Summary
         """
-        check_is_fitted(self)
         return summarize(self)

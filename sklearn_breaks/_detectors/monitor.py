@@ -6,16 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._end_of_sample.window import EndOfSampleResult, run_window_test
-from sklearn_breaks._estimators import GMMRegressor, check_estimator
-from sklearn_breaks._estimators.function import FunctionEstimator
-from sklearn_breaks._estimators.linear import r2_on_sample
-from sklearn_breaks._input import Sample, check_columns, read_table
+from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, kind_of
+from sklearn_breaks._estimators.state import VersionedEstimator, set_state, state_of
+from sklearn_breaks._input import Sample, check_columns
 from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import format_label
@@ -26,7 +25,7 @@ def _can_predict(monitor: "DriftMonitor") -> bool:
     return monitor.estimator is None or hasattr(monitor.estimator, "predict")
 
 
-class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
     """Fit a model on history, then test whether it still holds in each new batch.
 
     `test` is `end_of_sample_test` on the history followed by the batch. Each call is a
@@ -88,7 +87,8 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
-        tags.target_tags.required = not isinstance(self.estimator, FunctionEstimator)
+        kind = find_kind(self.estimator)
+        tags.target_tags.required = kind is None or kind.target == "required"
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -109,15 +109,14 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         check_choice("missing", self.missing, ("raise", "drop"))
         check_choice("variant", self.variant, "abcd")
         Workers(self.n_jobs)
-        estimator = clone(
-            GMMRegressor() if self.estimator is None else check_estimator(self.estimator)
-        )
+        estimator = GMMRegressor() if self.estimator is None else self.estimator
+        kind = kind_of(estimator)
         if self.missing == "drop":
-            estimator.set_params(missing="drop")
-        history = estimator._read(X, y, time=self.time)
-        estimator._fit_sample(history)
+            kind = kind_of(clone(estimator).set_params(missing="drop"))
+        history = kind.read(X, y, time=self.time)
+        self.estimator_ = kind.fit(history).estimator
         check_columns(self, X, reset=True)
-        self.estimator_, self._history = estimator, copy.deepcopy(history)
+        set_state(self, copy.deepcopy(history))
         return self
 
     def test(self, X: Any, y: Any = None) -> EndOfSampleResult:
@@ -136,11 +135,12 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
             Its `alarm` says whether the p-value is at most `alpha`. Its `start` counts the
             history's rows, then the batch's.
         """
-        batch = self._read(X, y, index_clock=True)
-        history = self._history
+        history = state_of(self)
+        kind = kind_of(self.estimator_)
+        batch = kind.read(X, y, time=self.time, fitted=self)
         _check_follows(history, batch)
         return run_window_test(
-            self.estimator_,
+            kind,
             _join(history, batch, labelled=isinstance(y, pd.Series)),
             len(history),
             len(batch),
@@ -162,12 +162,9 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         ndarray of shape (n_samples,)
         """
         check_is_fitted(self)
-        values = read_table(X, self.time, index_clock=False, fitted=self).values
-        # The columns are checked by now, so give them the names that the model expects.
-        names = getattr(self.estimator_, "feature_names_in_", None)
-        return self.estimator_.predict(
-            values if names is None else pd.DataFrame(values, columns=names)
-        )
+        kind = kind_of(self.estimator_)
+        table = kind.read_features(X, time=self.time, index_clock=False, fitted=self)
+        return kind.fitted().predict(table, slice(None))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the history model's score: R2, or the moment score for `GMM` and `GEL`.
@@ -177,26 +174,21 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
         y : array-like of shape (n_samples,)
         sample_weight : array-like of shape (n_samples,), optional
-            For R2 only.
 
         Returns
         -------
         float
         """
-        if not isinstance(self.estimator, FunctionEstimator):
-            return r2_on_sample(self.predict(X), self._read(X, y), sample_weight)
-        if sample_weight is not None:
-            raise ValueError("The moment score takes no sample_weight. Leave it None.")
-        return self._score_moments(X, y)
+        parts = monitor_parts(self, X, y)
+        return kind_of(self.estimator_).score(parts, sample_weight)
 
-    def _score_moments(self, X: Any, y: Any) -> float:
-        sample = self._read(X, y)
-        return float(self.estimator_._moment_score(sample.X, sample.y))
 
-    def _read(self, X: Any, y: Any, *, index_clock: bool = False) -> Sample:
-        check_is_fitted(self)
-        read_table(X, self.time, index_clock=False, fitted=self)
-        return self.estimator_._read(X, y, time=self.time, index_clock=index_clock)
+def monitor_parts(monitor: DriftMonitor, X: Any, y: Any) -> list[Part]:
+    """Read X and y, all of which belong to the history's model."""
+    check_is_fitted(monitor)
+    kind = kind_of(monitor.estimator_)
+    sample = kind.read(X, y, time=monitor.time, index_clock=False, fitted=monitor)
+    return [Part(kind.fitted(), sample)]
 
 
 def _check_follows(history: Sample, batch: Sample) -> None:

@@ -1,57 +1,93 @@
 """What a fitted detector reports."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._detectors.regimes import regimes_of
 from sklearn_breaks._input import Sample
 from sklearn_breaks._results import Summary, format_label
 from sklearn_breaks._scans.one_break import Outcome
 from sklearn_breaks._scans.splitter import Segment
+from sklearn_breaks._segmentation.intervals import DateIntervals
+from sklearn_breaks._typing import Array
 
-if TYPE_CHECKING:
-    from sklearn_breaks._detectors.detector import BreakDetector
+_LEVEL = 0.95
+_PERSISTENT = 0.7  # a lag-one correlation at which the tests have lost much of their power
 
 
-def summarize(detector: "BreakDetector") -> Summary:
-    labels, n_breaks = detector._labels, detector.n_breaks_
-    statistic = "score" if detector.statistic == "auto" else detector.statistic
-    chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
-    if detector.n_breaks is not None or detector.criterion != "test":
-        chosen_by = "given" if detector.n_breaks is not None else f"by {detector.criterion.upper()}"
-    facts = {
-        "Rows": str(sum(estimator.n_samples_ for estimator in detector.estimators_)),
-        "Breaks": f"{n_breaks or 'none'} ({chosen_by})",
+def reported_positions(breakpoints: Array, intervals: DateIntervals) -> Array:
+    """Return the positions, besides the first and the last, whose labels a summary shows."""
+    return np.concatenate([breakpoints - 1, breakpoints, intervals(_LEVEL).ravel()])
+
+
+def summarize(detector: Any) -> Summary:
+    tables = _regime_tables(detector)
+    if detector.n_breaks_:
+        tables = {"Breaks (first row of the new regime)": _break_table(detector), **tables}
+    return Summary("BreakDetector", _facts(detector), tables, _notes(detector))
+
+
+def _facts(detector: Any) -> dict[str, str]:
+    if detector.n_breaks is not None:
+        chosen_by = "given"
+    elif detector.criterion != "test":
+        chosen_by = f"by {detector.criterion.upper()}"
+    else:
+        statistic = "score" if detector.statistic == "auto" else detector.statistic
+        chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
+    return {
+        "Rows": str(sum(model.n_rows for model in regimes_of(detector).models)),
+        "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
         "Search": f"{detector.search}, regimes of at least {detector.min_size_} rows",
     }
+
+
+def _break_table(detector: Any) -> pd.DataFrame:
+    regimes = regimes_of(detector)
+    low, high = regimes.intervals(_LEVEL).T
+    columns = {
+        "date": detector.break_dates_,
+        "position": detector.breakpoints_,
+        "95% from": regimes.landmarks.at(low),
+        "to": regimes.landmarks.at(high),
+        "p-value": detector.pvalues_,
+    }
+    return pd.DataFrame(columns).set_axis(range(1, detector.n_breaks_ + 1))
+
+
+def _regime_tables(detector: Any) -> dict[str, pd.DataFrame]:
+    regimes = regimes_of(detector)
+    edges = np.r_[0, detector.breakpoints_, regimes.landmarks.n_rows]
+    firsts = regimes.landmarks.at(edges[:-1])
+    lasts = regimes.landmarks.at(edges[1:] - 1)
     tables = {}
-    if n_breaks:
-        low, high = detector.confidence_intervals().T
-        breaks = {"date": detector.break_dates_, "position": detector.breakpoints_}
-        breaks |= {"95% from": labels[low], "to": labels[high], "p-value": detector.pvalues_}
-        tables["Breaks (first row of the new regime)"] = pd.DataFrame(breaks).set_axis(
-            range(1, n_breaks + 1)
-        )
-    edges = np.r_[0, detector.breakpoints_, len(labels)]
-    notes = []
-    for i, estimator in enumerate(detector.estimators_):
-        span = f"{format_label(labels[edges[i]])} to {format_label(labels[edges[i + 1] - 1])}"
-        caption = f"Regime {i}: {span}, {estimator.n_samples_} rows"
-        if dropped := edges[i + 1] - edges[i] - estimator.n_samples_:
+    for i, model in enumerate(regimes.models):
+        span = f"{format_label(firsts[i])} to {format_label(lasts[i])}"
+        caption = f"Regime {i}: {span}, {model.n_rows} rows"
+        if dropped := edges[i + 1] - edges[i] - model.n_rows:
             caption += f" and {dropped} dropped"
-        tables[caption] = estimator._coefficient_table()[["estimate", "std. error", "p-value"]]
-        if not estimator.converged_:
-            notes.append(f"The fit of regime {i} did not converge.")
-    if detector._persistence > 0.7:
+        tables[caption] = model.coefficient_table()[["estimate", "std. error", "p-value"]]
+    return tables
+
+
+def _notes(detector: Any) -> list[str]:
+    regimes = regimes_of(detector)
+    notes = [
+        f"The fit of regime {i} did not converge."
+        for i, model in enumerate(regimes.models)
+        if not model.converged
+    ]
+    if regimes.persistence > _PERSISTENT:
         notes.append(
-            f"The errors are persistent (lag-one correlation {detector._persistence:.2f}), so the "
+            f"The errors are persistent (lag-one correlation {regimes.persistence:.2f}), so the "
             "tests can miss breaks. Add lags or difference the data; or, if regimes may be short, "
             "lower trim."
         )
     if detector.n_failed_:
         notes.append(f"{detector.n_failed_} candidate fits failed and were left out.")
-    return Summary("BreakDetector", facts, tables, notes)
+    return notes
 
 
 def tabulate_tests(tests: dict[Segment, Outcome], sample: Sample) -> pd.DataFrame:

@@ -9,10 +9,9 @@ import pandas as pd
 
 from sklearn_breaks._end_of_sample.leave_out import downdate, refit
 from sklearn_breaks._end_of_sample.short_windows import moment_statistics, residual_statistics
-from sklearn_breaks._estimators import MomentEstimator
-from sklearn_breaks._estimators.linear import LinearEstimator
+from sklearn_breaks._estimators import ModelKind
 from sklearn_breaks._input import Sample
-from sklearn_breaks._moments import LinearModel, MomentModel, ResidualMoments, RowWindows
+from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, format_label
@@ -153,7 +152,7 @@ def end_of_sample_test(
     check_count("window", window, 1)
     check_choice("statistic", statistic, ("S", "P"))
     check_choice("variant", variant, _WITHOUT_RESIDUALS)
-    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
+    kind, sample = read_for(estimator, X, y, time=time, missing=missing)
     first = len(sample) - window if start is None else sample.row_at(start, "start")
     if start is not None and first + window > len(sample):
         raise ValueError(
@@ -161,13 +160,11 @@ def end_of_sample_test(
             "Start earlier, shorten the window, or leave start=None to test the last rows."
         )
     workers = Workers(n_jobs, verbose)
-    return run_window_test(
-        estimator, sample, first, int(window), alpha, workers, statistic, variant
-    )
+    return run_window_test(kind, sample, first, int(window), alpha, workers, statistic, variant)
 
 
 def run_window_test(
-    estimator: MomentEstimator,
+    kind: ModelKind,
     sample: Sample,
     first: int,
     size: int,
@@ -178,9 +175,7 @@ def run_window_test(
 ) -> EndOfSampleResult:
     """Test the `size` rows from row `first` on."""
     check_between("alpha", alpha, 0, 1)
-    has_residuals = isinstance(estimator, LinearEstimator) or isinstance(
-        getattr(estimator, "moments", None), ResidualMoments
-    )
+    has_residuals = kind.has_residuals
     if not has_residuals:
         variant = _WITHOUT_RESIDUALS[variant]
         if statistic == "P":
@@ -189,13 +184,13 @@ def run_window_test(
                 "none. Declare the moments as ResidualMoments(residual, instruments), or use "
                 "statistic='S'."
             )
-    bound = BoundModel.bind(estimator, sample)
+    bound = BoundModel.bind(kind, sample)
     model, others = bound.model, _other_windows(bound, first, size)
     project = statistic == "S" and 0 < model.n_moments < size
     starts = np.concatenate([[first], others])
     values, status = np.zeros(len(starts)), np.zeros(len(starts), dtype=int)
     if not model.exact:
-        whole, thetas, status = _estimate(estimator, model, starts, size, variant, workers)
+        whole, thetas, status = _estimate(kind, model, starts, size, variant, workers)
         with np.errstate(all="ignore"):
             if has_residuals:
                 at = whole if variant in "cd" else None
@@ -248,7 +243,7 @@ def _other_windows(bound: BoundModel, first: int, size: int) -> Array:
 
 
 def _estimate(
-    estimator: MomentEstimator,
+    kind: ModelKind,
     model: MomentModel,
     starts: Array,
     size: int,
@@ -262,15 +257,13 @@ def _estimate(
     # window is the paper's correction for that.
     length = (size + 1) // 2 if variant in "bd" else size
     if isinstance(model, LinearModel) and (
-        isinstance(estimator, LinearEstimator)
-        or model.n_moments == model.n_params
-        or getattr(estimator, "method", None) == "2sls"
+        kind.refits_by_2sls or model.n_moments == model.n_params
     ):
         whole, thetas = np.zeros(model.n_params), downdate(model, history, starts[1:], length)
         status = np.zeros(len(starts), dtype=int)
     else:
         check_work(model, len(starts), "Use a shorter history, or GMMRegressor if it is linear.")
-        method = estimator._tuned_method(model)
+        method = kind.method(model)
         fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
         _require_fit(fit.status[0], "the whole sample")
         whole = fit.thetas[0][0]

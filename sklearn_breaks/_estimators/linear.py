@@ -1,37 +1,20 @@
 """Linear regression, with or without instruments."""
 
-from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
-import pandas as pd
 from sklearn.base import RegressorMixin
-from sklearn.metrics import r2_score
 
 from sklearn_breaks._covariance import HAC
-from sklearn_breaks._estimators.base import MomentEstimator
-from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
-from sklearn_breaks._estimators.methods import GELEstimator, GMMEstimator
-from sklearn_breaks._input import Sample, Table, select
-from sklearn_breaks._input.columns import listing
-from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
-from sklearn_breaks._solvers import Fit, FitBatch, GMMMethod, Method
+from sklearn_breaks._estimators.base import HasCov, MomentEstimator
+from sklearn_breaks._estimators.kinds.linear import LinearKind
 from sklearn_breaks._typing import Array
 
 
-def r2_on_sample(predictions: Array, sample: Sample, sample_weight: Any) -> float:
-    """Return the R2 of predictions for the caller's rows, over those that the sample kept."""
-    rows = sample.callers_rows()
-    weights = None if sample_weight is None else np.asarray(sample_weight)[rows]
-    return float(r2_score(sample.y, predictions[rows], sample_weight=weights))
-
-
 class LinearEstimator(RegressorMixin, MomentEstimator):
-    """Sorts X's columns into regressors and instruments."""
+    """The methods of `GMMRegressor` and `GELRegressor`."""
 
-    endog: Any
-    instruments: Any
-    fit_intercept: bool
+    def _kind(self) -> LinearKind:
+        return LinearKind(self)
 
     def fit(self, X: Any, y: Any) -> Self:
         """Estimate the coefficients.
@@ -62,7 +45,7 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         ndarray of shape (n_samples,)
             With ``missing="drop"``, NaN where a regressor is missing.
         """
-        return self._predict(self._read_features(X))
+        return self._predict(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R2, which favours least squares; see `metrics.moment_scorer` for IV models.
@@ -77,100 +60,10 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         -------
         float
         """
-        return r2_on_sample(self.predict(X), self._read(X, y, index_clock=False), sample_weight)
-
-    def _predict(self, X: Array) -> Array:
-        return X[:, ~self._is_instrument] @ self.coef_ + self.intercept_
-
-    def _roles(self, table: Table) -> tuple[Array, Array]:
-        """Return the masks of the endogenous regressors and of the excluded instruments."""
-        if not isinstance(self.fit_intercept, bool | np.bool_):
-            raise ValueError(f"fit_intercept must be True or False; got {self.fit_intercept!r}.")
-        endog = select("endog", self.endog, table.names, table.source)
-        excluded = select("instruments", self.instruments, table.names, table.source)
-        if (endog & excluded).any():
-            raise ValueError(
-                f"{listing(np.array(table.names)[endog & excluded])} cannot be in both endog and "
-                "instruments. List only the excluded instruments; exogenous regressors need no "
-                "mention."
-            )
-        if excluded.sum() < endog.sum():
-            raise ValueError(
-                f"The model is not identified: {endog.sum()} endogenous regressors need at least "
-                f"as many excluded instruments, but there are {excluded.sum()}. Add columns to "
-                "instruments=."
-            )
-        if excluded.all() and not self.fit_intercept:
-            raise ValueError("The model has no regressors. Add some, or set fit_intercept=True.")
-        return endog, excluded
-
-    def _param_names(self, table: Table) -> list[str]:
-        regressors = [table.names[j] for j in np.flatnonzero(~self._roles(table)[1])]
-        return ["intercept"] * bool(self.fit_intercept) + regressors
-
-    def _bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> LinearModel:
-        assert sample.y is not None
-        endog, excluded = self._roles(sample.table)
-        offset = int(self.fit_intercept)
-        x = np.ones((offset + np.sum(~excluded), len(sample)))
-        x[offset:] = sample.X.T[~excluded]
-        is_endog = np.concatenate([np.zeros(offset, dtype=bool), endog[~excluded]])
-        may_change = self._changing(sample.table, changing, excluded)
-        model = LinearModel(x, sample.y, is_endog, sample.X.T[excluded], may_change)
-        if not is_identified(model):
-            names = np.array(sample.table.names)
-            raise ValueError(
-                f"The model is not identified{'' if strict else ' in one of the regimes'}: the "
-                f"instruments ({listing(names[excluded])}) cannot tell the endogenous regressors "
-                f"({listing(names[endog])}) apart from each other or from the exogenous ones. Add "
-                "an instrument that is not a combination of the other columns and that moves "
-                "each regressor in its own way."
-            )
-        return model
-
-    def _changing(self, table: Table, changing: Any, excluded: Array) -> Array:
-        """Return which parameters may break. Positions count X's columns, as elsewhere."""
-        offset = int(self.fit_intercept)
-        if changing is None:
-            return np.ones(offset + np.sum(~excluded), dtype=bool)
-        keys = changing(table.source) if callable(changing) else changing
-        keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
-        intercept = bool(offset) and "intercept" not in table.names and "intercept" in keys
-        keys = [key for key in keys if not (intercept and key == "intercept")]
-        known = table.names + ["intercept"] * (offset and all(isinstance(key, str) for key in keys))
-        columns = select("changing", keys, known)[: len(table.names)]
-        if (columns & excluded).any():
-            raise ValueError(
-                f"changing names {listing(np.array(table.names)[columns & excluded])}, but "
-                "instruments have no coefficients. Name regressors or 'intercept'."
-            )
-        return np.concatenate([np.full(offset, intercept), columns[~excluded]])
-
-    def _changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
-        if model.changing.all():
-            return super()._changing_columns(model, table)
-        columns = np.zeros(len(table.names), dtype=bool)
-        columns[~self._is_instrument] = model.changing[int(self.fit_intercept) :]
-        return columns, bool(self.fit_intercept and model.changing[0])
-
-    def _users_moments(self, X: Array, y: Array | None) -> Array:
-        exogenous = ~(self._is_endog | self._is_instrument)
-        constant = np.ones((len(X), int(self.fit_intercept)))
-        z = np.hstack([constant, X[:, exogenous], X[:, self._is_instrument]])
-        return z * (y - self._predict(X))[:, None]
-
-    def _store_model(self, sample: Sample, model: Any, context: str) -> None:
-        self._is_endog, self._is_instrument = self._roles(sample.table)
-        self.intercept_ = float(self.params_[0]) if self.fit_intercept else 0.0
-        self.coef_ = self.params_[int(self.fit_intercept) :].copy()
-        self.first_stage_ = first_stage_strength(model, self.param_names_)
-        warn_if_weak(self.first_stage_, context)
-
-    def _more_tables(self) -> dict[str, pd.DataFrame]:
-        return {} if self.first_stage_ is None else {"First stage": self.first_stage_}
+        return self._kind().score(self._parts(X, y), sample_weight)
 
 
-class GMMRegressor(LinearEstimator, GMMEstimator):
+class GMMRegressor(LinearEstimator, HasCov):
     """Linear regression by least squares, 2SLS or efficient GMM.
 
     Instruments are columns of X, so that every cross-validation splitter slices them.
@@ -249,19 +142,8 @@ class GMMRegressor(LinearEstimator, GMMEstimator):
         self.max_iter = max_iter
         self.tol = tol
 
-    def _fit_jointly(self, method: Method, problem: FitBatch[RowWindows]) -> Fit:
-        # Sharing coefficients across regimes overidentifies least squares; it stays least squares.
-        assert isinstance(problem.model, LinearModel) and isinstance(method, GMMMethod)
-        if problem.model.is_least_squares:
-            method = replace(method, steps="one-step")
-        return method.fit(problem)
 
-    def _describe(self) -> dict[str, str]:
-        facts = super()._describe()
-        return facts if self._is_instrument.any() else facts | {"Method": "least squares"}
-
-
-class GELRegressor(LinearEstimator, GELEstimator):
+class GELRegressor(LinearEstimator):
     """Linear regression with instruments by generalised empirical likelihood.
 
     Parameters

@@ -1,12 +1,11 @@
 """The model used when there is no target: each column has a mean."""
 
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from sklearn_breaks._estimators.function import GMM
-from sklearn_breaks._input import Sample, Table, select
-from sklearn_breaks._moments import MomentModel, mean_model
+from sklearn_breaks._estimators.kinds.means import MeansKind
 from sklearn_breaks._typing import Array
 
 
@@ -19,19 +18,12 @@ def _means(theta: Array, X: Array) -> Array:
 
 
 class ColumnMeans(GMM):
-    """GMM for the mean of every column, with the closed forms that the model allows."""
+    """GMM for the mean of every column."""
 
     @classmethod
-    def of(cls, table: Table, missing: str) -> "ColumnMeans":
-        if not table.names:
-            raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
-        return cls(_deviations, dict.fromkeys(table.names, 0.0), predictor=_means, missing=missing)
+    def unnamed(cls, missing: str) -> Self:
+        """Return the model before any data. Its fitted copies name a mean after each column."""
+        return cls(_deviations, {}, predictor=_means, missing=missing)
 
-    def _bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
-        chosen = slice(None) if changing is None else changing
-        return mean_model(
-            sample.X.T, select("changing", chosen, sample.table.names, sample.table.source)
-        )
-
-    def _changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
-        return model.changing, True
+    def _kind(self) -> MeansKind:
+        return MeansKind(self)

@@ -94,10 +94,11 @@ def read_sample(
     missing: str = "raise",
     index_clock: bool = True,
     many_targets: bool = False,
+    fitted: Any = None,
 ) -> Sample:
     """Read X and y, order them by their clock, and reject or drop incomplete rows."""
     check_choice("missing", missing, ("raise", "drop"))
-    table = read_table(X, time, index_clock=index_clock)
+    table = read_table(X, time, index_clock=index_clock, fitted=fitted)
     values = table.values
     target = None if y is None else read_target(y, table, many=many_targets)
     complete = _complete_rows(table, target, missing)

@@ -7,9 +7,8 @@ from typing import Any, Self
 
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_breaks._estimators import GMMRegressor, MomentEstimator, check_estimator
-from sklearn_breaks._estimators.means import ColumnMeans
-from sklearn_breaks._input import Sample, read_sample
+from sklearn_breaks._estimators import ModelKind, kind_or_default
+from sklearn_breaks._input import Sample
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count, is_number
@@ -26,13 +25,11 @@ _SHORT_SAMPLE = 100
 
 def read_for(
     estimator: Any, X: Any, y: Any, *, time: Any, missing: str
-) -> tuple[MomentEstimator, Sample]:
-    """Return the estimator and its sample. None is least squares, or with no y, X's means."""
-    if estimator is None and y is None:
-        sample = read_sample(as_column(X), None, time=time, missing=missing)
-        return ColumnMeans.of(sample.table, missing), sample
-    estimator = GMMRegressor(missing=missing) if estimator is None else check_estimator(estimator)
-    return estimator, estimator._read(X, y, time=time, missing=missing)
+) -> tuple[ModelKind, Sample]:
+    """Return the estimator's kind and sample. None is least squares, or with no y, X's means."""
+    kind = kind_or_default(estimator, y, missing)
+    table = as_column(X) if kind.target == "unused" else X
+    return kind, kind.read(table, y, time=time, missing=missing)
 
 
 @dataclass(frozen=True)
@@ -50,8 +47,8 @@ class BoundModel:
         return cls.bind(*read_for(estimator, X, y, time=time, missing=missing), changing)
 
     @classmethod
-    def bind(cls, estimator: MomentEstimator, sample: Sample, changing: Any = None) -> Self:
-        model = estimator._bind(sample, changing)
+    def bind(cls, kind: ModelKind, sample: Sample, changing: Any = None) -> Self:
+        model = kind.bind(sample, changing)
         if not model.changing.any():
             raise ValueError("changing names no parameter. Name at least one, or leave it None.")
         if not model.is_settled:
@@ -60,7 +57,7 @@ class BoundModel:
                 "Raise the estimator's max_iter, or start nearer the solution.",
                 ConvergenceWarning,
             )
-        return cls(sample, model, estimator._tuned_method(model).efficient())
+        return cls(sample, model, kind.method(model).efficient())
 
     @property
     def rows_needed(self) -> int:

@@ -1,5 +1,6 @@
 """Confidence intervals for break dates (Bai, 1997)."""
 
+import zlib
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -32,24 +33,36 @@ class DateError(NamedTuple):
         )
 
 
+class _PositionSet:
+    """Positions as compressed bits, since a fitted detector keeps them: a bit a row at most."""
+
+    def __init__(self, positions: Array) -> None:
+        flags = np.zeros(positions[-1] + 1, dtype=bool)
+        flags[positions] = True
+        self.packed = zlib.compress(np.packbits(flags).tobytes())
+
+    def unpack(self) -> Array:
+        return np.flatnonzero(np.unpackbits(np.frombuffer(zlib.decompress(self.packed), np.uint8)))
+
+
 class DateIntervals:
     """Gives the breaks' intervals at any level, as positions among the caller's rows."""
 
     def __init__(self, bound: BoundModel, edges: tuple[int, ...]) -> None:
         self.rows = np.array(edges[1:-1], dtype=int)
         self.errors = _date_errors(bound, edges)
-        self.positions = bound.sample.positions
-        self.starts = bound.sample.position_of(slice(None))  # of each row's timestamp
+        self.positions = _PositionSet(bound.sample.positions)
+        self.starts = _PositionSet(bound.sample.position_of(slice(None)))  # of the timestamps
 
     def __call__(self, level: float) -> Array:
+        positions = self.positions.unpack()
+        starts = self.starts.unpack()
         reach = np.array([error.reach(level) for error in self.errors]).reshape(-1, 2)
-        rows = np.clip(
-            self.rows[:, None] + np.maximum(reach, 0) * [-1, 1], 1, len(self.positions) - 1
-        )
-        rows = rows.astype(int)
-        intervals = self.starts[rows]
+        ends = self.rows[:, None] + np.maximum(reach, 0) * [-1, 1]
+        rows = np.clip(ends, 1, len(positions) - 1).astype(int)
+        intervals = starts[starts.searchsorted(positions[rows], side="right") - 1]
         # The break may be in any dropped row just before the first.
-        intervals[:, 0] = np.minimum(intervals[:, 0], self.positions[rows[:, 0] - 1] + 1)
+        intervals[:, 0] = np.minimum(intervals[:, 0], positions[rows[:, 0] - 1] + 1)
         return np.maximum(intervals, 1)
 
 

@@ -131,8 +131,8 @@ def multiple_break_test(
     """
     check_count("max_breaks", max_breaks, 1, optional=True)
     check_between("alpha", alpha, 0, 1)
-    estimator, sample = read_for(estimator, X, y, time=time, missing=missing)
-    bound = BoundModel.bind(estimator, sample, changing)
+    kind, sample = read_for(estimator, X, y, time=time, missing=missing)
+    bound = BoundModel.bind(kind, sample, changing)
     cuts = bound.cuts(trim)
     # The limit laws take the share itself, which row counts only approximate.
     share = max(trim, bound.rows_needed / cuts.n_rows)
@@ -183,7 +183,7 @@ def multiple_break_test(
         sup_f_next=sup_f_next,
         breakpoints=positions,
         break_dates=dates,
-        allows_serial_correlation=estimator._uses_time_order(),
+        allows_serial_correlation=kind.uses_time_order,
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sklearn_breaks._estimators import MomentEstimator
+from sklearn_breaks._detectors.regimes import regimes_of
+from sklearn_breaks._estimators import find_kind, kind_of
 from sklearn_breaks._input import select
 from sklearn_breaks._options import check_between
 from sklearn_breaks._typing import Array
@@ -82,19 +83,23 @@ class CoefficientDisplay:
         -------
         CoefficientDisplay
         """
-        finder, models = fitted_detector(detector), detector.estimators_
-        if not isinstance(models[0], MomentEstimator):
+        finder = fitted_detector(detector)
+        models = detector.estimators_
+        if find_kind(models[0]) is None:
             raise TypeError(
                 f"{type(models[0]).__name__} has no standard errors to draw. Pass the "
                 "SegmentedRegressor's detector_ to see the model in which the breaks were found."
             )
-        names = models[0].param_names_
+        tables = [kind_of(model).fitted().coefficient_table() for model in models]
+        names = tables[0].index
         chosen = select("params", slice(None) if params is None else params, list(names))
         if not chosen.any():
             raise ValueError("params chooses no coefficient. Name at least one, or leave it out.")
-        estimates = pd.DataFrame([model.params_[chosen] for model in models], columns=names[chosen])
-        errors = np.array([model.std_errors_[chosen] for model in models])
-        display = cls(estimates, errors, finder._labels, finder.breakpoints_.copy(), level=level)
+        values = [table["estimate"].to_numpy()[chosen] for table in tables]
+        estimates = pd.DataFrame(values, columns=names[chosen])
+        errors = np.array([table["std. error"].to_numpy()[chosen] for table in tables])
+        dates = regimes_of(finder).landmarks.every_row()
+        display = cls(estimates, errors, dates, finder.breakpoints_.copy(), level=level)
         return display.plot(ax)
 
     def plot(self, ax: Any = None) -> Self:

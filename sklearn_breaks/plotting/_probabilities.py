@@ -4,9 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from sklearn_breaks._estimators import check_estimator
+from sklearn_breaks._estimators import kind_of
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import by_position
 from sklearn_breaks.plotting._timeline import Timeline
@@ -76,8 +75,9 @@ class ImpliedProbabilityDisplay:
         ImpliedProbabilityDisplay
         """
         canvas.require_matplotlib()
-        sample = check_estimator(estimator)._read(X, y, time=time, missing=missing)
-        model = clone(estimator)._fit_sample(sample)
+        kind = kind_of(estimator)
+        sample = kind.read(X, y, time=time, missing=missing)
+        model = kind.fit(sample).estimator
         probabilities = pd.Series(by_position(sample, model.implied_probabilities_), sample.labels)
         title = "Implied probabilities are equal: the model is exactly identified"
         if model.j_test_.df:

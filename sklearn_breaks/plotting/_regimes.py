@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.segmented import _rows
-from sklearn_breaks._estimators.means import ColumnMeans
+from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of
+from sklearn_breaks._detectors.segmented import Predictor
 from sklearn_breaks._input import Sample
-from sklearn_breaks._input.table import as_column
 from sklearn_breaks._results import format_label
 from sklearn_breaks._typing import Array
 from sklearn_breaks.plotting import _canvas as canvas
@@ -99,11 +98,13 @@ class RegimeDisplay:
         series = pd.DataFrame(
             by_position(sample, observed), sample.labels, _names(sample, y, observed.shape[1])
         )
-        models, fitted = detector.estimators_, None
-        if hasattr(models[0], "predict") and (y is not None or isinstance(models[0], ColumnMeans)):
+        models = detector.estimators_
+        fitted = None
+        predicts_series = y is not None or regimes_of(finder).kind.target == "unused"
+        if hasattr(models[0], "predict") and predicts_series:
             rows = sample.callers_rows()
             parts = [
-                model.predict(_rows(sample.table, rows[regimes == regime]))
+                Predictor(model).predict(sample.table, rows[regimes == regime])
                 for regime, model in enumerate(models)
             ]
             predictions = np.concatenate(parts).reshape(len(sample), -1)
@@ -161,14 +162,13 @@ class RegimeDisplay:
 
 def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
     """Return the sample and each of its rows' regime, if the detector's positions fit it."""
-    model = detector.estimators_[0]
-    if isinstance(model, ColumnMeans) and y is not None:
+    state = regimes_of(detector)
+    if state.kind.target == "unused" and y is not None:
         raise ValueError("The detector was fitted without y. Leave y out, or fit it with y.")
-    table = as_column(X) if detector._is_series else X
-    sample = model._read(table, y, time=detector.time, missing=detector.missing)
+    sample = read_rows(detector, X, y)
     regimes = detector.breakpoints_.searchsorted(sample.positions, side="right")
-    starts_alike = sample.labels[: len(detector._labels)].equals(detector._labels)
-    if not starts_alike or (detector.predict(X)[sample.callers_rows()] != regimes).any():
+    starts_alike = state.landmarks.begin(sample.labels)
+    if not starts_alike or (assign(detector, sample.table)[sample.callers_rows()] != regimes).any():
         raise ValueError(
             "X must hold the rows that the detector was fitted to, with the same index, and may "
             "go on to later ones. To show a part of them, draw all and call ax_.set_xlim."

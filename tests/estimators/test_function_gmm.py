@@ -10,6 +10,7 @@ from scipy import optimize, special
 from sklearn.base import clone
 
 from sklearn_breaks import GEL, GMM, HAC, GELRegressor, GMMRegressor, ResidualMoments
+from sklearn_breaks._estimators import kind_of
 from sklearn_breaks._moments import recognize_linear
 from tests.estimators import literal, problems
 from tests.estimators.problems import COUNT, ROLES, count_jacobian, count_moments
@@ -157,7 +158,8 @@ def test_linear_function_gives_the_linear_answers(form, options):
 
 
 def is_recognised(estimator, X, y):
-    return recognize_linear(estimator._function_model(estimator._read(X, y))) is not None
+    kind = kind_of(estimator)
+    return recognize_linear(kind.function_model(kind.read(X, y))) is not None
 
 
 def cholesky_of(theta):

@@ -8,6 +8,7 @@ from scipy import optimize, signal
 from sklearn_breaks import GEL, GMM, HAC, GELRegressor, GMMRegressor
 from sklearn_breaks._covariance import tune_smoother
 from sklearn_breaks._covariance.kernels import KERNELS
+from sklearn_breaks._estimators import kind_of
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._solvers import FitBatch
 from tests.estimators import literal, problems
@@ -116,9 +117,10 @@ def test_gradient_against_finite_differences(kind, divergence, smoothing):
         estimator, data = GELRegressor(**ROLES, **options), linear_sample()
     else:
         estimator, data = GEL(count_moments, [0.0, 0.0], **options), count_sample()
-    model = estimator._bind(estimator._read(*data))
+    kind = kind_of(estimator)
+    model = kind.bind(kind.read(*data))
     sides = RowWindows.between(model, 0, 120), RowWindows.between(model, 120, model.n_rows)
-    objective = estimator._tuned_method(model).objective(FitBatch.restricted(*sides))
+    objective = kind.method(model).objective(FitBatch.restricted(*sides))
     point, pick = np.linspace(0.05, -0.04, model.n_params)[None], np.arange(1)
     steps = 1e-5 * np.eye(model.n_params)
     expected = [objective(point + h, pick)[0] - objective(point - h, pick)[0] for h in steps]

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from sklearn_breaks import GEL, GMM, GELRegressor, GMMRegressor
+from sklearn_breaks._estimators import kind_of
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._solvers import FitBatch, Status
 from tests.estimators import literal, problems
@@ -29,10 +30,11 @@ def solve(kind, layout, linear_class, function_class, **options):
         X, y = problems.count_sample()
         moments, slope = problems.count_moments, [1]
         estimator = function_class(problems.COUNT, [0, 0], **options)
-    model = estimator._bind(estimator._read(X, y), slope if layout == "slope only" else None)
+    kind = kind_of(estimator)
+    model = kind.bind(kind.read(X, y), slope if layout == "slope only" else None)
     sides = RowWindows.between(model, 0, SPLITS), RowWindows.between(model, SPLITS, len(X))
     problem = (FitBatch.restricted if layout == "restricted" else FitBatch.unrestricted)(*sides)
-    fit = estimator._tuned_method(model).fit(problem)
+    fit = kind.method(model).fit(problem)
     assert (fit.status == Status.OK).all()
     joint = np.zeros(np.max(LAYOUTS[layout]) + 1)
     for places, theta in zip(LAYOUTS[layout], fit.thetas, strict=True):

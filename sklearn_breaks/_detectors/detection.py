@@ -1,0 +1,80 @@
+"""Fitting a detector: from its options and the data to its attributes."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks._detectors.assignment import assigner
+from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
+from sklearn_breaks._detectors.landmarks import Landmarks, take_labels
+from sklearn_breaks._detectors.regimes import Regimes
+from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
+from sklearn_breaks._estimators import kind_or_default
+from sklearn_breaks._estimators.state import set_state
+from sklearn_breaks._input import Sample, check_columns
+from sklearn_breaks._input.table import as_column
+from sklearn_breaks._options import check_choice
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._segmentation.finding import check_options, find_breaks
+from sklearn_breaks._segmentation.intervals import DateIntervals
+from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._stability.single_break import draw_seed
+from sklearn_breaks._warn import once_a_fit
+
+
+@once_a_fit()
+def fit_detector(detector: Any, X: Any, y: Any) -> Sample:
+    """Fit a `BreakDetector` in place, and return the sample that it read."""
+    options = _checked_options(detector)
+    kind = kind_or_default(detector.estimator, y, detector.missing)
+    table = as_column(X) if kind.target == "unused" else X
+    sample = kind.read(table, y, time=detector.time, missing=detector.missing)
+    bound = BoundModel.bind(kind, sample, detector.changing)
+
+    seed = draw_seed(detector.random_state, detector.n_bootstrap)
+    found = find_breaks(bound, options, Workers(detector.n_jobs, detector.verbose), seed)
+    edges = found.partition.edges
+    breakpoints = sample.position_of(list(edges[1:-1]))
+    models = kind.fit_regimes(sample, bound.model, edges)
+    intervals = DateIntervals(bound, edges)
+    expanded, level_changes = kind.changing_columns(bound.model, sample.table)
+    reported = reported_positions(breakpoints, intervals)
+    regimes = Regimes(
+        kind=kind,
+        models=models,
+        assigner=assigner(sample, breakpoints),
+        encoder=Encoder(detector.encode, len(models), expanded, level_changes),
+        intervals=intervals,
+        landmarks=Landmarks(sample.labels, reported),
+        persistence=found.persistence,
+        is_series=table is not X,
+        time_column=sample.table.time_column,
+    )
+
+    # Only now, so that a fit that fails leaves the detector as it was.
+    check_columns(detector, table, reset=True)
+    set_state(detector, regimes)
+    detector.estimators_ = [model.estimator for model in models]
+    detector.n_breaks_ = found.partition.n_breaks
+    detector.breakpoints_ = breakpoints
+    detector.break_dates_ = take_labels(sample.labels, breakpoints)
+    detector.pvalues_ = found.pvalues
+    detector.detection_order_ = np.array(found.partition.order, dtype=int)
+    detector.segment_tests_ = tabulate_tests(found.tests, sample)
+    detector.criterion_values_ = found.criterion_values
+    detector.is_optimal_ = found.is_optimal
+    detector.n_failed_ = found.n_failed
+    detector.min_size_ = found.min_size
+    return sample
+
+
+def _checked_options(detector: Any) -> SearchOptions:
+    """Check the detector's options, and return those of the search."""
+    names = [field.name for field in fields(SearchOptions)]
+    options = SearchOptions(**{name: getattr(detector, name) for name in names})
+    check_options(options)
+    check_choice("encode", detector.encode, ENCODINGS)
+    check_choice("handle_untimed", detector.handle_untimed, ("warn", "last", "error"))
+    return options

@@ -1,0 +1,247 @@
+"""Fitting this package's own estimators: what their kinds have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from sklearn_breaks._estimators import reporting
+from sklearn_breaks._estimators.inference import Solution
+from sklearn_breaks._estimators.kinds.protocol import TargetUse
+from sklearn_breaks._estimators.methods import method_options
+from sklearn_breaks._estimators.state import set_state, state_of
+from sklearn_breaks._input import Sample, Table, read_sample, read_table
+from sklearn_breaks._moments import MomentModel, RowWindows
+from sklearn_breaks._options import check_between, check_count
+from sklearn_breaks._results import Summary, tabulate
+from sklearn_breaks._solvers import FitBatch, Method, Status
+from sklearn_breaks._typing import Array
+
+
+@dataclass
+class EstimatorState:
+    """What a fitted estimator keeps beyond its documented attributes."""
+
+    whitening: Array  # gives the user's moments unit variance in one training row
+    layout: Any  # whatever its kind must remember of X's columns
+    is_regime: bool = False  # if so, its pickle holds nothing with a value for each row
+
+
+class MomentFit(ABC):
+    """One of this package's estimators once fitted, as a `FittedModel`."""
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    @property
+    def n_rows(self) -> int:
+        return self.estimator.n_samples_
+
+    @property
+    def converged(self) -> bool:
+        return self.estimator.converged_
+
+    @abstractmethod
+    def predict(self, table: Table, rows: Array | slice) -> Array: ...
+
+    @abstractmethod
+    def users_moments(self, sample: Sample) -> Array:
+        """Return the moments at the fitted parameters, of shape (n, q_user)."""
+
+    def moments(self, sample: Sample) -> Array:
+        return self.users_moments(sample) @ state_of(self.estimator).whitening.T
+
+    def coefficient_table(self) -> pd.DataFrame:
+        fitted = self.estimator
+        return reporting.coefficient_table(fitted.param_names_, fitted.params_, fitted.std_errors_)
+
+
+class MomentKind(ABC):
+    """The part of `ModelKind` that does not depend on where the moments come from."""
+
+    target: TargetUse
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+        self.options = method_options(estimator)
+
+    @abstractmethod
+    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+        """Return the settled model. Unless `strict`, redundant moments are just dropped."""
+
+    @abstractmethod
+    def fitted(self) -> MomentFit: ...
+
+    @abstractmethod
+    def param_names(self, table: Table) -> list[str]: ...
+
+    @abstractmethod
+    def store_model(self, sample: Sample, model: Any, context: str) -> Any:
+        """Set the fitted attributes that belong to this kind, and return the state's layout."""
+
+    @property
+    def uses_time_order(self) -> bool:
+        return self.options.uses_time_order
+
+    def read(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        time: Any = None,
+        missing: str = "raise",
+        index_clock: bool = True,
+        fitted: Any = None,
+    ) -> Sample:
+        if y is None and self.target == "required":
+            name = type(self.estimator).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        return read_sample(
+            X,
+            None if self.target == "unused" else y,
+            time=time,
+            missing=self._missing(missing),
+            index_clock=index_clock,
+            many_targets=self.target == "optional",
+            fitted=fitted,
+        )
+
+    def read_features(
+        self,
+        X: Any,
+        *,
+        time: Any = None,
+        missing: str = "raise",
+        index_clock: bool = True,
+        fitted: Any = None,
+    ) -> Table:
+        table = read_table(X, time, index_clock=index_clock, fitted=fitted)
+        if self._missing(missing) != "drop":
+            table.reject_missing()
+        return table
+
+    def _missing(self, callers: str) -> str:
+        """Rows are dropped if either the estimator or the caller says so."""
+        return self.estimator.missing if callers == "raise" else callers
+
+    def method(self, model: MomentModel) -> Method:
+        check_count("max_iter", self.estimator.max_iter, 1)
+        check_between("tol", self.estimator.tol, 0, 1)
+        return self.options.method(model, self.first_weight).tuned(model)
+
+    def first_weight(self, model: MomentModel) -> Array | None:
+        """Return the weight of GMM's first step; None is that of 2SLS."""
+        return None
+
+    def changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
+        return np.ones(len(table.names), dtype=bool), True
+
+    def fit(self, sample: Sample) -> MomentFit:
+        return self.around(self.blank(sample.table)).fit_in_place(sample)
+
+    def fit_in_place(self, sample: Sample, context: str = "") -> MomentFit:
+        """Fit the estimator itself. `context` starts every message, and relaxes `bind`."""
+        model = self.bind(sample, strict=not context)
+        method = self.method(model)
+        problem = FitBatch.restricted(RowWindows.whole(model))
+        return self.store(sample, Solution(method, problem, method.fit(problem)), 0, context)
+
+    def fit_regimes(
+        self, sample: Sample, model: MomentModel, edges: Sequence[int]
+    ) -> list[MomentFit]:
+        spans = list(pairwise(edges))
+        is_split = len(spans) > 1
+        joint = self._solve_jointly(model, spans) if is_split and not model.changing.all() else None
+        blank = self.blank(sample.table)  # copied, since cloning costs as much as a small fit
+        fits = []
+        for index, span in enumerate(spans):
+            kind = self.around(copy(blank), near=model)
+            context = f"In regime {index}: " if is_split else ""
+            if joint is None:
+                fit = kind.fit_in_place(sample.take(*span), context)
+            else:
+                fit = kind.store(sample.take(*span), joint, index, context)
+            mark_as_regime(fit.estimator)
+            fits.append(fit)
+        return fits
+
+    def blank(self, table: Table) -> Any:
+        """Return an unfitted copy of the estimator, for this table."""
+        return clone(self.estimator)
+
+    def around(self, estimator: Any, near: MomentModel | None = None) -> Self:
+        """Return this kind around a copy of the estimator, whose fit may start `near` a model's."""
+        return type(self)(estimator)
+
+    def joint_method(self, method: Method, model: Any) -> Method:
+        """Return the method for regimes that share some of their parameters."""
+        return method
+
+    def _solve_jointly(self, model: MomentModel, spans: list[tuple[int, int]]) -> Solution:
+        method = self.method(model)
+        problem = FitBatch.unrestricted(*(RowWindows.between(model, *span) for span in spans))
+        return Solution(method, problem, self.joint_method(method, model).fit(problem))
+
+    def store(self, sample: Sample, solution: Solution, index: int, context: str) -> MomentFit:
+        """Set the estimator's fitted attributes from one side of a solution."""
+        estimator = self.estimator
+        model = solution.problem.model
+        status = solution.status()
+        reporting.report_status(estimator, status, context)
+        names = np.array(self.param_names(sample.table), dtype=object)
+        sandwich = solution.sandwich(index)
+        covariance = reporting.reported_covariance(sandwich, model, names, context)
+
+        _store_columns(estimator, sample.table)
+        estimator.n_samples_ = len(sample)
+        estimator.param_names_ = names
+        estimator.params_ = model.to_params(solution.fit.sides[index].theta[0])
+        estimator.cov_params_ = covariance
+        estimator.std_errors_ = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+        estimator.converged_ = status == Status.OK
+        estimator.n_iter_ = solution.fit.n_iter
+        estimator.j_test_ = solution.j_test(sandwich.rank)
+        if estimator.j_test_.df:
+            estimator.implied_probabilities_ = solution.probabilities(index)
+        else:
+            estimator.implied_probabilities_ = np.full(len(sample), 1 / len(sample))
+        self.options.store(solution, index)
+        layout = self.store_model(sample, model, context)
+        set_state(estimator, EstimatorState(solution.moment_whitening(index), layout))
+        reporting.report_bandwidth(estimator.bandwidth_, model.n_rows, context)
+        return self.fitted()
+
+    def summary(self) -> Summary:
+        estimator = self.estimator
+        facts = {"Rows": str(estimator.n_samples_), **self.options.describe()}
+        tables = {"Parameters": self.fitted().coefficient_table()}
+        if estimator.j_test_.df:
+            tables["Overidentifying restrictions"] = tabulate(self.options.tests())
+        notes = [] if estimator.converged_ else ["The solver did not converge."]
+        self.extend_summary(facts, tables, notes)
+        return Summary(type(estimator).__name__, facts, tables, notes)
+
+    @abstractmethod
+    def extend_summary(
+        self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
+    ) -> None:
+        """Add what only this kind reports."""
+
+
+def mark_as_regime(estimator: Any) -> None:
+    """Keep the rows' own values out of the pickle of a fitted estimator of this package."""
+    state_of(estimator).is_regime = True
+
+
+def _store_columns(estimator: Any, table: Table) -> None:
+    estimator.n_features_in_ = len(table.names)
+    if table.has_names:
+        estimator.feature_names_in_ = np.array(table.names, dtype=object)
+    elif hasattr(estimator, "feature_names_in_"):
+        del estimator.feature_names_in_

@@ -1,0 +1,1 @@
+"""How each kind of estimator becomes a moment model: a file a kind, chosen in `table`."""

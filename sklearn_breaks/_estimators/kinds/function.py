@@ -1,0 +1,183 @@
+"""Moment functions: a user's function, checked and bound to data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import Bounds
+
+from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
+from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.scoring import moment_score
+from sklearn_breaks._input import Sample, Table, select
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._linalg import orthonormalize
+from sklearn_breaks._moments import (
+    FunctionModel,
+    LinearModel,
+    MomentModel,
+    ResidualMoments,
+    recognize_linear,
+)
+from sklearn_breaks._solvers import settle
+from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import warn
+from sklearn_breaks.exceptions import RankWarning
+
+
+class FunctionFit(MomentFit):
+    def predict(self, table: Table, rows: Array | slice) -> Array:
+        fitted = self.estimator
+        return np.asarray(fitted.predictor(fitted.params_.copy(), table.values[rows]))
+
+    def users_moments(self, sample: Sample) -> Array:
+        fitted = self.estimator
+        return np.asarray(fitted.moments(fitted.params_.copy(), sample.X, sample.y), dtype=float)
+
+
+class FunctionKind(MomentKind):
+    target: TargetUse = "optional"
+
+    def __init__(self, estimator: Any, warm_start: Array | None = None) -> None:
+        super().__init__(estimator)
+        self.warm_start = warm_start
+
+    @property
+    def has_residuals(self) -> bool:
+        return isinstance(self.estimator.moments, ResidualMoments)
+
+    @property
+    def refits_by_2sls(self) -> bool:
+        return getattr(self.estimator, "method", None) == "2sls"
+
+    def around(self, estimator: Any, near: MomentModel | None = None) -> Self:
+        return type(self)(estimator, None if near is None else near.origin)
+
+    def fitted(self) -> FunctionFit:
+        return FunctionFit(self.estimator)
+
+    def score(self, parts: Sequence[Part], sample_weight: Any = None) -> float:
+        return moment_score(parts, sample_weight)
+
+    def param_names(self, table: Table) -> list[str]:
+        theta0 = self.estimator.theta0
+        if hasattr(theta0, "keys"):
+            return [str(name) for name in theta0.keys()]  # noqa: SIM118 - may be a Series
+        return [f"theta{j}" for j in range(len(self._start()))]
+
+    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+        given = self.function_model(sample, changing)
+        model = recognize_linear(given) or settle(given, self.estimator.max_iter)
+        has_lost_moments = model.n_moments < min(given.n_moments, len(sample) - 1)
+        # Where the search ran off, moments vanish for that reason, which `store` reports.
+        if strict and has_lost_moments and model.is_settled and not model.exact:
+            _report_redundant(model, sample.X)
+        return model
+
+    def function_model(self, sample: Sample, changing: Any = None) -> FunctionModel:
+        """Return the user's function bound to the sample, before any estimation."""
+        moments = self.estimator.moments
+        if not callable(moments):
+            raise TypeError(f"moments must be a function of (theta, X, y); got {moments!r}.")
+        start = self._start()
+        names = self.param_names(sample.table)
+        model = FunctionModel(
+            moments,
+            sample.X,
+            sample.y,
+            start if self.warm_start is None else self.warm_start,
+            derivative=self.estimator.jacobian,
+            limits=self._limits(start),
+            changing=select("changing", slice(None) if changing is None else changing, names),
+        )
+        if model.n_moments < model.n_params:
+            raise ValueError(
+                f"The model is not identified: it has fewer moments ({model.n_moments}) than "
+                f"parameters ({model.n_params}). Add moment conditions, or fix some parameters."
+            )
+        return model
+
+    def first_weight(self, model: MomentModel) -> Array | None:
+        options = self.estimator
+        q = len(model.loadings)
+        if options.weight is None:
+            return np.eye(q) if options.method == "one-step" or model.instruments is None else None
+        weight = np.asarray(options.weight, dtype=float)
+        is_symmetric = weight.shape == (q, q) and np.allclose(weight, weight.T)
+        if options.method == "2sls" or not is_symmetric or np.linalg.eigvalsh(weight)[0] <= 0:
+            raise ValueError(
+                f"weight must be a symmetric positive definite matrix of shape {(q, q)}, and "
+                "None with method='2sls'."
+            )
+        return weight
+
+    def store_model(self, sample: Sample, model: MomentModel, context: str) -> None:
+        if isinstance(model, FunctionModel) and (error := model.jacobian_error()) > 0.05:
+            warn(
+                f"{context}jacobian differs from the numerical derivative by {error:.0%}, and "
+                "the standard errors rest on it. Correct it, or leave it as None.",
+            )
+        if isinstance(model, LinearModel) and is_identified(model):
+            warn_if_weak(first_stage_strength(model, self.estimator.param_names_), context)
+
+    def extend_summary(
+        self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
+    ) -> None:
+        fitted = self.estimator
+        distances = np.abs(fitted.params_ - self._limits(self._start()))
+        on_bound = (distances <= 1e-8 * fitted.std_errors_).any(0)
+        if on_bound.any():
+            notes.append(
+                f"The estimate is on a bound for {listing(fitted.param_names_[on_bound])}, where "
+                "the standard errors and p-values do not have their usual meaning."
+            )
+
+    def _start(self) -> Array:
+        given = self.estimator.theta0
+        values = list(given.values()) if isinstance(given, Mapping) else given
+        start = np.array(values, dtype=float, ndmin=1)
+        if start.ndim != 1 or not start.size or not np.isfinite(start).all():
+            raise ValueError(
+                f"theta0 must be a sequence or a dict of finite numbers; got {given!r}."
+            )
+        return start
+
+    def _limits(self, start: Array) -> tuple[Array, Array]:
+        given = self.estimator.bounds
+        bounds: Any = [(None, None)] * len(start) if given is None else given
+        if isinstance(bounds, Bounds):
+            bounds = np.broadcast_to(np.column_stack([bounds.lb, bounds.ub]), (len(start), 2))
+        if np.shape(bounds) != (len(start), 2):
+            raise ValueError(
+                f"bounds must hold one (low, high) pair for each of the {len(start)} parameters, "
+                f"with None for no limit; got {given!r}."
+            )
+        pairs = np.array(bounds, dtype=float)
+        low, high = np.where(np.isnan(pairs), [-np.inf, np.inf], pairs).T
+        if not np.all((low <= start) & (start <= high) & (low < high)):
+            raise ValueError("theta0 must lie within bounds, and each low must be below its high.")
+        return low, high
+
+
+def _report_redundant(model: MomentModel, X: Array) -> None:
+    """Warn if X's columns are to blame for a redundant moment, and raise if the function is."""
+    redundant = listing(np.flatnonzero(~orthonormalize(model.loadings, 1e-12).kept))
+    if not _has_dependent_columns(X):
+        raise ValueError(
+            f"The moment function has a redundant moment: column {redundant} is zero or "
+            "a linear combination of the earlier ones, so their variance is singular. "
+            "Remove it, or centre and scale the data if it is only nearly so."
+        )
+    warn(
+        f"X has constant or collinear columns, and redundant moment {redundant} was left "
+        "out. Drop those columns and moments to silence this.",
+        RankWarning,
+    )
+
+
+def _has_dependent_columns(X: Array) -> bool:
+    """Whether some column is a combination of a constant and the others, other than all ones."""
+    rank = len(orthonormalize([np.ones(len(X)), *X.T]).vectors)
+    return rank + int((X == 1).all(0).any()) <= X.shape[1]

@@ -1,0 +1,33 @@
+"""The means of X's columns, with the closed forms that they allow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sklearn_breaks._estimators.kinds.function import FunctionKind
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.scoring import r2
+from sklearn_breaks._input import Sample, Table, select
+from sklearn_breaks._moments import MomentModel, mean_model
+from sklearn_breaks._typing import Array
+
+
+class MeansKind(FunctionKind):
+    target: TargetUse = "unused"
+
+    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+        table = sample.table
+        if not table.names:
+            raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
+        chosen = slice(None) if changing is None else changing
+        return mean_model(sample.X.T, select("changing", chosen, table.names, table.source))
+
+    def blank(self, table: Table) -> Any:
+        estimator = super().blank(table)
+        estimator.theta0 = dict.fromkeys(table.names, 0.0)
+        return estimator
+
+    def changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
+        return model.changing, True
+
+    def score(self, parts: Sequence[Part], sample_weight: Any = None) -> float:
+        return r2(parts, sample_weight)
