@@ -5,14 +5,13 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController  # installed with scikit-learn
 
 from sklearn_breaks._options import check_count, is_integer
+from sklearn_breaks._task_context import Outcome, WithCallersSettings, one_blas_thread
 from sklearn_breaks._typing import Array
 
 Task = TypeVar("Task")
@@ -34,37 +33,42 @@ class Workers:
             raise ValueError(
                 f"n_jobs must be None or a non-zero integer (-1: all cores); got {self.n_jobs!r}."
             )
-        check_count("verbose", int(self.verbose) if self.verbose in (0, 1) else self.verbose, 0)
+        if self.verbose not in (False, True):
+            check_count("verbose", self.verbose, 0)
 
     def map(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str
     ) -> list[Result]:
         """Return the function's result for each task. It is sent once, with its data."""
-        # One BLAS thread a task avoids oversubscription, and makes sums round alike everywhere.
-        with _blas().limit(limits=1, user_api="blas"):
+        with one_blas_thread():
             return list(self.progress(self._run(function, tasks), len(tasks), label))
 
     def _run(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        serial = len(tasks) < 2 or joblib.effective_n_jobs(self.n_jobs) == 1
-        backend = joblib.parallel.get_active_backend()[0]
-        starts_processes = isinstance(backend, joblib.parallel.LokyBackend)
-        done, began = 0, time.perf_counter()
-        while done < len(tasks):
-            left = (time.perf_counter() - began) / max(done, 1) * (len(tasks) - done)
-            if not serial and (not starts_processes or left > SECONDS_WORTH_PROCESSES):
+        if len(tasks) < 2 or joblib.effective_n_jobs(self.n_jobs) == 1:
+            yield from map(function, tasks)
+            return
+        backend = _Backend.active()
+        done = 0
+        began = time.perf_counter()
+        while backend.starts_processes and done < len(tasks):
+            seconds_each = (time.perf_counter() - began) / max(done, 1)
+            if seconds_each * (len(tasks) - done) > SECONDS_WORTH_PROCESSES:
                 break
             yield function(tasks[done])
             done += 1
         if done < len(tasks):
-            # As one array, the function and its data are memory-mapped by joblib and scattered
-            # by Dask, instead of travelling with each task. The wrapper lets lambdas through.
-            wrapped = joblib.wrap_non_picklable_objects(function, keep_wrapper=False)
-            parcel = np.frombuffer(pickle.dumps(wrapped, protocol=5), dtype=np.uint8)
-            return_as = "generator" if backend.supports_return_generator else "list"
-            # Not scikit-learn's wrapper, which would make every worker import scikit-learn.
-            parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
-            run = joblib.delayed(_unpack_and_run)
-            yield from parallel(run(parcel, task) for task in tasks[done:])
+            for outcome in self._spread(WithCallersSettings(function), tasks[done:], backend):
+                yield outcome.deliver()
+
+    def _spread(
+        self, function: WithCallersSettings, tasks: Sequence[Any], backend: "_Backend"
+    ) -> Iterable[Outcome]:
+        return_as = "generator" if backend.can_stream else "list"
+        parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
+        if backend.shares_memory:
+            return parallel(joblib.delayed(function)(task) for task in tasks)
+        parcel = _pack(function)
+        return parallel(joblib.delayed(_unpack_and_run)(parcel, task) for task in tasks)
 
     def progress(self, items: Iterable[Result], total: int, label: str) -> Iterable[Result]:
         """Pass the items through, showing how many have come when `verbose`."""
@@ -88,11 +92,39 @@ def _print_progress(items: Iterable[Result], total: int, label: str) -> Iterator
         yield item
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+@dataclass(frozen=True)
+class _Backend:
+    """What matters here about the backend that joblib would use."""
+
+    shares_memory: bool
+    starts_processes: bool
+    can_stream: bool = True
+
+    @classmethod
+    def active(cls) -> Self:
+        with joblib.parallel_config() as config:
+            backend = config["backend"]
+        is_chosen = isinstance(backend, joblib.ParallelBackendBase)
+        if config["require"] == "sharedmem" or (not is_chosen and config["prefer"] == "threads"):
+            return cls(shares_memory=True, starts_processes=False)
+        if not is_chosen:
+            return cls(shares_memory=False, starts_processes=True)
+        return cls(
+            shares_memory=getattr(backend, "supports_sharedmem", False),
+            starts_processes=type(backend).__name__ == "LokyBackend",
+            can_stream=backend.supports_return_generator,
+        )
 
 
-def _unpack_and_run(parcel: Array, task: Any) -> Any:
-    with _blas().limit(limits=1, user_api="blas"):
-        return pickle.loads(parcel.data)(task)
+def _pack(function: WithCallersSettings) -> Array:
+    """Return the function and its data as one array.
+
+    joblib memory-maps an array and Dask scatters it, where anything else would travel with each
+    task. The wrapper lets lambdas through.
+    """
+    wrapped = joblib.wrap_non_picklable_objects(function, keep_wrapper=False)
+    return np.frombuffer(pickle.dumps(wrapped, protocol=5), dtype=np.uint8)
+
+
+def _unpack_and_run(parcel: Array, task: Any) -> Outcome:
+    return pickle.loads(parcel.data)(task)

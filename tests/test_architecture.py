@@ -3,10 +3,12 @@
 import ast
 import graphlib
 import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+import joblib
 import pytest
 
 import sklearn_breaks
@@ -19,7 +21,7 @@ LAYERS = [
     {"_segmentation", "_stability", "_end_of_sample"},
     {"_scans"},
     {"_estimators", "_input", "_results"},
-    {"_solvers", "_covariance", "distributions", "_moments", "_parallel"},
+    {"_solvers", "_covariance", "distributions", "_moments", "_parallel", "_task_context"},
     {"_linalg", "_options", "_typing", "_warn", "exceptions"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
@@ -62,7 +64,8 @@ def test_imports_run_down_the_layers():
 def test_the_bottom_layers_know_only_arrays():
     for module, names in IMPORTS.items():
         if DEPTH[part_of(module)] >= DEPTH["_solvers"]:
-            assert not {"pandas", "sklearn"} & set(map(part_of, names)), module
+            passed_on = {"sklearn.get_config", "sklearn.config_context"}  # to the workers
+            assert not {"pandas", "sklearn"} & set(map(part_of, names - passed_on)), module
 
 
 def test_one_module_calls_joblib():
@@ -80,6 +83,21 @@ def test_no_private_names_of_other_packages():
         assert not [name for name in foreign if "._" in name], module
 
 
+def test_only_joblibs_public_names_are_used():
+    used = {
+        node.attr
+        for node in ast.walk(ast.parse((ROOT / "_parallel.py").read_text()))
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "joblib"
+    }
+    assert "Parallel" in used
+    assert used <= set(joblib.__all__)
+
+
+def test_no_module_is_named_like_a_test():
+    like_a_test = re.compile(r"(^|[._])(tests?|testing|conftest)($|[._])")
+    assert not list(filter(like_a_test.search, IMPORTS))
+
+
 def test_public_modules():
     public = {module.name for module in pkgutil.walk_packages([str(ROOT)]) if module.name[0] != "_"}
     assert public == {"datasets", "distributions", "exceptions", "metrics", "plotting"}
@@ -90,7 +108,9 @@ def test_public_modules():
 @pytest.mark.parametrize("name", sklearn_breaks.__all__)
 def test_public_names_are_documented(name):
     assert getattr(sklearn_breaks, name).__doc__
-    assert name in (ROOT.parent / "docs" / "api.md").read_text()
+    directive = rf"\.\. (auto(class|function):: |automodule:: sklearn_breaks\.){name}"
+    lines = (ROOT.parent / "docs" / "api.md").read_text().splitlines()
+    assert any(re.fullmatch(directive, line) for line in lines)
 
 
 @pytest.mark.parametrize(

@@ -4,17 +4,20 @@ import os
 import sys
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import joblib
 import numpy as np
 import pytest
-from distributed import Client, Future, LocalCluster
+import sklearn
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from sklearn_breaks import GEL, GMM, BreakDetector, end_of_sample_test, stability_test
 from sklearn_breaks import _parallel as workers
 from sklearn_breaks._parallel import Workers
+from sklearn_breaks._warn import once_a_fit, warn
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(120, 1))
@@ -68,24 +71,124 @@ def test_small_jobs_stay_in_this_process():
     assert set(Workers(2).map(process_id, range(8), "")) == {os.getpid()}
 
 
-def test_tasks_use_one_blas_thread():
-    def blas_threads(_):
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+@pytest.fixture(params=["serial", "threading", "loky"])
+def anywhere(request, monkeypatch):
+    """Maps a function over four tasks: here, in threads or in other processes."""
+    monkeypatch.setattr(workers, "SECONDS_WORTH_PROCESSES", -1.0)
+    n_jobs = 1 if request.param == "serial" else 2
+    with joblib.parallel_config("threading" if request.param == "threading" else "loky"):
+        yield partial(Workers(n_jobs).map, tasks=range(4), label="")
 
-    with threadpool_limits(2):
-        assert Workers().map(blas_threads, [0], "") in ([{1}], [set()])
+
+def test_tasks_see_the_callers_settings(anywhere):
+    def settings(_):
+        return sklearn.get_config()["working_memory"], np.geterr()["divide"]
+
+    with sklearn.config_context(working_memory=7), np.errstate(divide="raise"):
+        assert anywhere(settings) == [(7, "raise")] * 4
+    assert anywhere(settings) == [settings(None)] * 4
+
+
+@pytest.mark.parametrize(("action", "raised"), [("error", True), ("ignore", False)])
+def test_tasks_see_the_callers_filters(anywhere, action, raised):
+    def raises(_):
+        try:
+            warnings.warn("from a task", stacklevel=1)
+        except UserWarning:
+            return True
+        return False
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings(action, "from a task")
+        assert anywhere(raises) == [raised] * 4
+
+
+@pytest.mark.parametrize(("action", "count"), [("always", 4), ("default", 1)])
+def test_warnings_of_tasks_reach_the_caller(anywhere, action, count):
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        warnings.filterwarnings(action, category=RuntimeWarning)
+        anywhere(lambda _: np.log(np.zeros(1)))
+    assert [str(each.message) for each in caught] == ["divide by zero encountered in log"] * count
+
+
+def test_our_warnings_in_tasks_come_once_a_fit(anywhere):
+    with pytest.warns(UserWarning, match="In regimes 0, 1, 2 and 3: a") as caught, once_a_fit():
+        anywhere(lambda regime: warn(f"In regime {regime}: a"))
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "config", [{"backend": "threading"}, {"prefer": "threads"}, {"require": "sharedmem"}]
+)
+def test_threads_need_no_pickling(config):
+    lock = threading.Lock()
+    with joblib.parallel_config(**config):
+        found = Workers(2).map(lambda _: (lock, threading.get_ident()), range(4), "")
+    assert all(seen is lock and thread != threading.get_ident() for seen, thread in found)
+
+
+def blas_threads(_=None):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.fixture
+def two_blas_threads():
+    """Two threads, with no limit in force: threadpoolctl would let no other thread change that."""
+    if not blas_threads():
+        pytest.skip("threadpoolctl cannot control this BLAS")
+    before = max(blas_threads())
+
+    def set_threads(count):
+        thread = threading.Thread(target=threadpool_limits, args=(count, "blas"))
+        thread.start()
+        thread.join()
+
+    set_threads(2)
+    if blas_threads() != {2}:
+        pytest.skip("this BLAS has no threads that the process shares")
+    yield
+    set_threads(before)
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_tasks_use_one_blas_thread(anywhere):
+    assert anywhere(blas_threads) == [{1}] * 4
+    assert blas_threads() == {2}
+
+
+@pytest.mark.usefixtures("two_blas_threads")
+def test_overlapping_calls_give_blas_its_threads_back():
+    second_began = threading.Event()
+    first_ended = threading.Event()
+
+    def second_task(_):
+        second_began.set()
+        return first_ended.wait(60)
+
+    def first_task(_):
+        assert blas_threads() == {1}
+        second = pool.submit(Workers().map, second_task, [0], "")
+        assert second_began.wait(60)
+        return second
+
+    with ThreadPoolExecutor(1) as pool:
+        [second] = Workers().map(first_task, [0], "")
+        first_ended.set()
+        assert second.result() == [True]
+    assert blas_threads() == {2}
 
 
 @pytest.fixture(scope="module")
 def client():
+    distributed = pytest.importorskip("distributed")
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
         "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
     }
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as client,
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
     ):
         yield client
 
@@ -97,6 +200,8 @@ def test_dask_gives_identical_results(serial, client):
 
 
 def test_dask_is_sent_the_data_once(client, monkeypatch):
+    from distributed import Client, Future
+
     data, scattered, submitted = np.arange(200_000.0), [], []
     scatter, submit = Client.scatter, Client.submit
 
@@ -116,6 +221,19 @@ def test_dask_is_sent_the_data_once(client, monkeypatch):
     assert scattered[0].nbytes > data.nbytes
     assert len(submitted) == 20
     assert all(isinstance(reference, Future) for reference in submitted)
+
+
+def test_dask_sees_the_config_and_returns_warnings(client):
+    def task(_):
+        warnings.warn("from a task", stacklevel=1)
+        return sklearn.get_config()["working_memory"]
+
+    with (
+        joblib.parallel_config("dask"),
+        sklearn.config_context(working_memory=7),
+        pytest.warns(UserWarning, match="from a task"),
+    ):
+        assert Workers(None).map(task, range(4), "") == [7] * 4
 
 
 def test_many_series_on_dask(client):
