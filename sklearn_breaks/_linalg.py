@@ -35,8 +35,10 @@ def orthonormalize(
     Series already standardised can also be given a `floor` below which they count as zero.
     """
     size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
-    if 2 < size < n <= _HOUSEHOLDER_ROWS and (basis := _by_householder(series, precision, floor)):
-        return basis
+    if 2 < size < n <= _HOUSEHOLDER_ROWS:
+        basis = _by_householder(series, precision, floor)
+        if basis is not None:
+            return basis
     vectors = np.empty((size, n))
     weights = np.zeros((size, size))
     coordinates = np.zeros((size, size))
@@ -140,22 +142,28 @@ def eliminate(stack: Array, n_pivots: int, tol: float) -> Array:
     the root of the j-th returned reciprocal pivot is column j of the Cholesky factor.
     A pivot below `tol` marks a dependent variable, which is skipped: its reciprocal is zero.
     """
-    if n_pivots >= _LAPACK_PIVOTS and (found := _eliminate_with_lapack(stack, n_pivots, tol)):
-        return found[0]
+    if n_pivots >= _LAPACK_PIVOTS:
+        found = _eliminate_with_lapack(stack, n_pivots, tol)
+        if found is not None:
+            return found
     reciprocals = np.empty((n_pivots, *stack.shape[2:]))
     for j in range(len(stack) if n_pivots else 0):
         # Each column takes all its updates in one fused call, from the columns before it.
-        if done := min(j, n_pivots):
+        done = min(j, n_pivots)
+        if done:
             factors = stack[j, :done] * reciprocals[:done]
             stack[j:, j] -= np.einsum("ik...,k...->i...", stack[j:, :done], factors)
-        if j < n_pivots and (pivot := stack[j, j]).min() > tol:
+        if j >= n_pivots:
+            continue
+        pivot = stack[j, j]
+        if pivot.min() > tol:
             np.divide(1.0, pivot, out=reciprocals[j])
-        elif j < n_pivots:
+        else:
             np.divide(pivot > tol, np.maximum(pivot, tol), out=reciprocals[j])
     return reciprocals
 
 
-def _eliminate_with_lapack(stack: Array, n_pivots: int, tol: float) -> tuple[Array] | None:
+def _eliminate_with_lapack(stack: Array, n_pivots: int, tol: float) -> Array | None:
     """Do the work of `eliminate`, unless some system is rank-deficient."""
     matrices = np.moveaxis(stack, (0, 1), (-2, -1)).copy()
     trailing = np.arange(n_pivots, len(stack))
@@ -170,7 +178,7 @@ def _eliminate_with_lapack(stack: Array, n_pivots: int, tol: float) -> tuple[Arr
     below = factor[..., n_pivots:, :]
     stack[n_pivots:, n_pivots:] -= np.moveaxis(below @ below.mT, (-2, -1), (0, 1))
     stack[n_pivots:, :n_pivots] = np.moveaxis(below * roots[..., None, :], (-2, -1), (0, 1))
-    return (np.moveaxis(roots**-2.0, -1, 0),)
+    return np.moveaxis(roots**-2.0, -1, 0)
 
 
 def times_transpose(left: Array, right: Array) -> Array:

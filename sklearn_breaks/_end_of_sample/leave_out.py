@@ -57,7 +57,8 @@ def downdate(model: MomentModel, history: Array, starts: Array, length: int) -> 
         if not model.is_least_squares:
             normal = products[..., :-1].mT @ solved
             inverse, unidentified = _invert(normal[..., :-1])
-            moves, fragile = apply(inverse, normal[..., -1]), fragile | unidentified
+            moves = apply(inverse, normal[..., -1])
+            fragile = fragile | unidentified
         found = thetas[1:][block]
         found += moves @ to_x
         # Only runs that hold nearly all of some direction are fragile, so there are few.
@@ -80,7 +81,8 @@ def _fit_rows(model: MomentModel, rows: Array) -> tuple[Array, Array, Array]:
         to_x = whitening(regressors)
         left, sizes, right = np.linalg.svd(to_x @ regressors @ z.T, full_matrices=False)
         kept = sizes > UNIDENTIFIED
-        to_x, projected = (left[:, kept] / sizes[kept]).T @ to_x, right[kept] @ z
+        to_x = (left[:, kept] / sizes[kept]).T @ to_x
+        projected = right[kept] @ z
     return to_z, to_x, projected @ regression.residual[rows] @ to_x
 
 

@@ -26,10 +26,13 @@ def residual_statistics(
     With `whiten_at`, residuals and instruments are first multiplied by the inverse root of
     the covariance of `size` successive residuals at those parameters.
     """
-    root, gain, units = None, 1.0, model.residual_scale**2
+    root = None
+    gain = 1.0
+    units = model.residual_scale**2
     if whiten_at is not None:
         root = _inverse_root(model.residuals(whiten_at[None])[0], size)
-        gain, units = float((root**2).sum()) / size, 1.0
+        gain = float((root**2).sum()) / size
+        units = 1.0
     values = np.empty(len(starts))
     for block in blocks(len(starts), size * (model.n_moments + 1)):
         stack = model.window_series(thetas[block], starts[block], size, instruments=project)

@@ -11,7 +11,7 @@ from sklearn_breaks._end_of_sample.leave_out import downdate, refit
 from sklearn_breaks._end_of_sample.short_windows import moment_statistics, residual_statistics
 from sklearn_breaks._estimators import ModelKind
 from sklearn_breaks._input import Sample
-from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
+from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, format_label
@@ -67,13 +67,17 @@ class EndOfSampleResult(HypothesisTest):
         span = format_label(self.dates[0])
         if self.window > 1:
             span += f" to {format_label(self.dates[-1])}"
+        length = "1 row" if self.window == 1 else f"{self.window} rows"
+        variant = self.variant
+        if not self._has_residuals:
+            variant += " (c and d need moments declared with ResidualMoments)"
+        references = str(len(self.reference))
+        if self.n_failed:
+            references += f" ({self.n_failed} more failed)"
         facts = {
-            "Window": f"{span} ({self.window} row{'s' * (self.window > 1)} "
-            f"from position {self.start})",
-            "Variant": self.variant
-            + " (c and d need moments declared with ResidualMoments)" * (not self._has_residuals),
-            "Reference windows": str(len(self.reference))
-            + f" ({self.n_failed} more failed)" * bool(self.n_failed),
+            "Window": f"{span} ({length} from position {self.start})",
+            "Variant": variant,
+            "Reference windows": references,
             "Alarm": f"{'yes' if self.alarm else 'no'}, at alpha={self.alpha:g}",
         }
         if self.pvalue == 0:
@@ -185,10 +189,12 @@ def run_window_test(
                 "statistic='S'."
             )
     bound = BoundModel.bind(kind, sample)
-    model, others = bound.model, _other_windows(bound, first, size)
+    model = bound.model
+    others = _other_windows(bound, first, size)
     project = statistic == "S" and 0 < model.n_moments < size
     starts = np.concatenate([[first], others])
-    values, status = np.zeros(len(starts)), np.zeros(len(starts), dtype=int)
+    values = np.zeros(len(starts))
+    status = np.zeros(len(starts), dtype=int)
     if not model.exact:
         whole, thetas, status = _estimate(kind, model, starts, size, variant, workers)
         with np.errstate(all="ignore"):
@@ -223,7 +229,8 @@ def run_window_test(
 
 def _other_windows(bound: BoundModel, first: int, size: int) -> Array:
     """Return the first rows of the windows that do not overlap the one tested."""
-    n, needed = len(bound.sample), bound.rows_needed
+    n = len(bound.sample)
+    needed = bound.rows_needed
     if n - size < size + needed:
         longest = (n - needed) // 2
         remedy = f"Test at most {longest} rows at a time" if longest > 0 else "Use fewer columns"
@@ -256,10 +263,9 @@ def _estimate(
     # The tested window is inside the fit that b and d use. Leaving out half of every other
     # window is the paper's correction for that.
     length = (size + 1) // 2 if variant in "bd" else size
-    if isinstance(model, LinearModel) and (
-        kind.refits_by_2sls or model.n_moments == model.n_params
-    ):
-        whole, thetas = np.zeros(model.n_params), downdate(model, history, starts[1:], length)
+    if model.regression is not None and (kind.refits_by_2sls or model.n_moments == model.n_params):
+        whole = np.zeros(model.n_params)
+        thetas = downdate(model, history, starts[1:], length)
         status = np.zeros(len(starts), dtype=int)
     else:
         check_work(model, len(starts), "Use a shorter history, or GMMRegressor if it is linear.")
@@ -290,7 +296,8 @@ def _usable_reference(values: Array, status: Array, alpha: float) -> Array:
             "Check the window's data, or use variant='d', whose estimate includes them."
         )
     status = np.where(np.isfinite(values) | (status != Status.OK), status, Status.NOT_FINITE)[1:]
-    reference, failures = values[1:][status == Status.OK], Failures()
+    reference = values[1:][status == Status.OK]
+    failures = Failures()
     failures.add(status)
     if failures.n_failed:
         problem = f"In the reference windows, {failures.describe()}"
@@ -301,7 +308,8 @@ def _usable_reference(values: Array, status: Array, alpha: float) -> Array:
             "max_iter or a longer history may help.",
             FailedCandidatesWarning,
         )
-    if len(reference) < (needed := math.ceil(1 / alpha - 1e-9)):
+    needed = math.ceil(1 / alpha - 1e-9)
+    if len(reference) < needed:
         warn(
             f"The history is too short to resolve alpha={alpha:g}: that takes {needed} reference "
             f"windows, and it holds {len(reference)}, so false alarms are more frequent than "

@@ -25,8 +25,10 @@ class AffineModel(AffineMoments):
         self, values: Array, slopes: Array, changing: Array, precision: float = EXACT_PRECISION
     ) -> None:
         self._inputs = values, slopes
-        self.changing, self.precision = changing, precision
-        self.n_rows, self.has_constant_jacobian = values.shape[1], slopes.shape[-1] == 1
+        self.changing = changing
+        self.precision = precision
+        self.n_rows = values.shape[1]
+        self.has_constant_jacobian = slopes.shape[-1] == 1
         mean_slopes = slopes.mean(-1)
         self.origin = -np.linalg.pinv(mean_slopes.T, 100 * precision) @ values.mean(1)
         centred = values + np.tensordot(self.origin, slopes, 1)
@@ -36,10 +38,13 @@ class AffineModel(AffineMoments):
         self.exact = not whitened.kept.any()
         if self.exact:  # there is no scale to standardise by
             whitened = Basis(centred, np.eye(len(values)), np.eye(len(values)), whitened.kept)
-        self.values, self.loadings = whitened.vectors, whitened.coordinates.T
-        self.whitening, q = whitened.weights.T, len(self.values)
+        self.values = whitened.vectors
+        self.loadings = whitened.coordinates.T
+        self.whitening = whitened.weights.T
+        q = len(self.values)
         spanned = orthonormalize(mean_slopes @ whitened.weights, 1e3 * precision)
-        self.basis, self.coordinates = spanned.weights / np.sqrt(q), spanned.coordinates
+        self.basis = spanned.weights / np.sqrt(q)
+        self.coordinates = spanned.coordinates
         self.slopes = np.tensordot(self.basis.T, whitened.weights.T @ slopes, 1)
         if q > self.n_params:  # minimise again under the new weight, so that scores sum to zero
             move = -self.slopes.mean(-1) @ self.values.mean(1)

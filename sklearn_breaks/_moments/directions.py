@@ -33,10 +33,12 @@ class Probe:
 
     def difference(self, j: int, move: Array) -> tuple[Array, float]:
         """Return the change from ``-move`` to ``+move``, and how far parameter j went."""
-        low, high = self.limits[0][j], self.limits[1][j]
+        low = self.limits[0][j]
+        high = self.limits[1][j]
         below = self.params - move * min(1.0, (self.params[j] - low) / move[j])
         above = self.params + move * min(1.0, (high - self.params[j]) / move[j])
-        below[j], above[j] = max(below[j], low), min(above[j], high)
+        below[j] = max(below[j], low)
+        above[j] = min(above[j], high)
         return self.function(above) - self.function(below), above[j] - below[j]
 
     def slope(self, j: int, direction: Array, step: float) -> Array:
@@ -68,10 +70,8 @@ class Probe:
         lengths = root_mean_square(slopes / sizes).max(1)
         mixed = (np.count_nonzero(basis, axis=0) > 1) & (lengths > 0)
         lengths = np.where(mixed, lengths, 1.0)
-        basis, effects = (
-            basis / lengths,
-            (slopes / sizes).reshape(len(basis), -1) / lengths[:, None],
-        )
+        basis = basis / lengths
+        effects = (slopes / sizes).reshape(len(basis), -1) / lengths[:, None]
         unbounded = np.isinf(self.limits[0]) & np.isinf(self.limits[1])
         earlier: list[int] = []
         for j in order:
@@ -88,7 +88,8 @@ class Probe:
                 effect = (self.slope(j, direction, 1e-3) / sizes).ravel()
                 if not np.linalg.norm(effect - own / share) < whole / 2:
                     continue
-                basis[:, j], effects[j] = direction, effect
+                basis[:, j] = direction
+                effects[j] = effect
             if unbounded[j]:
                 earlier.append(j)
         return basis

@@ -33,8 +33,12 @@ class FunctionModel(MomentModel):
         limits: tuple[Array, Array],
         changing: Array,
     ) -> None:
-        self.function, self.derivative, self.limits = function, derivative, limits
-        self.X, self.y, self.changing = X, y, changing
+        self.function = function
+        self.derivative = derivative
+        self.limits = limits
+        self.X = X
+        self.y = y
+        self.changing = changing
         self.n_rows = len(X)
         self._width: int | None = None
         values = self.call(start)
@@ -51,7 +55,8 @@ class FunctionModel(MomentModel):
         self._center(start, self._natural_scales(start, sizes))
         self._first_scales = self.scales
         sizes[sizes == 0] = 1.0
-        self.loadings, self.whitening = np.diag(sizes), np.diag(1 / sizes)
+        self.loadings = np.diag(sizes)
+        self.whitening = np.diag(1 / sizes)
 
     def call(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's moments, of shape (n, q_user)."""
@@ -60,12 +65,14 @@ class FunctionModel(MomentModel):
     def _call(
         self, name: str, function: RowFunction, params: Array, rows: slice, *shape: Any
     ) -> Array:
-        X, y = self.X[rows], None if self.y is None else self.y[rows]
+        X = self.X[rows]
+        y = None if self.y is None else self.y[rows]
         with np.errstate(all="ignore"):  # the solver backs away from non-finite values
             return checked(name, function(params.copy(), X, y), (len(X), *shape))
 
     def _center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
-        self.origin, self.scales = params, scales
+        self.origin = params
+        self.scales = scales
         self.basis = np.diag(scales) if basis is None else basis
         units = self.basis.diagonal()
         self.coordinates = np.linalg.inv(self.basis / scales[:, None]) / scales
@@ -137,7 +144,8 @@ class FunctionModel(MomentModel):
             model.residual_scale = float(root_mean_square(residual))
             series = self.declared_instruments(params).T * model.residual_scale
         whitened = orthonormalize(series, 1e-12)
-        model.loadings, model.whitening = whitened.coordinates.T, whitened.weights.T
+        model.loadings = whitened.coordinates.T
+        model.whitening = whitened.weights.T
         model._step = max(model._step, difference_step(np.max(np.abs(model.whitening) @ sizes)))
         if isinstance(self.function, ResidualMoments):
             model.instruments = whitened.vectors
@@ -195,7 +203,8 @@ class FunctionModel(MomentModel):
 
     def take(self, rows: slice | Array) -> Self:
         model = copy.copy(self)
-        model.X, model.y = self.X[rows], None if self.y is None else self.y[rows]
+        model.X = self.X[rows]
+        model.y = None if self.y is None else self.y[rows]
         model.n_rows = len(model.X)
         if self.instruments is not None:
             model.instruments = self.instruments[:, rows]

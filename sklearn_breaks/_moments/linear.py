@@ -39,8 +39,12 @@ class LinearModel(AffineMoments):
         changing: Array,
         precision: float = EXACT_PRECISION,
     ) -> None:
-        self.x, self.y, self.endog, self.excluded = x, y, endog, excluded
-        self.changing, self.precision = changing, precision
+        self.x = x
+        self.y = y
+        self.endog = endog
+        self.excluded = excluded
+        self.changing = changing
+        self.precision = precision
         self.n_rows = len(y)
         order = np.argsort(endog, kind="stable")
         exog = order[: np.sum(~endog)]
@@ -55,7 +59,8 @@ class LinearModel(AffineMoments):
         self.coordinates = fitted.coordinates[:p, restore]
         weights = fitted.weights[restore, :p]
 
-        spanned, q = fitted, self.n_exog
+        spanned = fitted
+        q = self.n_exog
         if len(excluded):
             spanned = orthonormalize([*(x[j] for j in exog), *excluded], precision)
             q = len(spanned.vectors)
@@ -63,9 +68,11 @@ class LinearModel(AffineMoments):
         self.is_least_squares = p == self.n_exog == len(self.instruments)
 
         estimate = fitted.coordinates[:p, -1]
-        self.residual, scale = np.zeros(self.n_rows), 1.0
+        self.residual = np.zeros(self.n_rows)
+        scale = 1.0
         if not self.exact:
-            self.residual, scale = fitted.vectors[p], float(fitted.coordinates[p, -1])
+            self.residual = fitted.vectors[p]
+            scale = float(fitted.coordinates[p, -1])
         self.first_stage = np.eye(len(self.instruments), p)
         if p > self.n_exog:
             self.first_stage = self.instruments @ self.regressors.T / self.n_rows
@@ -76,7 +83,8 @@ class LinearModel(AffineMoments):
             self.residual = (self.residual - move @ self.regressors) / stretch
             scale *= stretch
         self.residual_scale = scale
-        self.origin, self.basis = weights @ estimate, weights * scale
+        self.origin = weights @ estimate
+        self.basis = weights * scale
         n_given = len(exog) + len(excluded)
         self.loadings = spanned.coordinates[:q, :n_given].T * scale
         self.whitening = spanned.weights[:n_given, :q].T / scale

@@ -35,7 +35,8 @@ def _search(model: FunctionModel) -> LinearModel | None:
     moves = np.diag(2.0 ** np.ceil(np.log2(model.scales) + 10))
     slopes = [(values - model.call(move)) / move.sum() for move in moves]
     for instruments in _possible_instruments(model, values, slopes):
-        x, y = _factor(np.array(slopes), instruments), _factor(values, instruments)
+        x = _factor(np.array(slopes), instruments)
+        y = _factor(values, instruments)
         reproduces = partial(_reproduces, model, instruments, x, y)
         if not (np.isfinite(x).all() and reproduces(model.origin, np.diag(model.scales))):
             continue

@@ -43,7 +43,8 @@ class RowWindows:
     """
 
     def __init__(self, model: MomentModel, inside: Array, rows: slice = slice(None)) -> None:
-        self.model, self.rows = model, rows
+        self.model = model
+        self.rows = rows
         self.inside = inside.astype(float)
         self.counts = self.inside.sum(1)
 

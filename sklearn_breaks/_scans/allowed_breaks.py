@@ -27,8 +27,10 @@ class AllowedBreaks:
     def packed(self, start: int, stop: int) -> list[int]:
         """Return the most breaks that fit in a segment, each as early as it can be."""
         found: list[int] = []
-        while len(options := self.between(found[-1] if found else start, stop)):
+        options = self.between(start, stop)
+        while len(options):
             found.append(int(options[0]))
+            options = self.between(found[-1], stop)
         return found
 
     def capacity(self, start: int = 0, stop: int | None = None) -> int:

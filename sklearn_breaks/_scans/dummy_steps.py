@@ -31,7 +31,8 @@ def splits_near_dummy_steps(model: MomentModel, splits: Array) -> Array:
 
 def _arrivals(rows: Array) -> Array:
     """Return the rows that add a direction to those before, for rows of shape (dim, k, n)."""
-    rest, found = rows.mT.reshape(len(rows), -1).copy(), []
+    rest = rows.mT.reshape(len(rows), -1).copy()
+    found = []
     for _ in range(len(rows)):
         sizes = np.linalg.norm(rest, axis=0)
         first = int(np.argmax(sizes > _NEGLIGIBLE))

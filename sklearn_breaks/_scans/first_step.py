@@ -26,7 +26,8 @@ class FirstStepCriterion:
     """
 
     def __init__(self, model: AffineMoments) -> None:
-        self.model, self.n_params = model, model.n_params
+        self.model = model
+        self.n_params = model.n_params
         self.tol = PIVOT_TOLERANCE * model.n_rows
         changing, shared = model.split_directions()
         self.n_changing = changing.shape[1]
@@ -101,13 +102,15 @@ class FirstStepCriterion:
         The `others` segments help to estimate the parameters that do not change. `jointly`
         gives the statistic of the whole partition against no break at all.
         """
-        before, after = self.sums.before(start)[..., None], self.sums.before(stop)[..., None]
+        before = self.sums.before(start)[..., None]
+        after = self.sums.before(stop)[..., None]
         rest = [self.of_regimes(pair) for pair in others]
         rest_pooled = sum(rest)
         rest_free = sum(self.concentrate(normal) for normal in rest)
         found = []
         for block in self.sums.blocks(splits):
-            middle, size = self.sums.along(block), len(block)
+            middle = self.sums.along(block)
+            size = len(block)
             sums = np.empty((*middle.shape[:-1], 2 * size))  # both sides in one pass
             np.subtract(middle, before, out=sums[..., :size])
             np.subtract(after, middle, out=sums[..., size:])
@@ -133,7 +136,9 @@ class FirstStepCriterion:
     def changing_rank(self, splits: Array) -> int:
         """Return the most parameters that one of these splits adds to an additive criterion."""
         normals = self.of_regimes([0, *splits, self.model.n_rows])[:-1, :-1].cumsum(-1).T
-        left, whole, c = normals[:-1], normals[-1], self.n_changing
+        left = normals[:-1]
+        whole = normals[-1]
+        c = self.n_changing
         # The changing columns before a split, net of what all the columns explain of them.
         added = left[:, :c, :c] - left[:, :c] @ np.linalg.solve(whole, left[..., :c])
         return int((np.linalg.eigvalsh(added) > 10 * self.tol).sum(1).max())
@@ -141,14 +146,17 @@ class FirstStepCriterion:
     def fit(self, edges: Sequence[int]) -> "PartitionFit":
         """Estimate the parameters with and without the breaks at these edges."""
         normals = self.of_regimes(edges).transpose(2, 0, 1)
-        p, c = self.n_params, self.n_changing
+        p = self.n_params
+        c = self.n_changing
         # Each regime's changing parameters are affine in the shared ones.
         responses = _solve(normals[:, :c, :c], normals[:, :c, c:])
         free = (normals[:, c:, c:] - normals[:, c:, :c] @ responses).sum(0)
         total = normals.sum(0)
-        pooled, shared = _solve(total[:p, :p], total[:p, p]), _solve(free[:-1, :-1], free[:-1, -1])
+        pooled = _solve(total[:p, :p], total[:p, p])
+        shared = _solve(free[:-1, :-1], free[:-1, -1])
         thetas = np.empty((len(normals), p))
-        thetas[:, :c], thetas[:, c:] = responses[..., -1] - responses[..., :-1] @ shared, shared
+        thetas[:, :c] = responses[..., -1] - responses[..., :-1] @ shared
+        thetas[:, c:] = shared
         difference = total[p, p] - total[p, :p] @ pooled - free[-1, -1] + free[-1, :-1] @ shared
         return PartitionFit(self, tuple(edges), thetas, pooled, max(float(difference), 0.0))
 

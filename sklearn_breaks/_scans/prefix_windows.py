@@ -39,14 +39,16 @@ class PrefixWindows:
     def variance(self, theta: Array, pick: Pick, long_run: LongRun) -> Array:
         assert self.products is not None
         vector = _with_one(theta)[:, None]
-        (b, _, size), q = vector.shape, self.model.n_moments
+        (b, _, size) = vector.shape
+        q = self.model.n_moments
         half = (vector @ self.products[pick].reshape(b, size, -1)).reshape(b, q, size, q)
         variance = (vector[:, None] @ half)[:, :, 0]
         return (variance + variance.mT) / 2
 
     def squared_residuals(self, theta: Array, pick: Pick) -> Array:
         assert self.gram is not None
-        vector, q = _with_one(theta), self.model.n_moments
+        vector = _with_one(theta)
+        q = self.model.n_moments
         return np.einsum("bi,bij,bj->b", vector, self.gram[pick, q:, q:], vector)
 
     def instrument_products(self, pick: Pick) -> Array:
@@ -68,13 +70,16 @@ def prefix_windows(
     model: AffineMoments, method: GMMMethod, splits: Array
 ) -> Iterator[tuple[PrefixWindows, PrefixWindows]]:
     """Yield the windows before and after the splits, a block of splits at a time."""
-    n, q = model.n_rows, model.n_moments
+    n = model.n_rows
+    q = model.n_moments
     gram = None
-    if (regression := model.regression) is not None:
+    regression = model.regression
+    if regression is not None:
         series = np.vstack([regression.instruments, -regression.regressors, regression.residual])
         gram = RunningSums.of_products(series, series)
     terms = RunningSums(model.terms, n, (model.n_params + 1) * q)
-    forward, backward = None, None
+    forward = None
+    backward = None
     if method.cov != "homoskedastic":
         forward, backward = _kernel_sums(model, method.long_run)
     # Prewhitening uses up the first row of each side.
@@ -88,7 +93,8 @@ def prefix_windows(
 
     widest = forward or gram or terms
     for block in widest.blocks(splits):
-        left, right = before(terms, block), after(terms, block)
+        left = before(terms, block)
+        right = after(terms, block)
         assert left is not None and right is not None
         yield (
             PrefixWindows(model, block * 1.0, left, before(forward, block), before(gram, block)),
@@ -104,7 +110,8 @@ def _kernel_sums(model: AffineMoments, long_run: LongRun) -> tuple[RunningSums, 
     if len(long_run.weights) == 1:
         sums = RunningSums.of_products(series, series)
         return sums, sums
-    past, future = np.empty_like(series), np.empty_like(series)
+    past = np.empty_like(series)
+    future = np.empty_like(series)
     for j, values in enumerate(series):  # one at a time keeps the transforms' memory small
         past[j] = 2 * convolve(values, long_run.weights, past_only=True) - values
         future[j] = 2 * convolve(values, long_run.weights) - past[j]

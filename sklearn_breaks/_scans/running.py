@@ -53,7 +53,8 @@ class RunningSums:
     def _accumulate(self, rows: slice, base: Array | float) -> Array:
         terms = self._terms(rows)
         sums = np.empty((*terms.shape[:-1], terms.shape[-1] + 1))
-        sums[..., 0], sums[..., 1:] = base, terms
+        sums[..., 0] = base
+        sums[..., 1:] = terms
         return np.cumsum(sums, axis=-1, out=sums)
 
     def before(self, k: int) -> Array:
@@ -65,7 +66,8 @@ class RunningSums:
 
     def along(self, positions: Array) -> Array:
         """Return `before` for increasing positions close together, on a new last axis."""
-        first, last = int(positions[0]), int(positions[-1])
+        first = int(positions[0])
+        last = int(positions[-1])
         if self._table is not None:
             sums = self._table[..., first : last + 1]
         else:

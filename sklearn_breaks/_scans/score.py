@@ -110,18 +110,21 @@ def score_path(
     """
     if model.exact or not model.n_params:
         return np.zeros(len(splits)), 0
-    projection, n = Projection.of(model), model.n_rows
+    projection = Projection.of(model)
+    n = model.n_rows
     if not projection.n_changing:
         return np.zeros(len(splits)), 0
     whitened = orthonormalize(projection.scores(), floor=_NEGLIGIBLE)
-    scores, kept = whitened.vectors, whitened.kept[: projection.n_changing]
+    scores = whitened.vectors
+    kept = whitened.kept[: projection.n_changing]
     c = int(kept.sum())
     weights = (
         np.ones(c) if inflation is None else 1 / inflation.take(np.flatnonzero(kept), mode="clip")
     )
     products = RunningSums.of_products(scores[:c], np.vstack([scores, np.ones(n)]))
     response = projection.response(whitened.weights.T[:c], whitened.coordinates)
-    path, df = [], 0
+    path = []
+    df = 0
     for block in products.blocks(splits):
         sums = products.along(block) / n
         share = sums[:, :-1]

@@ -37,8 +37,10 @@ class DynamicProgram:
     def __init__(
         self, gains: SegmentGains, cuts: AllowedBreaks, n_breaks: int, workers: Workers
     ) -> None:
-        self.gains, self.rows = gains, cuts.allowed
-        rows, size = cuts.allowed, cuts.min_size
+        self.gains = gains
+        self.rows = cuts.allowed
+        rows = cuts.allowed
+        size = cuts.min_size
         # Cuts from `first` up to `reach[i]` may come just before cut i.
         self.first = first = int(rows.searchsorted(size))
         self.reach = rows.searchsorted(rows - size, side="right")
@@ -83,8 +85,10 @@ class DynamicProgram:
         A longer segment never has a smaller sum of squares. So a start whose cost at the group's
         first cut already exceeds the best cost at its last cannot win anywhere between.
         """
-        first, last = group[0], group[-1]
-        starts, squares = np.arange(self.first, self.reach[last]), self.gains.squares
+        first = group[0]
+        last = group[-1]
+        starts = np.arange(self.first, self.reach[last])
+        squares = self.gains.squares
         if squares is None or first == last:
             return starts
         known = slice(self.first, int(self.reach[first]))
@@ -111,19 +115,24 @@ class DynamicProgram:
 
     def at_least(self, n_breaks: int, threshold: float, most: int) -> Array | None:
         """Return the edges of every partition whose total reaches `threshold`, if few enough."""
-        tails, totals = np.array([[len(self.rows) - 1]]), np.zeros(1)
+        tails = np.array([[len(self.rows) - 1]])
+        totals = np.zeros(1)
         for layer in reversed(range(n_breaks)):
-            longer, sums, count = [], [], 0
+            longer = []
+            sums = []
+            count = 0
             for cut in np.unique(tails[:, 0]):
                 mine = np.flatnonzero(tails[:, 0] == cut)
                 gains, bounds = self._extensions(layer, int(cut))
                 hopeful = np.flatnonzero(bounds + totals[mine].max() >= threshold)
                 which, where = np.nonzero(totals[mine, None] + bounds[hopeful] >= threshold)
-                if (count := count + len(which)) > most:
+                count += len(which)
+                if count > most:
                     return None
                 longer.append(np.column_stack([self.first + hopeful[where], tails[mine[which]]]))
                 sums.append(totals[mine[which]] + gains[hopeful[where]])
-            tails, totals = np.vstack(longer), np.concatenate(sums)
+            tails = np.vstack(longer)
+            totals = np.concatenate(sums)
             if not len(tails):
                 return np.empty((0, n_breaks + 2), dtype=int)
         return np.column_stack([np.zeros(len(tails), dtype=int), self.rows[tails]])

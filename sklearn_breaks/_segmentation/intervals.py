@@ -95,7 +95,9 @@ class _Regime(NamedTuple):
 
     def drift_and_noise(self, change: Array, pooled: Array, cov: str | HAC) -> tuple[float, float]:
         """Return what misplacing one row costs on average, and that cost's long-run variance."""
-        model, rows, count = self.windows.model, self.windows.rows, self.windows.counts[0]
+        model = self.windows.model
+        rows = self.windows.rows
+        count = self.windows.counts[0]
         direction = self.weight @ self.jacobian @ change
         drift = change @ self.information @ change / count
         if model.instruments is None:
@@ -104,7 +106,8 @@ class _Regime(NamedTuple):
             # What the instruments leave of the residual at the pooled estimate. For least squares
             # that is the error; with endogenous regressors it adds the first-stage error times
             # the change, which limit theory drops but large breaks do not.
-            z, error = model.instruments[:, rows], model.residuals(pooled[None], rows)[0]
+            z = model.instruments[:, rows]
+            error = model.residuals(pooled[None], rows)[0]
             error = error - (self.weight @ (z @ error)) @ z
             score = direction @ z * error
             if cov == "homoskedastic":

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -55,17 +56,19 @@ def _refine(
     reference therefore bounds every partition's D from above, and only those whose bound
     beats the best D so far need to be tried. Shared parameters give no such bound.
     """
-    m, c = start.n_breaks, criterion.n_changing
+    m = start.n_breaks
+    c = criterion.n_changing
     climb = Splitter(partial(criterion.path, jointly=True), cuts, uses_others=True)
     best = climb.redate(start)
     if m == 1:
         return Optimum(best, True)
     if c < criterion.n_params:
-        *_, greedy = (p for p, _ in zip(climb.grow(target=m), range(m + 1), strict=False))
+        *_, greedy = islice(climb.grow(target=m), m + 1)
         best = max(best, Partition(greedy.edges, start.order), key=partial(_value, criterion))
     for _ in range(_MOST_ROUNDS):
         fit = criterion.fit(best.edges)
-        reference, value = np.concatenate([fit.pooled[:c], fit.thetas[0, c:]]), fit.difference
+        reference = np.concatenate([fit.pooled[:c], fit.thetas[0, c:]])
+        value = fit.difference
         program = DynamicProgram(
             segment_gains(criterion, cuts.allowed, reference), cuts, m, workers
         )

@@ -23,7 +23,9 @@ class SegmentGains:
     squares: Array | None = None
 
     def __init__(self, criterion: FirstStepCriterion, rows: Array, reference: Array) -> None:
-        self.criterion, self.rows, self.reference = criterion, rows, reference
+        self.criterion = criterion
+        self.rows = rows
+        self.reference = reference
         self.table = criterion.sums.along(rows)
         self.width = self.table[..., 0].size
 
@@ -35,7 +37,8 @@ class SegmentGains:
         normal = self.criterion.normal(sums, counts)
         pull = normal[-1, :c] - np.tensordot(self.reference, normal[:-1, :c], 1)
         system = normal[: c + 1, : c + 1]
-        system[c, :c], system[c, c] = pull, 0.0
+        system[c, :c] = pull
+        system[c, c] = 0.0
         eliminate(system, c, self.criterion.tol)
         return -system[c, c]
 
@@ -49,24 +52,27 @@ class BilinearGains(SegmentGains):
     """
 
     def __init__(self, criterion: FirstStepCriterion, rows: Array, series: Array) -> None:
-        self.criterion, self.rows, self.width = criterion, rows, len(series) ** 2
+        self.criterion = criterion
+        self.rows = rows
+        self.width = len(series) ** 2
         self.positions = n = rows * 1.0
-        totals, self.squares = _prefix_sums(series, rows), _prefix_sums(series[-1] ** 2, rows)
+        totals = _prefix_sums(series, rows)
+        self.squares = _prefix_sums(series[-1] ** 2, rows)
         self.factors = np.ones((2, len(series), len(series), 6, len(rows)))
         for i, j in zip(*np.tril_indices(len(series)), strict=True):
             at_stop, at_start = self.factors[:, i, j]
             # The residual's own square is left out, so that what remains is the gain.
             products = _prefix_sums(series[i] * series[j], rows) * (j < len(series) - 1)
             at_stop[0] = at_start[1] = n * products - totals[i] * totals[j]
-            at_stop[2:], at_start[2:] = (
-                (products, n, totals[i], totals[j]),
-                (-n, -products, totals[j], totals[i]),
-            )
+            at_stop[2:] = (products, n, totals[i], totals[j])
+            at_start[2:] = (-n, -products, totals[j], totals[i])
         self.buffer = np.zeros(0)
 
     def __call__(self, starts: slice | Array, stops: slice) -> Array:
-        at_stop, at_start = self.factors[0, ..., stops].mT, self.factors[1][..., starts]
-        size, shape = len(at_stop), (at_stop.shape[2], at_start.shape[3])
+        at_stop = self.factors[0, ..., stops].mT
+        at_start = self.factors[1][..., starts]
+        size = len(at_stop)
+        shape = (at_stop.shape[2], at_start.shape[3])
         needed = self.width * shape[0] * shape[1]
         if needed > len(self.buffer):  # reused, because fresh memory costs more than the sums
             self.buffer = np.zeros(2 * needed)

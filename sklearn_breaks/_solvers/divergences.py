@@ -25,14 +25,16 @@ def rho(v: Array, exponent: float, counts: Array) -> tuple[Array, Array, Array]:
         return -v - v**2 / 2, 1 + v, np.ones_like(v)
     edge = np.expm1(exponent * np.log(counts[:, None])) if exponent < 0 else -1.0
     edge = np.maximum(edge, 1e-15 - 1)
-    shift, beyond = exponent * v, None
+    shift = exponent * v
+    beyond = None
     if (shift < edge).any():
         beyond = (np.minimum(shift, edge) - edge) / exponent
         shift = np.maximum(shift, edge)
     logarithm = np.log1p(shift)
     if exponent == -1:
         weight = 1 / (1 + shift)
-        value, slope = logarithm, weight * weight
+        value = logarithm
+        slope = weight * weight
     else:  # in a form that stays accurate next to the exponents 0 and -1
         weight = np.exp(logarithm / exponent)
         value = -np.expm1(logarithm * ((exponent + 1) / exponent)) / (exponent + 1)
@@ -65,7 +67,8 @@ def solve_multiplier(
     b, q, n = moments.shape
     found = Inner(start.copy(), np.full(b, np.inf), np.ones((b, n)), np.zeros((b, q, q)))
     pick = np.arange(b)
-    best, best_value = np.zeros((b, q)), np.zeros(b)  # a zero multiplier is worth zero
+    best = np.zeros((b, q))
+    best_value = np.zeros(b)  # a zero multiplier is worth zero
     step = start.copy()
     # Above an exponent of one the weights have a kink at zero, which slows the steps down.
     for iteration in range(500 if exponent > 1 else 100):
@@ -87,13 +90,18 @@ def solve_multiplier(
         done = better & ~hopeless & ((gradient * newton).sum(1) <= tol * (1 + value))
         for whole, part in zip(found, (trial, value, weights, inverse), strict=True):
             whole[pick[done]] = part[done]
-        best[better], best_value[better] = trial[better], value[better]
+        best[better] = trial[better]
+        best_value[better] = value[better]
         # A warm start that is worse than zero is dropped; any other step is shortened.
         step = np.where(better[:, None], newton, step * (0.25 if iteration else 0.0))
         going = ~(done | hopeless)
         if not going.any():
             break
         if not going.all():
-            pick, moments, counts = pick[going], moments[going], counts[going]
-            best, best_value, step = best[going], best_value[going], step[going]
+            pick = pick[going]
+            moments = moments[going]
+            counts = counts[going]
+            best = best[going]
+            best_value = best_value[going]
+            step = step[going]
     return found

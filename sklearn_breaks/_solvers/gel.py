@@ -77,7 +77,8 @@ class GELMethod:
             second, second_status, _ = self._minimize(retry, restart(retry), fresh)
             improved = second_status < status[failed]
             replaced = failed[improved]
-            joint[replaced], status[replaced] = second[improved], second_status[improved]
+            joint[replaced] = second[improved]
+            status[replaced] = second_status[improved]
             for multiplier, better in zip(multipliers, fresh, strict=True):
                 multiplier[replaced] = better[improved]
         sides = []
@@ -98,7 +99,8 @@ class GELMethod:
 
     def _start_inside_hull(self, problem: FitBatch[RowWindows]) -> Array:
         """Follow EL with a fading penalty on the multiplier, which is finite everywhere."""
-        joint, multipliers = self._start_from_gmm(problem), _zero_multipliers(problem)
+        joint = self._start_from_gmm(problem)
+        multipliers = _zero_multipliers(problem)
         for ridge in (1.0, 1e-2, 1e-4):
             eased = GELMethod(
                 max_iter=min(self.max_iter, 20), tol=1e-4, smoother=self.smoother, ridge=ridge
@@ -120,7 +122,8 @@ class GELMethod:
 
         def objective(joint: Array, pick: Array) -> tuple[Array, Array, Array]:
             size = joint.shape[1]
-            value, gradient = np.zeros(len(joint)), np.zeros_like(joint)
+            value = np.zeros(len(joint))
+            gradient = np.zeros_like(joint)
             curvature = np.zeros((len(joint), size, size))
             for windows, picker, warm in zip(problem.sides, problem.maps, multipliers, strict=True):
                 theta = joint @ picker.T
@@ -148,7 +151,8 @@ class GELMethod:
         jacobian = windows.weighted_jacobian(theta, pick, inner.weights, self.smoother)
         if not self.etel:  # by the envelope theorem, the multiplier's own move adds nothing
             return inner.value, -apply(jacobian.mT, inner.multiplier), jacobian
-        inside, counts = windows.inside[pick], windows.counts[pick]
+        inside = windows.inside[pick]
+        counts = windows.counts[pick]
         mean_weight = (inner.weights * inside).sum(1) / counts
         value = counts * np.log(mean_weight) - np.log(inner.weights).sum(1)
         # Here it does count: the multiplier moves so as to keep the weighted moments at zero.

@@ -72,7 +72,8 @@ class GMMMethod:
             n_rounds = 0  # the weight makes no difference
         moving = np.zeros(len(joint), dtype=bool)
         for _ in range(n_rounds):
-            previous, weights = joint, self.efficient_weights(problem, joint)
+            previous = joint
+            weights = self.efficient_weights(problem, joint)
             joint, status, more = self.solve(problem, weights, joint)
             n_iter += more
             moving = np.abs(joint - previous).max(1) > self.tol**0.5 * 1e-4
@@ -82,7 +83,8 @@ class GMMMethod:
             status = np.maximum(status, moving * Status.NOT_CONVERGED)
         if self.steps == "cue" and n_rounds:
             joint, status, more = self._solve_continuously_updated(problem, joint)
-            weights, n_iter = self.efficient_weights(problem, joint), n_iter + more
+            weights = self.efficient_weights(problem, joint)
+            n_iter = n_iter + more
         fit = Fit(self._describe(problem, joint, weights), status, n_iter)
         if problem.is_exactly_identified and not problem.model.is_affine:
             # Short of a bound, a minimum that is not a root solves nothing.
@@ -169,7 +171,8 @@ class GMMMethod:
             for windows, theta, weight, variance in zip(
                 problem.sides, problem.thetas(joint), weights, variances, strict=True
             ):
-                sums, jacobian = windows.sums(theta, EVERY), windows.jacobian(theta, EVERY)
+                sums = windows.sums(theta, EVERY)
+                jacobian = windows.jacobian(theta, EVERY)
                 criterion = quadratic_form(sums, weight)
                 sides.append(Side(theta, criterion, sums, jacobian, variance, weight))
         return sides
@@ -202,7 +205,8 @@ class GMMMethod:
 
         The probabilities sum to one and satisfy the moments, but may be negative.
         """
-        inside, counts = windows.inside[:, None], windows.counts[:, None, None]
+        inside = windows.inside[:, None]
+        counts = windows.counts[:, None, None]
         moments = windows.moments(side.theta, EVERY)
         local = convolve(moments, self.long_run.weights) * inside
         local -= local.sum(-1, keepdims=True) / counts * inside
@@ -220,11 +224,14 @@ def _criterion(
 ) -> tuple[Array, Array, Array, list[Array]]:
     """Return the value, gradient and Gauss-Newton Hessian, and each side's weighted sums."""
     size = joint.shape[1]
-    value, gradient = np.zeros(len(joint)), np.zeros_like(joint)
-    curvature, tilts = np.zeros((len(joint), size, size)), []
+    value = np.zeros(len(joint))
+    gradient = np.zeros_like(joint)
+    curvature = np.zeros((len(joint), size, size))
+    tilts = []
     for windows, picker, weight in zip(problem.sides, problem.maps, weights, strict=True):
         theta = joint @ picker.T
-        sums, jacobian = windows.sums(theta, pick), windows.jacobian(theta, pick) @ picker
+        sums = windows.sums(theta, pick)
+        jacobian = windows.jacobian(theta, pick) @ picker
         tilts.append(apply(weight, sums))
         value += (sums * tilts[-1]).sum(1)
         gradient += 2 * apply(jacobian.mT, tilts[-1])
@@ -261,7 +268,8 @@ def settle(model: MomentModel, max_iter: int) -> MomentModel:
         joint, status, _ = method.solve(
             problem, scale_free_weights(problem), np.zeros(problem.shape)
         )
-        previous, model = model, model.recentered(joint[0])
+        previous = model
+        model = model.recentered(joint[0])
         # Each round improves the scales and the weight, which a far start makes poor.
         turn = np.abs(previous.coordinates @ model.basis).max()
         near = np.abs(joint).max() < 0.5

@@ -15,7 +15,9 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 _FIRST_RADIUS = 2.0
 _SMALLEST_RADIUS = 1e-10
 _FLAT = 1e-13  # curvature, relative to the largest, that counts as none
-_FAR, _RUNAWAY = 30.0, 1e4  # in moves that each change the moments by their own size
+# Distances, in moves that each change the moments by their own size.
+_FAR = 30.0
+_RUNAWAY = 1e4
 
 
 def minimize(
@@ -58,7 +60,10 @@ def minimize(
         if not going.any() or n_iter == max_iter:
             break
         n_iter += 1
-        pick, step, hessian, size = pick[going], step[going], hessian[going], size[going]
+        pick = pick[going]
+        step = step[going]
+        hessian = hessian[going]
+        size = size[going]
 
         trial = point[pick] + step
         if bounds is not None:
@@ -74,12 +79,15 @@ def minimize(
             better & (gained > promised / 4), np.maximum(radius[pick], 3 * length), length / 4
         )
         correction[pick[~better]] = 0.0
-        pick, step = pick[better], step[better]
+        pick = pick[better]
+        step = step[better]
         new_value, new_gradient, new_curvature = (part[better] for part in found)
         missed = new_gradient - gradient[pick] - apply(new_curvature + correction[pick], step)
         correction[pick] += _rank_one(missed, step)
-        point[pick], value[pick] = trial[better], new_value
-        gradient[pick], curvature[pick] = new_gradient, new_curvature
+        point[pick] = trial[better]
+        value[pick] = new_value
+        gradient[pick] = new_gradient
+        curvature[pick] = new_curvature
     return point, status, max(n_iter, 1)
 
 
@@ -109,7 +117,8 @@ def minimize_updated(
         with np.errstate(all="ignore"):
             lower = objective(point[lost], lost)[0] > objective(second, lost)[0]
         found = lower & (outcome == Status.OK) & (np.abs(second).max(1) <= _RUNAWAY * reach[lost])
-        point[lost[found]], status[lost[found]] = second[found], Status.OK
+        point[lost[found]] = second[found]
+        status[lost[found]] = Status.OK
         n_iter += more
     return point, status, n_iter
 
@@ -132,7 +141,9 @@ def _step(
     hessian = curvature + correction
     if free is not None:
         both = free[:, :, None] & free[:, None, :]
-        gradient, hessian, curvature = gradient * free, hessian * both, curvature * both
+        gradient = gradient * free
+        hessian = hessian * both
+        curvature = curvature * both
     values, vectors = np.linalg.eigh(hessian)
     indefinite = values[:, 0] < -_FLAT * np.abs(values[:, -1])
     if indefinite.any():

@@ -106,7 +106,9 @@ def diagnose(
     """
     check_between("alpha", alpha, 0, 1)
     bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
-    cuts, workers, test = bound.cuts(trim), Workers(n_jobs, verbose), OneBreakTest(bound.method)
+    cuts = bound.cuts(trim)
+    workers = Workers(n_jobs, verbose)
+    test = OneBreakTest(bound.method)
     can_be_wrong = bound.model.n_moments > bound.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
     parameters = run_test(bound, test, cuts, workers, 0)
@@ -136,7 +138,8 @@ def diagnose(
         verdict = "parameter change"
         explanation = f"The parameters changed at {dates}. Fit each regime by itself."
     else:
-        verdict, explanation = "stable", "There is no evidence that the parameters changed."
+        verdict = "stable"
+        explanation = "There is no evidence that the parameters changed."
     if verdict != "misspecified":
         explanation += (
             " The moment conditions show no other fault."
@@ -148,7 +151,8 @@ def diagnose(
 
 def _within_regimes(bound: BoundModel, partition: Partition) -> HypothesisTest:
     """Return the sum of the regimes' J tests."""
-    statistic, df = 0.0, 0
+    statistic = 0.0
+    df = 0
     for segment in partition.segments:
         model = bound.segment(*segment)
         side, status = fit_whole(model, serially_robust(bound.method).tuned(model))

@@ -156,11 +156,13 @@ def multiple_break_test(
     def result(name: str, null: str, value: float, law: NullLaw) -> HypothesisTest:
         return HypothesisTest(name, null, value, float(law.sf(value)), rank, law)
 
-    sup_f, sup_f_next = {}, {}
+    sup_f = {}
+    sup_f_next = {}
     for k, partition in partitions.items():
         value = _wald(bound, partition.edges) / k
         sup_f[k] = result(f"supF({k})", "no break", value, distributions.sup_f(df, k, share))
-        if k < counts[-1] and (splits := _one_more(scanner, partition)):
+        splits = _one_more(scanner, partition) if k < counts[-1] else []
+        if splits:
             law = distributions.sup_f_next(df, k, share)
             sup_f_next[k] = result(f"supF({k + 1}|{k})", count_breaks(k), max(splits), law)
     scanner.failures.warn()
@@ -199,7 +201,8 @@ def _one_more(scanner: SegmentScanner, partition: Partition) -> list[float]:
 
 def _wald(bound: BoundModel, edges: tuple[int, ...]) -> float:
     """Return the Wald statistic that the regimes' parameters are equal."""
-    model, method = bound.model, bound.method
+    model = bound.model
+    method = bound.method
     if model.exact:
         return 0.0
     regimes = bound.regimes(edges)
@@ -207,13 +210,15 @@ def _wald(bound: BoundModel, edges: tuple[int, ...]) -> float:
     pooled_variance = method.cov == "homoskedastic"
     if pooled_variance or not model.changing.all():
         fit = _tuned_on_regimes(bound, problem).fit(problem)
-        sides, status = fit.sides, fit.status[0]
+        sides = fit.sides
+        status = fit.status[0]
     else:
         fits = [
             _tuned_on_regimes(bound, alone).fit(alone)
             for alone in map(FitBatch.restricted, regimes)
         ]
-        sides, status = [fit.sides[0] for fit in fits], max(fit.status[0] for fit in fits)
+        sides = [fit.sides[0] for fit in fits]
+        status = max(fit.status[0] for fit in fits)
     if status:
         raise ValueError(
             f"The fit of a regime between rows {edges} {Status(status).describe()}. Raise trim or "

@@ -162,7 +162,8 @@ def stability_test(
     """
     bound = BoundModel.read(estimator, X, y, time=time, missing=missing, changing=changing)
     test = OneBreakTest(bound.method, hypothesis, statistic, functional, n_bootstrap)
-    workers, seed = Workers(n_jobs, verbose), draw_seed(random_state, n_bootstrap)
+    workers = Workers(n_jobs, verbose)
+    seed = draw_seed(random_state, n_bootstrap)
     if hypothesis != "parameters":
         bound.require_overidentified()
     if at is None:
@@ -171,7 +172,9 @@ def stability_test(
 
 
 def _known_split(bound: BoundModel, at: Any) -> int:
-    row, n, needed = bound.sample.row_at(at, "at"), len(bound.sample), bound.rows_needed
+    row = bound.sample.row_at(at, "at")
+    n = len(bound.sample)
+    needed = bound.rows_needed
     if not needed <= row <= n - needed:
         raise ValueError(
             f"at={at!r} leaves {row} rows before the break and {n - row} after it, but each side "

@@ -84,9 +84,10 @@ def sowell_test(
     law = family(n_bridges if df else 1, len(motion))
     functional = "ave" if statistic == "L" else "exp"
     value = reduce_path(path, functional)
+    symbol = "log E" if statistic == "E" else "L"
     suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
     return StabilityResult(
-        name=f"Sowell's {'log ' * (statistic == 'E')}{statistic}{suffix} test",
+        name=f"Sowell's {symbol}{suffix} test",
         null=NULLS[hypothesis],
         statistic=value,
         pvalue=float(law.sf(value)) if df else 1.0,
