@@ -52,7 +52,7 @@ class FunctionModel(MomentModel):
             )
         # A moment may vanish at the start by accident, so nothing is dropped yet.
         sizes = root_mean_square(values)
-        self._center(start, self._natural_scales(start, sizes))
+        self.center(start, self._natural_scales(start, sizes))
         self._first_scales = self.scales
         sizes[sizes == 0] = 1.0
         self.loadings = np.diag(sizes)
@@ -70,13 +70,13 @@ class FunctionModel(MomentModel):
         with np.errstate(all="ignore"):  # the solver backs away from non-finite values
             return checked(name, function(params.copy(), X, y), (len(X), *shape))
 
-    def _center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
+    def center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
         self.origin = params
         self.scales = scales
         self.basis = np.diag(scales) if basis is None else basis
         units = self.basis.diagonal()
         self.coordinates = np.linalg.inv(self.basis / scales[:, None]) / scales
-        self._step = difference_step(np.max(np.abs(params) / scales))
+        self.step = difference_step(np.max(np.abs(params) / scales))
         if np.isfinite(self.limits).any():
             self.bounds = (self.limits[0] - params) / units, (self.limits[1] - params) / units
 
@@ -93,7 +93,7 @@ class FunctionModel(MomentModel):
         """Return central differences with respect to `theta`, stacked on a new first axis."""
         probe = Probe(function, params, self.limits)
         with np.errstate(all="ignore"):
-            return np.array([probe.slope(j, d, self._step) for j, d in enumerate(self.basis.T)])
+            return np.array([probe.slope(j, d, self.step) for j, d in enumerate(self.basis.T)])
 
     def _slopes(self, params: Array, rows: slice) -> Array:
         """Return the derivatives of the user's moments, of shape (p, n, q_user)."""
@@ -111,7 +111,7 @@ class FunctionModel(MomentModel):
         with np.errstate(all="ignore"):
             near, far = (
                 np.array([probe.slope(j, d, step) for j, d in enumerate(self.basis.T)])
-                for step in (self._step, 7 * self._step)
+                for step in (self.step, 7 * self.step)
             )
             size = np.linalg.norm(near)
             # Differences say nothing about moments that jump, whose Jacobian is an approximation.
@@ -134,10 +134,10 @@ class FunctionModel(MomentModel):
             values = values * (root_mean_square(values) > self._rounding(params))
             model.exact = not values.any()
             if model.exact:  # there is no scale to go by
-                model._center(params, self.scales, self.basis)
+                model.center(params, self.scales, self.basis)
                 return model
             sizes = root_mean_square(values)
-            model._straighten(params, sizes)
+            model.straighten(params, sizes)
         series = values.T
         if isinstance(self.function, ResidualMoments):
             residual = self._residual(params, ALL_ROWS)
@@ -146,24 +146,24 @@ class FunctionModel(MomentModel):
         whitened = orthonormalize(series, 1e-12)
         model.loadings = whitened.coordinates.T
         model.whitening = whitened.weights.T
-        model._step = max(model._step, difference_step(np.max(np.abs(model.whitening) @ sizes)))
+        model.step = max(model.step, difference_step(np.max(np.abs(model.whitening) @ sizes)))
         if isinstance(self.function, ResidualMoments):
             model.instruments = whitened.vectors
         return model
 
-    def _straighten(self, params: Array, sizes: Array) -> None:
+    def straighten(self, params: Array, sizes: Array) -> None:
         """Centre on `params`, along directions that move the moments by about their `sizes`."""
         scales = self._natural_scales(params, sizes)
-        self._center(params, scales, self.basis * (scales / self.scales))
+        self.center(params, scales, self.basis * (scales / self.scales))
         if len(params) > 1:
             basis = Probe(self.call, params, self.limits).untangled(
                 self.basis,
                 self._slopes(params, ALL_ROWS),
                 np.where(sizes > 0, sizes, np.inf),
                 np.argsort(~self.changing, kind="stable"),
-                self._step,
+                self.step,
             )
-            self._center(params, scales, basis)
+            self.center(params, scales, basis)
 
     def declared_instruments(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's instruments, of shape (n, q_user)."""

@@ -63,7 +63,7 @@ class GELMethod:
         """Minimise from `start` or from two-step GMM, then from other starts where that fails."""
         multipliers = _zero_multipliers(problem)
         joint = self._start_from_gmm(problem) if start is None else start
-        joint, status, n_iter = self._minimize(problem, joint, multipliers)
+        joint, status, n_iter = self.minimize(problem, joint, multipliers)
         other = _origin if start is None else self._start_from_gmm
         for restart in (other, self._start_inside_hull):
             failed = np.flatnonzero(status != Status.OK)
@@ -74,7 +74,7 @@ class GELMethod:
                 problem.maps,
             )
             fresh = _zero_multipliers(retry)
-            second, second_status, _ = self._minimize(retry, restart(retry), fresh)
+            second, second_status, _ = self.minimize(retry, restart(retry), fresh)
             improved = second_status < status[failed]
             replaced = failed[improved]
             joint[replaced] = second[improved]
@@ -105,10 +105,10 @@ class GELMethod:
             eased = GELMethod(
                 max_iter=min(self.max_iter, 20), tol=1e-4, smoother=self.smoother, ridge=ridge
             )
-            joint = eased._minimize(problem, joint, multipliers)[0]
+            joint = eased.minimize(problem, joint, multipliers)[0]
         return joint
 
-    def _minimize(
+    def minimize(
         self, problem: FitBatch[RowWindows], start: Array, multipliers: list[Array]
     ) -> tuple[Array, Array, int]:
         objective = self.objective(problem, multipliers)

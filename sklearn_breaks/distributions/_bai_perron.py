@@ -180,7 +180,7 @@ class UDMax(SimulatedLaw):
 
     def _log_tail(self, x: Array) -> Array:
         # The maximum includes supF(1), whose law is known without simulation error.
-        return np.maximum(super()._log_tail(x), sup_f(self.df, 1, self.trim)._logsf(x))
+        return np.maximum(super()._log_tail(x), sup_f(self.df, 1, self.trim).logsf(x))
 
     def _weights(self) -> Array:
         return np.ones(self.max_breaks)
@@ -214,7 +214,7 @@ class SupFNext(PositiveLaw):
     trim: tuple[float, float]
 
     def _log_tail(self, x: Array) -> Array:
-        single = sup_f(self.df, 1, self.trim)._logsf(x)
+        single = sup_f(self.df, 1, self.trim).logsf(x)
         n_regimes = self.n_breaks + 1
         with np.errstate(divide="ignore"):
             largest = np.log(-np.expm1(n_regimes * np.log1p(-np.exp(single))))

@@ -99,7 +99,7 @@ def _critical_value(law: PositiveLaw, alpha: float) -> float:
 
     @lru_cache
     def excess(x: float) -> float:
-        return float(law._logsf(np.array([x]))[0]) - math.log(alpha)
+        return law.logsf(x) - math.log(alpha)
 
     low, high = 4.0, 16.0
     while excess(high) > 0:

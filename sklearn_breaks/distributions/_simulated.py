@@ -43,20 +43,20 @@ class SimulatedLaw(PositiveLaw):
 
     def _log_tail(self, x: Array) -> Array:
         tail = self._tail()
-        knots, matches = _knots(self)
+        knots, matches = self._knots()
         y = x**tail.power
         with np.errstate(over="ignore"):
             matched = np.interp(y, knots, matches) + tail.slope * np.maximum(y - knots[-1], 0)
         return chi2_logsf(tail.df, np.minimum(matched, sys.float_info.max))
 
-
-@lru_cache(maxsize=1024)
-def _knots(law: SimulatedLaw) -> tuple[Array, Array]:
-    draws, tail = law._draw(), law._tail()
-    last = special.ndtri(1 - min(_DRAWS_BEYOND_LAST_KNOT / draws.size, 0.05))
-    levels = special.ndtr(np.linspace(special.ndtri(20 / draws.size), last, 48))
-    knots = np.quantile(draws, levels) ** tail.power
-    return np.append(0.0, knots), np.append(0.0, special.chdtri(tail.df, 1 - levels))
+    @lru_cache(maxsize=1024)  # noqa: B019 - equal laws share one simulation
+    def _knots(self) -> tuple[Array, Array]:
+        draws = self._draw()
+        tail = self._tail()
+        last = special.ndtri(1 - min(_DRAWS_BEYOND_LAST_KNOT / draws.size, 0.05))
+        levels = special.ndtr(np.linspace(special.ndtri(20 / draws.size), last, 48))
+        knots = np.quantile(draws, levels) ** tail.power
+        return np.append(0.0, knots), np.append(0.0, special.chdtri(tail.df, 1 - levels))
 
 
 def seeded_generator(*key: int) -> np.random.Generator:

@@ -78,7 +78,7 @@ class SupWald(PositiveLaw):
             return chi2_logsf(self.df + self.extra_df, x)
         if self.extra_df:
             alone = SupWald(self.df, self.trim, self.n_samples, 0)
-            return add_chi2(alone._logsf, self.df, self.extra_df, x)
+            return add_chi2(alone.logsf, self.df, self.extra_df, x)
         if self.n_samples is None:
             return log_passage_probability(self.df, log_odds(last) - log_odds(first), x)
         return _log_tail_on_grid(self.df, first, last, self.n_samples, x)

@@ -77,7 +77,7 @@ def test_positive_laws_start_at_zero(law):
 
 def test_a_simulated_law_is_the_same_when_simulated_again():
     law = laws.exp_wald(1, 0.45)
-    cached, fresh = _simulated._knots(law), _simulated._knots.__wrapped__(law)
+    cached, fresh = law._knots(), _simulated.SimulatedLaw._knots.__wrapped__(law)
     np.testing.assert_array_equal(cached, fresh)
 
 
