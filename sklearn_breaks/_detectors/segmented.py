@@ -22,7 +22,7 @@ from sklearn_breaks._estimators.state import VersionedEstimator
 from sklearn_breaks._input import Sample, Table, check_columns
 from sklearn_breaks._results import Summary
 from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import once_a_fit
+from sklearn_breaks._warn import holding_warnings, once_a_fit, warn
 
 
 class DefaultDetector(BreakDetector):
@@ -236,10 +236,14 @@ def _fit_and_read(detector: BreakDetector, X: Any, y: Any) -> Sample:
 def _fit_each_regime(estimator: Any, sample: Sample, breakpoints: Array) -> list[Any]:
     edges = [0, *sample.positions.searchsorted(breakpoints), len(sample)]
     estimators = []
-    for start, stop in pairwise(edges):
-        regime = sample.take(start, stop)
+    for index, span in enumerate(pairwise(edges)):
+        regime = sample.take(*span)
         target = None if regime.y is None else regime.y.copy()  # the estimator may write to it
-        fitted = clone(estimator).fit(sample.table.rows(regime.callers_rows()), target)
+        with holding_warnings() as held:
+            fitted = clone(estimator).fit(sample.table.rows(regime.callers_rows()), target)
+        context = f"In regime {index}: " if len(breakpoints) else ""
+        for message, category in held:
+            warn(context + message, category)
         if isinstance(fitted, MomentEstimator):
             mark_as_regime(fitted)
         estimators.append(fitted)
