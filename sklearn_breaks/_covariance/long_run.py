@@ -95,14 +95,16 @@ def tune_long_run(cov: str | HAC, moments: Array) -> LongRun:
         return LongRun()
     # Tuning on whitened moments makes it independent of the columns' units.
     basis = orthonormalize(moments)
-    series, autoregression = basis.vectors, None
+    series = basis.vectors
+    autoregression = None
     if cov.prewhiten and len(series):
         slopes = np.linalg.lstsq(series[:, :-1].T, series[:, 1:].T)[0].T
         left, sizes, right = np.linalg.svd(slopes)
         slopes = (left * np.minimum(sizes, MAX_PERSISTENCE)) @ right
         series = series[:, 1:] - slopes @ series[:, :-1]
         autoregression = basis.coordinates.T @ slopes @ basis.weights.T
-    kernel, bandwidth = KERNELS[cov.kernel], cov.bandwidth
+    kernel = KERNELS[cov.kernel]
+    bandwidth = cov.bandwidth
     if isinstance(bandwidth, str):
         bandwidth = choose_bandwidth(series, kernel, bandwidth, lost_rows=int(cov.prewhiten))
     weights = lag_weights(kernel.weight, bandwidth, moments.shape[1])

@@ -10,7 +10,8 @@ from sklearn.utils import check_random_state
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._typing import Array
 
-_UP, _DOWN = (1.0, 0.1), (-1.0, -0.1)
+_UP = (1.0, 0.1)
+_DOWN = (-1.0, -0.1)
 # The break fractions, each regime's intercept and slope, and whether the first stage breaks.
 _DESIGNS = {
     "no-break": ((), (_UP,), False),
@@ -81,7 +82,9 @@ def make_iv_breaks(
     shocks = check_random_state(random_state).standard_normal((6, n_samples))
     shocks[:, 1:] *= np.sqrt(1 - autocorrelation**2)
     series = signal.lfilter([1.0], [1.0, -autocorrelation], shocks)
-    z, u, v = series[:4], series[4], 0.5 * series[4] + np.sqrt(0.75) * series[5]
+    z = series[:4]
+    u = series[4]
+    v = 0.5 * series[4] + np.sqrt(0.75) * series[5]
     if heteroskedastic:
         u = u * np.sqrt((1 + z[0] ** 2) / 2)
 

@@ -101,7 +101,8 @@ def _log_left_tail(u: float, ratio: float) -> float:
     k = 1 + 2 * ratio
     excess = ratio * (1 + ratio)  # (k**2 - 1) / 4
     if ratio > 0.05 and u < 6:
-        near, far = _mills_ratio(u), _mills_ratio(k * u)
+        near = _mills_ratio(u)
+        far = _mills_ratio(k * u)
         log_factor = math.log(2 * (1 + u * u) * near - 2 * u + (near - k * far) / excess)
     else:
         # Bai's terms cancel here. Writing each Mills ratio as an integral over t lets them

@@ -65,7 +65,8 @@ def chi2_logsf(df: float, x: Array) -> Array:
         return np.log(tail)
     result = np.log(np.where(far, 1.0, tail))
     # Legendre's continued fraction, which needs few terms this far out.
-    shape, half = df / 2, x[far] / 2
+    shape = df / 2
+    half = x[far] / 2
     gap = half - shape
     fraction = gap + 9
     for k in range(4, 0, -1):

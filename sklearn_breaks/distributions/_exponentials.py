@@ -100,7 +100,8 @@ class ExpWald(SimulatedLaw):
         # The peaks of exp(Q / 2) are about 1 / Q wide in this time.
         n_steps = int(np.clip((stop - start) * (self.df + 10), 16, _MOST_STEPS))
         times = start + (stop - start) * (np.arange(n_steps) + 0.5) / n_steps
-        rng, n_paths = seeded_generator(1, self.df), _n_paths(n_steps)
+        rng = seeded_generator(1, self.df)
+        n_paths = _n_paths(n_steps)
         process = squared_radii(self.df, times, n_paths, rng)
         draws = log_mean_exp_half(process, np.cosh(times / 2) ** -2)
         return draws + rng.standard_gamma(self.extra_df / 2, n_paths)
@@ -120,7 +121,8 @@ class SowellLogE(SimulatedLaw):
     def _draw(self) -> Array:
         n_steps = min(48 + self.bridge_df + 2 * self.motion_df, _MOST_STEPS)
         s = (np.arange(n_steps) + 0.5) / n_steps
-        rng, n_paths = seeded_generator(2, self.bridge_df, self.motion_df), _n_paths(n_steps)
+        rng = seeded_generator(2, self.bridge_df, self.motion_df)
+        n_paths = _n_paths(n_steps)
         bridges = squared_radii(self.bridge_df, special.logit(s), n_paths, rng)
         motions = squared_radii(self.motion_df, np.log(s), n_paths, rng)
         process = (

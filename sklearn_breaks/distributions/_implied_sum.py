@@ -81,7 +81,8 @@ class ImpliedSum(SimulatedLaw):
         return Tail(2 * self.df, 2 / math.sqrt(variance), power=0.5)
 
     def _draw(self) -> Array:
-        s, rng = self._fractions(), seeded_generator(3, self.df)
+        s = self._fractions()
+        rng = seeded_generator(3, self.df)
         factor = rng.chisquare(self.df, _N_PATHS)
         radii = squared_radii(1, special.logit(s), _N_PATHS, rng)
         squares = (at * (1 - at) * radius for at, radius in zip(s, radii, strict=True))

@@ -19,7 +19,8 @@ def leading_terms(eigenvalues: Array, total: float, df: int) -> Array:
 
     The small terms become one chi-square of the same mean and variance.
     """
-    kept, small = eigenvalues[:_TERMS_KEPT], eigenvalues[_TERMS_KEPT:]
+    kept = eigenvalues[:_TERMS_KEPT]
+    small = eigenvalues[_TERMS_KEPT:]
     terms = np.column_stack([kept, np.full(kept.size, df)])
     mean = total - kept.sum()
     if mean > 1e-12 * total:
@@ -36,7 +37,8 @@ def log_tail(terms: Array, x: Array) -> Array:
     the upper tail above it.
     """
     largest = terms[:, 0].max()
-    rates, shapes = terms[:, 0] / largest, terms[:, 1] / 2
+    rates = terms[:, 0] / largest
+    shapes = terms[:, 1] / 2
     # In these units the generating function is prod((1 - rates t)**-shapes), singular at 1.
     within = np.minimum(x, 2 * largest * _FARTHEST)
     y = np.maximum(within / (2 * largest), 1e-30)
@@ -60,7 +62,8 @@ def _saddle_point(rates: Array, shapes: Array, y: Array, upper: Array) -> tuple[
     The point is in (0, 1) for the upper tail and negative for the lower. Any point gives the
     same integral, so a rough one will do.
     """
-    position, step = np.zeros_like(y), 48.0
+    position = np.zeros_like(y)
+    step = 48.0
     for _ in range(20):
         growth = np.exp(position)
         t = np.where(upper, 1 / (1 + growth), -growth)
