@@ -61,6 +61,18 @@ def test_imports_run_down_the_layers():
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle within a layer
 
 
+def test_no_module_imports_itself_through_others():
+    """Imports in functions and under TYPE_CHECKING count too."""
+    modules = {f"sklearn_breaks.{module}".removesuffix(".__init__"): module for module in IMPORTS}
+
+    def home(name):
+        return modules.get(name) or modules.get(name.rpartition(".")[0])
+
+    graph = {module: set(filter(None, map(home, names))) for module, names in IMPORTS.items()}
+    assert "_options" in graph["_parallel"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
+
+
 def test_the_bottom_layers_know_only_arrays():
     for module, names in IMPORTS.items():
         if DEPTH[part_of(module)] >= DEPTH["_solvers"]:
