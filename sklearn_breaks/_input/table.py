@@ -87,7 +87,7 @@ def read_table(
         return Table(_reject_infinite("X", values, names), names, values, None, None)
     frame = pd.DataFrame(_two_dimensional(X)).infer_objects()
     clock, time_column = _find_clock(frame, time, has_index=False)
-    values, names = _features(frame, time_column)
+    _, values, names = _features(frame, time_column)
     return Table(values, names, values, None, clock, time_column)
 
 
@@ -99,23 +99,26 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool) -> Ta
         clock, time_column = _find_clock(frame, time, has_index=True)
     elif index_clock and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         clock = Clock.read(frame.index, "the index")
-    values, names = _features(frame, time_column)
+    features, values, names = _features(frame, time_column)
+    if frame is X:
+        return Table(values, names, features, frame.index, clock, time_column)
     source = X if time_column is None else frames.drop_column(X, time_column)
     # The row numbers of a frame with no index say nothing of y's, unless they are the clock.
     index_is_clock = clock is not None and time_column is None
-    index = frame.index if frame is X or index_is_clock else None
+    index = frame.index if index_is_clock else None
     return Table(values, names, source, index, clock, time_column)
 
 
-def _features(frame: pd.DataFrame, time_column: int | None) -> tuple[Array, list[str]]:
-    """Return the values and the names of every column but the clock."""
+def _features(frame: pd.DataFrame, time_column: int | None) -> tuple[pd.DataFrame, Array, list[str]]:
+    """Return every column but the clock: as a frame, as floats, and by name."""
     names = _names(frame)
     if time_column is not None:
         frame = frames.drop_column(frame, time_column)
         del names[time_column]
     if not len(frame):
         raise ValueError("X has 0 samples. Check the filter or split that produced it.")
-    return _reject_infinite("X", _frame_values("X", frame, names), names), names
+    values = _frame_values("X", frame, names)
+    return frame, _reject_infinite("X", values, names), names
 
 
 def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
