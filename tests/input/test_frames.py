@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import sklearn
 from sklearn.compose import make_column_selector
 from sklearn.model_selection import cross_val_score
 
@@ -29,6 +30,8 @@ def frame(request):
 
 
 def test_a_pandas_y_in_cross_validation(frame):
+    if frame is pa.table and sklearn.__version__.startswith("1.6."):
+        pytest.skip("scikit-learn 1.6 cannot split a pyarrow table")
     X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
     expected = cross_val_score(GMMRegressor(), X, y)
     found = cross_val_score(GMMRegressor(), frame(X.to_dict("list")), y, error_score="raise")
@@ -132,6 +135,12 @@ def test_selectors_written_for_pandas(frame, selector):
     expected = GMMRegressor(endog="x", instruments=["z1", "z2"]).fit(pd.DataFrame(COLUMNS), Y)
     found = GMMRegressor(endog="x", instruments=selector).fit(frame(COLUMNS), Y)
     np.testing.assert_allclose(found.params_, expected.params_)
+
+
+def test_changing_takes_a_selector_written_for_pandas(frame):
+    detector = BreakDetector(changing=make_column_selector("^x"), n_breaks=1)
+    first, second = detector.fit(frame(COLUMNS), Y).estimators_
+    assert list(first.coef_ == second.coef_) == [False, True, True]
 
 
 def test_a_broken_selector_raises_its_error_on_the_users_frame():

@@ -51,6 +51,8 @@ def test_the_remedies_find_the_break():
 def test_no_warning_where_order_is_idle_or_set_by_a_clock():
     GMMRegressor(cov="robust").fit(X_TRAIN, Y_TRAIN).score(X_TRAIN, Y_TRAIN)
     BreakDetector(time="t").fit(X_TRAIN.assign(t=X_TRAIN.index), Y_TRAIN)
+    SegmentedRegressor().fit(X, Y).score(X_TRAIN, Y_TRAIN)
+    BreakDetector().fit(X, Y).predict(X_TRAIN)
 
 
 def sorted_by_date(dates):

@@ -12,7 +12,7 @@ from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
 from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
 from sklearn_breaks._estimators.scoring import r2
 from sklearn_breaks._estimators.state import state_of
-from sklearn_breaks._input import Sample, Table, select
+from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel
 from sklearn_breaks._solvers import GMMMethod, Method
@@ -138,7 +138,7 @@ class LinearKind(MomentKind):
         offset = self._n_intercepts
         if changing is None:
             return np.ones(offset + np.sum(~excluded), dtype=bool)
-        keys = changing(table.source) if callable(changing) else changing
+        keys = resolve(changing, table.source)
         keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
         intercept = bool(offset) and "intercept" not in table.names and "intercept" in keys
         if intercept:
