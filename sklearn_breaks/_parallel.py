@@ -104,7 +104,7 @@ class _Backend:
     def active(cls) -> Self:
         with joblib.parallel_config() as config:
             backend = config["backend"]
-        is_chosen = isinstance(backend, joblib.ParallelBackendBase)
+        is_chosen = hasattr(backend, "supports_return_generator")  # else it is a placeholder
         if config["require"] == "sharedmem" or (not is_chosen and config["prefer"] == "threads"):
             return cls(shares_memory=True, starts_processes=False)
         if not is_chosen:

@@ -109,7 +109,9 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool) -> Ta
     return Table(values, names, source, index, clock, time_column)
 
 
-def _features(frame: pd.DataFrame, time_column: int | None) -> tuple[pd.DataFrame, Array, list[str]]:
+def _features(
+    frame: pd.DataFrame, time_column: int | None
+) -> tuple[pd.DataFrame, Array, list[str]]:
     """Return every column but the clock: as a frame, as floats, and by name."""
     names = _names(frame)
     if time_column is not None:
