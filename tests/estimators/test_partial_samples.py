@@ -30,11 +30,11 @@ def solve(kind, layout, linear_class, function_class, **options):
         X, y = problems.count_sample()
         moments, slope = problems.count_moments, [1]
         estimator = function_class(problems.COUNT, [0, 0], **options)
-    kind = kind_of(estimator)
-    model = kind.bind(kind.read(X, y), slope if layout == "slope only" else None)
+    model_kind = kind_of(estimator)
+    model = model_kind.bind(model_kind.read(X, y), slope if layout == "slope only" else None)
     sides = RowWindows.between(model, 0, SPLITS), RowWindows.between(model, SPLITS, len(X))
     problem = (FitBatch.restricted if layout == "restricted" else FitBatch.unrestricted)(*sides)
-    fit = kind.method(model).fit(problem)
+    fit = model_kind.method(model).fit(problem)
     assert (fit.status == Status.OK).all()
     joint = np.zeros(np.max(LAYOUTS[layout]) + 1)
     for places, theta in zip(LAYOUTS[layout], fit.thetas, strict=True):
