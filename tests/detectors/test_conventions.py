@@ -93,7 +93,7 @@ def test_models_are_compared_by_their_parameters():
     assert not is_same_model(GMMRegressor(), None)
 
 
-@pytest.mark.parametrize("estimator", EVERY_CLASS, ids=repr)
+@pytest.mark.parametrize("estimator", EVERY_CLASS, ids=lambda each: type(each).__name__)
 def test_a_pipeline_is_scored_with_routing_on(estimator):
     weights = np.arange(120) % 3
     pipeline = make_pipeline(StandardScaler(), clone(estimator)).set_output(transform="pandas")
@@ -183,7 +183,7 @@ def test_inner_estimators_get_the_users_frame(library, maker):
         [GMMRegressor()],
         [DriftMonitor()],
     ],
-    ids=repr,
+    ids=lambda each: type(each).__name__,
 )
 def test_polars_output_gives_the_same_scores(steps):
     pytest.importorskip("polars")
@@ -205,7 +205,7 @@ def test_the_regimes_warn_once_at_the_callers_line(estimator):
     assert str(caught[0].message).startswith("In regimes 0, 1 and 2: 'twin'")
 
 
-@pytest.mark.parametrize("estimator", EVERY_CLASS, ids=repr)
+@pytest.mark.parametrize("estimator", EVERY_CLASS, ids=lambda each: type(each).__name__)
 def test_the_data_are_read_once(estimator, monkeypatch):
     calls = []
     for name in ("read_sample", "read_table"):

@@ -137,7 +137,7 @@ def deviations(theta, X, y):
         SegmentedRegressor(Ridge()),
         DriftMonitor(),
     ],
-    ids=repr,
+    ids=lambda each: type(each).__name__,
 )
 def test_another_version_warns_on_loading(estimator, monkeypatch):
     X, y, _ = regression()
