@@ -1,12 +1,14 @@
 """Prefix sums of arrays too large to hold for every row."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from sklearn_breaks._typing import Array
 
 _BLOCK_ELEMENTS = 2**18  # about what the processor's cache holds
+_ELEMENTS_PER_CALL = 2000  # products that take as long as one call of NumPy does
 
 
 class RunningSums:
@@ -81,3 +83,14 @@ class RunningSums:
             return
         edges = positions.searchsorted(np.arange(positions[0], positions[-1], self._block)[1:])
         yield from (group for group in np.split(positions, edges) if len(group))
+
+
+def block_products(left: Array, right: Array, edges: Array) -> Array:
+    """Return ``left @ right.T`` over the rows between successive edges, on a new last axis."""
+    width = len(left) * len(right)
+    if width * (edges[-1] - edges[0]) > _ELEMENTS_PER_CALL * len(edges):
+        blocks = [left[:, a:b] @ right[:, a:b].T for a, b in pairwise(edges)]
+        return np.stack(blocks, axis=-1)
+    rows = slice(edges[0], edges[-1])
+    starts = edges[:-1] - edges[0]
+    return np.array([np.add.reduceat(each[rows] * right[:, rows], starts, axis=1) for each in left])

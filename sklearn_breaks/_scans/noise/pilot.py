@@ -1,0 +1,159 @@
+"""The pilot segmentation: a first guess at the breaks, from whose errors the noise is measured.
+
+Errors from a fit with no breaks show every break as persistence, and errors from a fit with too
+many show persistence as breaks. So each partition gets its own model of the noise, and the pair
+with the least penalised likelihood wins.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sklearn_breaks._linalg import orthonormalize, psd_inverse
+from sklearn_breaks._scans.noise.dependence import Dependence, fit_dependence, periodogram
+from sklearn_breaks._scans.noise.ladder import WindowSums, ladder
+from sklearn_breaks._scans.noise.regression import ErrorRegression
+from sklearn_breaks._scans.noise.whitener import whiten_each
+from sklearn_breaks._typing import Array
+
+# A break costs the chi-square that chance reaches once in this many times the number of rows.
+_ODDS_PER_ROW = 30.0
+# Steps fitted to persistent noise come in all sizes, and it takes the faint ones to leave white
+# errors. So breaks cost less if they leave white errors and each gains this many times its price.
+_CLEAR = 2.0
+_CREDIBLE_ODDS = 2.0
+_INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
+_DENSITY = 0.5
+_MOST_ROUNDS = 3
+_MOST_REFIT_WORK = 1e7
+_PERSISTENT = 0.1
+_PERFECT_FIT = 1e-26
+
+
+class Pilot(NamedTuple):
+    edges: tuple[int, ...]
+    cost: float  # minus twice the penalised log-likelihood, in the units of the errors
+
+    @property
+    def n_breaks(self) -> int:
+        return len(self.edges) - 2
+
+
+def choose_pilot(
+    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool
+) -> Pilot:
+    """Return the best partition. Shared coefficients are estimated in turn with the dates."""
+    if regression.regressors is not None:
+        # Least squares is biased here, but it fits best and moves whenever the model does. The
+        # tests drop the breaks at which it moves alone.
+        basis = orthonormalize(regression.regressors)
+        n_changing = int(basis.kept[: regression.n_changing].sum())
+        regression = ErrorRegression(regression.errors, basis.vectors, n_changing)
+    pilot = _best_on_ladder(regression, allowed, min_size, independent)
+    if regression.n_changing == len(regression.design):
+        return pilot
+    for _ in range(_MOST_ROUNDS):
+        # A break may hide in a shared column, such as a trend, until one is allowed for.
+        n = regression.n_rows
+        edges = pilot.edges if len(pilot.edges) > 2 else _quarters(allowed, n)
+        rival = _best_on_ladder(_less_shared(regression, edges), allowed, min_size, independent)
+        if rival.cost > pilot.cost - 1:
+            break
+        pilot = rival
+    return pilot
+
+
+def break_penalty(df: int, n_rows: int, odds: float = _ODDS_PER_ROW) -> float:
+    return float(special.chdtri(df, 1 / (odds * n_rows)))
+
+
+def _quarters(allowed: Array, n: int) -> tuple[int, ...]:
+    return tuple(np.unique(allowed[allowed.searchsorted(np.linspace(0, n, 5))]))
+
+
+def _best_on_ladder(
+    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool
+) -> Pilot:
+    n = regression.n_rows
+    units = np.ones((1, 1))
+    if len(regression.errors) > 1:  # weigh the series by their noise, not by their breaks
+        units = np.sqrt(np.mean(np.diff(regression.errors) ** 2, axis=1, keepdims=True) + 1e-300)
+    design = regression.changing
+    sums = WindowSums(ErrorRegression(regression.errors / units, design, len(design)), allowed)
+    strict = break_penalty(regression.df, n)
+    lenient = break_penalty(regression.df, n, _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS)
+    leverages = design**2
+    options = []
+    for points, weakest in ladder(sums, min_size):
+        edges = sums.rows[points]
+        n_breaks = len(edges) - 2
+        n_coefficients = len(regression.design) + n_breaks * len(design)
+        if n_breaks and n_coefficients + n_breaks > n / 2:
+            continue
+        errors = regression.errors - units * sums.fitted(design, points)
+        cost, is_white = _cost(errors, design, edges, independent)
+        # A break beside a short regime has few places to go, and so costs less.
+        is_credible = independent or (is_white and weakest > _CLEAR * strict)
+        penalty = n_breaks * (lenient if is_credible else strict)
+        penalty += np.log(np.diff(edges) / n).sum()
+        # Each break makes another more plausible.
+        penalty -= _DENSITY * special.gammaln(n_breaks + 1)
+        # Errors that are larger where the design is larger make chance gains larger too.
+        squares = ((errors / units) ** 2).sum(0) + _PERFECT_FIT
+        penalty *= max((leverages @ squares).max() / squares.sum(), 1.0)
+        # In a short sample each coefficient takes more than its share of the errors.
+        penalty += errors.size * (-np.log1p(-n_coefficients / (n + 1)) - n_coefficients / (n + 1))
+        options.append(Pilot(tuple(edges.tolist()), cost + penalty))
+    return min(options, key=lambda option: option.cost)
+
+
+def _cost(errors: Array, design: Array, edges: Array, independent: bool) -> tuple[float, bool]:
+    """Return the errors' cost under their best model, and whether that is white noise."""
+    n = errors.shape[1]
+    if independent:
+        variances = np.mean(errors**2, axis=1)
+        fits = [Dependence(np.ones(1), 0.0, variance, 0.0) for variance in variances]
+    else:
+        errors, fits = refit_under_noise(errors, design, edges)
+    cost = sum(fit.cost(n) for fit in fits)
+    is_white = not any(fit.penalty for fit in fits)
+    if len(errors) == 1:
+        return cost, is_white
+    innovations = whiten_each([fit.whitener(n) for fit in fits], errors)
+    products = innovations @ innovations.T + n * _PERFECT_FIT * np.eye(len(errors))
+    sizes = np.sqrt(products.diagonal())
+    correlations = np.linalg.eigvalsh(products / np.outer(sizes, sizes))
+    return cost + n * np.log(np.maximum(correlations, 1e-12)).sum(), is_white
+
+
+def refit_under_noise(errors: Array, design: Array, edges: Array) -> tuple[Array, list[Dependence]]:
+    """Return the regimes' errors and their dependence, after a step of generalised least squares.
+
+    Under persistent noise the regimes' means differ by more than the jump between them, and
+    least squares leaves a spike at each break.
+    """
+    n = errors.shape[1]
+    fits = [fit_dependence(spectrum, n) for spectrum in periodogram(errors)]
+    n_columns = len(design) * (len(edges) - 1)
+    if len(edges) == 2 or n * n_columns**2 > _MOST_REFIT_WORK:
+        return errors, fits
+    errors = errors.copy()
+    for index, fit in enumerate(fits):
+        if not fit.penalty or (whitener := fit.whitener(n)).level_share > _PERSISTENT:
+            continue
+        regimes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        columns = (design * (regimes == np.arange(len(edges) - 1)[:, None, None])).reshape(-1, n)
+        white = whitener(np.vstack([columns, errors[index]]))
+        products = white @ white[:-1].T
+        errors[index] -= products[-1] @ psd_inverse(products[:-1])[0] @ columns
+        fits[index] = fit_dependence(periodogram(errors[index]), n)
+    return errors, fits
+
+
+def _less_shared(regression: ErrorRegression, edges: tuple[int, ...]) -> ErrorRegression:
+    """Return the regression less the shared columns' effect, as estimated with these breaks."""
+    effects = regression.fit_shared(np.empty((0, regression.n_rows)), edges)[0]
+    shared = regression.design[regression.n_changing :]
+    return replace(regression, errors=regression.errors - effects @ shared)
