@@ -1,0 +1,81 @@
+"""How surprising a weighted sum of errors is, given the errors' own distribution."""
+
+import numpy as np
+
+from sklearn_breaks._typing import Array
+
+_BINS = 96
+_MOST_STEPS = 30
+# A little heavier than Student's t(3), the usual model of returns and of counts with bursts.
+_TAIL_INDEX = 2.5
+
+
+def rarity_of_sum(
+    weights: Array, errors: Array, left: Array, others: Array, outliers: Array, excess: float
+) -> float:
+    """Return the chi-square that is as rare as ``weights @ errors``, if the errors are noise.
+
+    `left` is what the alternative leaves of them, `others` is more of the same noise, and
+    `excess` is how many times larger the noise's variance may be here. Within the range of what
+    is left, the errors are their own law. Beyond it they have the heaviest tail that is common.
+    `outliers` were cut off the noise, and count up to the size of the errors tested.
+    """
+    largest = max(np.abs(left).max(), np.abs(others).max(initial=0.0), 1e-11)
+    outliers = outliers + np.sign(outliers) * largest
+    tested = np.abs(errors[np.abs(weights) >= np.abs(weights).max() / 4]).max()
+    # A lone outlier is no law: the tail beyond the second largest is allowed for anyway.
+    edge = max(largest, min(np.sort(np.abs(np.append(outliers, [0, 0])))[-2], tested))
+    clipped = np.clip(errors, -edge, edge)
+    others = np.concatenate([others, np.clip(outliers, -edge, edge)])
+    total = max(weights @ clipped - weights.sum() * clipped.mean(), 0.0) / np.sqrt(excess)
+    beyond = np.maximum(errors * np.sign(weights) / (edge * np.sqrt(excess)), 1.0)
+    within = tilted_evidence(weights, np.concatenate([clipped, others]), total) if total else 0.0
+    return within + 2 * _TAIL_INDEX * float(np.log(beyond).sum())
+
+
+def tilted_evidence(weights: Array, errors: Array, total: float) -> float:
+    """Return the chi-square that is as rare as ``weights @ draws == total``.
+
+    The draws are from `errors`, centred. The result is twice Cramér's rate, the exponential
+    tilting statistic. For normal errors it is ``total**2`` over its variance, for binary ones
+    the binomial likelihood ratio; and no single row can supply more than ``2 log n`` of it.
+    """
+    weights, repeats = _binned(weights)
+    values, counts = _binned(errors - errors.mean())
+    products = weights[:, None] * values
+    shares = counts / counts.sum()
+    largest = products.max(1)
+    products -= largest[:, None]
+    # Past what the errors can reach, the rate is that of reaching it.
+    shortfall = max(repeats @ largest - total, 1e-3 * total)
+    variance = (repeats @ weights**2) * (shares @ values**2)
+    low, high = 0.0, np.inf
+    tilt = total / variance
+    best = 0.0
+    for _ in range(_MOST_STEPS):
+        tilted = np.exp(tilt * products) * shares
+        masses = tilted.sum(1)
+        means = (tilted * products).sum(1) / masses
+        spread = repeats @ ((tilted * products**2).sum(1) / masses - means**2)
+        best = max(best, -tilt * shortfall - repeats @ np.log(masses))
+        slope = -shortfall - repeats @ means
+        if slope**2 <= 1e-3 * spread:
+            break
+        low, high = (tilt, high) if slope > 0 else (low, tilt)
+        tilt += slope / max(spread, 1e-300 + abs(slope) / (4 * tilt))
+        if not low < tilt < high:
+            tilt = (low + high) / 2
+    return 2 * best
+
+
+def _binned(values: Array) -> tuple[Array, Array]:
+    """Return the means and counts of the values in equal bins."""
+    if len(values) <= _BINS:
+        return values, np.ones(len(values))
+    # Symmetric about zero, so that the sign of y makes no difference, and with edges at no
+    # round fraction of the largest value, where rounding would decide.
+    scaled = values * ((_BINS / 2 - 1 / np.pi) / max(np.abs(values).max(), 1e-300))
+    bins = np.rint(scaled).astype(np.intp) + _BINS // 2
+    counts = np.bincount(bins)
+    used = counts > 0
+    return np.bincount(bins, values)[used] / counts[used], counts[used] * 1.0
