@@ -6,13 +6,14 @@ __all__ = [
     "FailedCandidatesWarning",
     "RankWarning",
     "ShortSampleWarning",
+    "TrendWarning",
     "UntimedRowsWarning",
     "WeakInstrumentWarning",
 ]
 
 
 class BreakLimitWarning(UserWarning):
-    """The number of breaks found is the most that the settings allow."""
+    """A limit on the number of breaks, or on the length of regimes, has shaped the answer."""
 
 
 class ConvexHullError(ValueError):
@@ -29,6 +30,10 @@ class RankWarning(UserWarning):
 
 class ShortSampleWarning(UserWarning):
     """The sample has too few rows for what was asked."""
+
+
+class TrendWarning(UserWarning):
+    """A trend explains the data as well as the breaks that were found."""
 
 
 class UntimedRowsWarning(UserWarning):

@@ -128,7 +128,7 @@ class LevelModel(AffineMoments):
     changing = np.array([True])
 
     def __init__(self, series):
-        self.series = series
+        self.levels = series
         self.n_rows = len(series)
         self.origin = series.mean(keepdims=True)
         self.basis = self.loadings = np.array([[series.std()]])
@@ -146,7 +146,7 @@ class LevelModel(AffineMoments):
         return np.array([[-np.ones_like(error)], [error]])
 
     def take(self, rows):
-        return LevelModel(self.series[rows])
+        return LevelModel(self.levels[rows])
 
     def resample(self, signs):
         return LevelModel(self.error * signs)

@@ -55,6 +55,29 @@ class ByClock:
         return self.starts.labels.name is not None or bool(restarts)
 
 
+class Checksum:
+    """Two numbers by which a matrix is known again despite rounding."""
+
+    def __init__(self, values: Array) -> None:
+        self.n_rows = len(values)
+        self.center = np.nanmean(values, axis=0)
+        spread = np.nanstd(values, axis=0)
+        self.weights = np.cos(np.arange(len(spread))) / np.where(spread > 0, spread, 1.0)
+        self.sums = self._sums(values)
+
+    def _sums(self, values: Array) -> Array:
+        rows = np.nan_to_num(values - self.center) @ self.weights
+        # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
+        mixture = np.random.RandomState(0).uniform(-1, 1, size=(2, len(rows)))
+        return mixture @ rows / np.sqrt(len(rows))
+
+    def begins(self, values: Array) -> bool:
+        """Whether the matrix is the first rows of these."""
+        if len(values) < self.n_rows:
+            return False
+        return bool(np.abs(self._sums(values[: self.n_rows]) - self.sums).max() < _ROUNDING)
+
+
 class ByFingerprint:
     """Recognises training rows, and takes any other row to be the future.
 
@@ -67,12 +90,7 @@ class ByFingerprint:
         self.breakpoints = breakpoints
         if not len(breakpoints):
             return
-        self.n_rows = len(values)
-        self.center = np.nanmean(values, axis=0)
-        spread = np.nanstd(values, axis=0)
-        self.weights = np.cos(np.arange(len(spread))) / np.where(spread > 0, spread, 1.0)
-        self.checksums = self._checksums(values)
-
+        self.training_rows = Checksum(values)
         hashes = _hash_rows(values)
         rows = np.argsort(hashes)
         hashes = hashes[rows]
@@ -87,22 +105,10 @@ class ByFingerprint:
     def _regimes_at(self, positions: Array) -> Array:
         return self.breakpoints.searchsorted(positions, side="right")
 
-    def _checksums(self, values: Array) -> Array:
-        """Return two numbers by which the whole matrix is known again despite rounding."""
-        rows = np.nan_to_num(values - self.center) @ self.weights
-        # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
-        mixture = np.random.RandomState(0).uniform(-1, 1, size=(2, len(rows)))
-        return mixture @ rows / np.sqrt(len(rows))
-
-    def _is_training_matrix(self, values: Array) -> bool:
-        if len(values) != self.n_rows:
-            return False
-        return bool(np.abs(self._checksums(values) - self.checksums).max() < _ROUNDING)
-
     def assign(self, table: Table, handle_untimed: str) -> Array:
         n = len(table.values)
         last = len(self.breakpoints)
-        if not last or self._is_training_matrix(table.values):
+        if not last or (n == self.training_rows.n_rows and self.training_rows.begins(table.values)):
             return self._regimes_at(np.arange(n))
         regimes = np.full(n, last)
         known = np.zeros(n, dtype=bool)

@@ -3,12 +3,13 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
-from sklearn_breaks._detectors.report import summarize
+from sklearn_breaks._detectors.report import summarize, tabulate_breaks
 from sklearn_breaks._estimators import find_kind
 from sklearn_breaks._estimators.state import VersionedEstimator
 from sklearn_breaks._options import check_between
@@ -117,10 +118,14 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         statistic: str = "auto",
         dating: str = "difference",
         alpha: float = 0.05,
-        trim: float = 0.15,
+        trim: float | str = "auto",
         min_size: int | None = None,
         max_breaks: int | None = None,
         changing: Any = None,
+        noise: str = "auto",
+        trend: bool | str = False,
+        season: Any = None,
+        variance: bool = False,
         time: Any = None,
         encode: str = "interact",
         handle_untimed: str = "warn",
@@ -141,6 +146,10 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         self.min_size = min_size
         self.max_breaks = max_breaks
         self.changing = changing
+        self.noise = noise
+        self.trend = trend
+        self.season = season
+        self.variance = variance
         self.time = time
         self.encode = encode
         self.handle_untimed = handle_untimed
@@ -172,6 +181,11 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         """
         fit_detector(self, X, y)
         return self
+
+    @property
+    def breaks_(self) -> pd.DataFrame:
+        """The table of breaks, with their dates, intervals and p-values, and what changed most."""
+        return tabulate_breaks(self)
 
     def predict(self, X: Any) -> Array:
         """Return each row's regime, counted from 0.

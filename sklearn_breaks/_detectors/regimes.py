@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_breaks._detectors.assignment import ByClock, ByFingerprint
 from sklearn_breaks._detectors.encoding import Encoder
 from sklearn_breaks._detectors.landmarks import Landmarks
+from sklearn_breaks._detectors.time_effects import TimeEffects, WithEffects
 from sklearn_breaks._estimators import FittedModel, ModelKind, Part
 from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Sample, Table
@@ -28,6 +29,8 @@ class Regimes:
     intervals: DateIntervals
     landmarks: Landmarks
     persistence: float  # the errors' lag-one correlation, where the tests estimated it
+    time_effects: TimeEffects | None
+    is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     is_series: bool  # whether X was one series, not a table
     time_column: int | None
 
@@ -64,9 +67,25 @@ def assign(detector: Any, table: Table) -> Array:
     return regimes_of(detector).assigner.assign(table, detector.handle_untimed)
 
 
+def with_time_effects(
+    detector: Any, models: Sequence[Any], table: Table, regimes: Array
+) -> Sequence[Any]:
+    """Return the models, with the trend and the season on this table if they are the detector's."""
+    state = regimes_of(detector)
+    are_own = all(
+        model.estimator is own for model, own in zip(models, detector.estimators_, strict=True)
+    )
+    if state.time_effects is None or not state.time_effects.adds_up or not are_own:
+        return models
+    effects = state.time_effects.on(table, regimes, detector.handle_untimed)
+    return [WithEffects(model, effects) for model in models]
+
+
 def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[Part]:
     """Return the sample's rows regime by regime, each lot with its model."""
-    regimes = assign(detector, sample.table)[sample.callers_rows()]
+    regimes = assign(detector, sample.table)
+    models = with_time_effects(detector, models, sample.table, regimes)
+    regimes = regimes[sample.callers_rows()]
     return [
         Part(models[regime], select_rows(sample, regimes == regime))
         for regime in np.unique(regimes)

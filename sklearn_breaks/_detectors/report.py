@@ -1,16 +1,18 @@
 """What a fitted detector reports."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._detectors.changes import coefficient_table, largest_changes
 from sklearn_breaks._detectors.regimes import regimes_of
 from sklearn_breaks._input import Sample
 from sklearn_breaks._results import Summary, format_label
-from sklearn_breaks._scans.one_break import Outcome
 from sklearn_breaks._scans.splitter import Segment
 from sklearn_breaks._segmentation.intervals import DateIntervals
+from sklearn_breaks._segmentation.searches.base import SegmentTest
 from sklearn_breaks._typing import Array
 
 _LEVEL = 0.95
@@ -37,24 +39,39 @@ def _facts(detector: Any) -> dict[str, str]:
     else:
         statistic = "score" if detector.statistic == "auto" else detector.statistic
         chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
-    return {
+    facts = {
         "Rows": str(sum(model.n_rows for model in regimes_of(detector).models)),
         "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
         "Search": f"{detector.search}, regimes of at least {detector.min_size_} rows",
     }
+    effects = regimes_of(detector).time_effects
+    if detector.trend:
+        has_trend = effects is not None and effects.trends is not None
+        facts["Trend"] = "linear in each regime, a step of the clock" if has_trend else "none"
+    if detector.season is not None:
+        periods = () if effects is None else effects.periods
+        facts["Season"] = ", ".join(f"{period:.5g} steps" for period in periods) or "none"
+    return facts
 
 
-def _break_table(detector: Any) -> pd.DataFrame:
+def tabulate_breaks(detector: Any) -> pd.DataFrame:
     regimes = regimes_of(detector)
     low, high = regimes.intervals(_LEVEL).T
     columns = {
         "date": detector.break_dates_,
         "position": detector.breakpoints_,
-        "95% from": regimes.landmarks.at(low),
-        "to": regimes.landmarks.at(high),
-        "p-value": detector.pvalues_,
+        "lower": regimes.landmarks.at(low),
+        "upper": regimes.landmarks.at(high),
+        "pvalue": detector.pvalues_,
+        "changed": pd.Index(largest_changes(regimes), dtype=str),
     }
-    return pd.DataFrame(columns).set_axis(range(1, detector.n_breaks_ + 1))
+    return pd.DataFrame(columns)
+
+
+def _break_table(detector: Any) -> pd.DataFrame:
+    headings = {"lower": "95% from", "upper": "to", "pvalue": "p-value"}
+    table = tabulate_breaks(detector).rename(columns=headings)
+    return table.set_axis(range(1, detector.n_breaks_ + 1))
 
 
 def _regime_tables(detector: Any) -> dict[str, pd.DataFrame]:
@@ -68,7 +85,7 @@ def _regime_tables(detector: Any) -> dict[str, pd.DataFrame]:
         caption = f"Regime {i}: {span}, {model.n_rows} rows"
         if dropped := edges[i + 1] - edges[i] - model.n_rows:
             caption += f" and {dropped} dropped"
-        tables[caption] = model.coefficient_table()[["estimate", "std. error", "p-value"]]
+        tables[caption] = coefficient_table(regimes, i)
     return tables
 
 
@@ -81,16 +98,15 @@ def _notes(detector: Any) -> list[str]:
     ]
     if regimes.persistence > _PERSISTENT:
         notes.append(
-            f"The errors are persistent (lag-one correlation {regimes.persistence:.2f}), so the "
-            "tests can miss breaks. Add lags or difference the data; or, if regimes may be short, "
-            "lower trim."
+            f"The errors are persistent (like an AR({regimes.persistence:.2f}) series), so the "
+            "tests can miss breaks. Add lags, trend= or season=, or difference the data."
         )
     if detector.n_failed_:
         notes.append(f"{detector.n_failed_} candidate fits failed and were left out.")
     return notes
 
 
-def tabulate_tests(tests: dict[Segment, Outcome], sample: Sample) -> pd.DataFrame:
+def tabulate_tests(tests: Mapping[Segment, SegmentTest], sample: Sample) -> pd.DataFrame:
     """Return every segment tested, by its positions among the caller's rows."""
     segments = np.array(list(tests), dtype=int).reshape(-1, 2)
     outcomes = tests.values()

@@ -13,7 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_breaks._detectors.comparison import is_same_model
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, split
+from sklearn_breaks._detectors.regimes import (
+    assign,
+    read_features,
+    read_rows,
+    split,
+    with_time_effects,
+)
 from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, kind_of
 from sklearn_breaks._estimators.base import MomentEstimator
 from sklearn_breaks._estimators.fitting import mark_as_regime
@@ -149,11 +155,13 @@ class SegmentedRegressor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator)
         check_is_fitted(self)
         table = read_features(self.detector_, X, fitted=self)
         regimes = assign(self.detector_, table)
+        predictors = [Predictor(estimator) for estimator in self.estimators_]
+        models = with_time_effects(self.detector_, predictors, table, regimes)
         regimes[np.isnan(table.values).any(1)] = -1
         predictions = None
         for regime in np.unique(regimes[regimes >= 0]):
             rows = np.flatnonzero(regimes == regime)
-            found = Predictor(self.estimators_[regime]).predict(table, rows)
+            found = models[regime].predict(table, rows)
             if predictions is None:
                 predictions = np.full((len(regimes), *found.shape[1:]), np.nan)
             predictions[rows] = found

@@ -69,6 +69,16 @@ class AffineModel(AffineMoments):
         values, slopes = self._inputs
         return type(self)(values[:, rows], _rows_of(slopes, rows), self.changing, self.precision)
 
+    @property
+    def series(self) -> Array | None:
+        return self._inputs[0] if self.has_constant_jacobian else None
+
+    def with_series(self, series: Array) -> Self:
+        return type(self)(series, self._inputs[1], self.changing, self.precision)
+
+    def shifted(self, amounts: Array) -> Self:
+        return self.with_series(self._inputs[0] + amounts)
+
     def resample(self, signs: Array) -> Self:
         values = self.loadings @ self.values * signs
         return type(self)(values, self._inputs[1], self.changing, self.precision)

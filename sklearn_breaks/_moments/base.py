@@ -189,6 +189,37 @@ class AffineMoments(MomentModel):
         """Return what one parameter vector leaves: the moments, or a regression's residual."""
         return self.evaluate(theta[None], rows)[0]
 
+    @property
+    def series(self) -> Array | None:
+        """The user's own series (k, n), if the model is each of them less a fit."""
+        return None
+
+    def with_series(self, series: Array) -> Self:
+        """Return the same model of other `series`."""
+        raise NotImplementedError
+
+    def in_series_units(self, errors: Array) -> Array:
+        """Return `errors` in the user's units: those of the `series`, or else of the moments."""
+        return self.loadings @ errors
+
+    def own_errors(self) -> Array:
+        """Return the errors at the first estimate, in the user's units."""
+        return self.in_series_units(self.errors(np.zeros(self.n_params)))
+
+    def shifted(self, amounts: Array) -> Self:
+        """Return the same model with these amounts, in the user's units, added to its errors."""
+        assert self.series is not None
+        return self.with_series(self.series + amounts)
+
+    def with_regressor(self, column: Array) -> Self:
+        """Return a `regression` with one more exogenous regressor, whose effect may break."""
+        raise NotImplementedError
+
+    @property
+    def drift(self) -> "tuple[AffineMoments, Array] | None":
+        """Where every parameter has a trend: the model without it, and the time."""
+        return None
+
     def design(self) -> Array:
         """Return the directions in which each row is informative, of shape (dim, k, n)."""
         return self.slopes

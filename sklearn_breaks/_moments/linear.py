@@ -111,6 +111,22 @@ class LinearModel(AffineMoments):
     def errors(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         return self.residuals(theta[None], rows)
 
+    @property
+    def series(self) -> Array:
+        return self.y[None]
+
+    def with_series(self, series: Array) -> Self:
+        return self._with(self.x, series[0], self.excluded)
+
+    def with_regressor(self, column: Array) -> Self:
+        x = np.vstack([self.x, column])
+        endog = np.append(self.endog, False)
+        changing = np.append(self.changing, True)
+        return type(self)(x, self.y, endog, self.excluded, changing, self.precision)
+
+    def in_series_units(self, errors: Array) -> Array:
+        return errors * self.residual_scale
+
     def design(self) -> Array:
         return self.instruments[:, None]
 

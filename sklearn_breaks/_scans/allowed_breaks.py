@@ -24,6 +24,11 @@ class AllowedBreaks:
         first, last = self.allowed.searchsorted((start + self.min_size, stop - self.min_size + 1))
         return self.allowed[first:last]
 
+    def within(self, start: int, stop: int) -> "AllowedBreaks":
+        """Return the same limits for a segment by itself, whose first row is then row 0."""
+        first, last = self.allowed.searchsorted((start, stop + 1))
+        return AllowedBreaks(stop - start, self.min_size, self.allowed[first:last] - start)
+
     def packed(self, start: int, stop: int) -> list[int]:
         """Return the most breaks that fit in a segment, each as early as it can be."""
         found: list[int] = []

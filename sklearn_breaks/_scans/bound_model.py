@@ -1,7 +1,8 @@
 """Everything that a test or a search starts from."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -10,10 +11,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_breaks._estimators import ModelKind, kind_or_default
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.table import as_column
-from sklearn_breaks._moments import LinearModel, MomentModel, RowWindows
+from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count, is_number
+from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
+from sklearn_breaks._scans.first_step import FirstStepCriterion
+from sklearn_breaks._scans.noise.model import Noise
+from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME
+from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
 from sklearn_breaks._solvers import Method, settle
+from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import ShortSampleWarning
 
@@ -39,6 +46,9 @@ class BoundModel:
     sample: Sample
     model: MomentModel
     method: Method
+    independent: bool = False  # whether the user declares that the errors are
+    has_trend: bool = False
+    n_absorbed: int = 0  # the seasonal coefficients that were fitted and taken out of the model
 
     @classmethod
     def read(
@@ -63,9 +73,39 @@ class BoundModel:
     def rows_needed(self) -> int:
         """The fewest rows in which a regime can be fitted and leave an error."""
         model = self.model
-        if isinstance(model, LinearModel) and model.is_least_squares:
+        if model.is_least_squares:
             return model.split_directions()[0].shape[1] + 1
         return model.n_moments + 1
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The model of the noise. It looks for breaks anywhere, whatever the user's limits."""
+        shortest = max(self.rows_needed, SHORTEST_REGIME)
+        cuts = AllowedBreaks(len(self.sample), shortest, self.sample.regime_starts())
+        return Noise(self.model, cuts, self.method.cov, self.independent, self.n_absorbed)
+
+    @cached_property
+    def criterion(self) -> FirstStepCriterion:
+        if "noise" in vars(self) and self.noise.model is self.model:
+            return self.noise.criterion
+        return FirstStepCriterion(self.model.linearize())
+
+    def without_outliers(self) -> Self:
+        """Return the same with the noise's model, in which isolated outliers are pulled in."""
+        if self.noise.model is self.model:
+            return self
+        cleaned = replace(self, model=self.noise.model)
+        vars(cleaned)["noise"] = self.noise
+        return cleaned
+
+    def run(
+        self, test: OneBreakTest, model: MomentModel, splits: Array, workers: Workers, *seed: int
+    ) -> Outcome:
+        """Run a test on the model, or on a segment of it."""
+        return test.run(model, splits, workers, seed, self.noise if test.needs_noise else None)
+
+    def for_test(self, test: OneBreakTest) -> Self:
+        return self.without_outliers() if test.definition.needs_persistence else self
 
     def cuts(self, trim: Any, min_size: Any = None) -> AllowedBreaks:
         """Return where the sample may be cut; nowhere, if it is too short for any split."""

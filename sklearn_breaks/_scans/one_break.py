@@ -11,13 +11,13 @@ from sklearn_breaks._options import check_choice, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bootstrap import bootstrap_law
-from sklearn_breaks._scans.first_step import FirstStepCriterion
-from sklearn_breaks._scans.noise.persistence import Persistence, estimate_persistence
+from sklearn_breaks._scans.noise.model import Noise
+from sklearn_breaks._scans.noise.persistence import Persistence
 from sklearn_breaks._scans.one_break_law import FUNCTIONALS, reduce_path
 from sklearn_breaks._scans.paths import Path
-from sklearn_breaks._scans.splitter import Splitter
 from sklearn_breaks._scans.statistics import STATISTICS
 from sklearn_breaks._scans.statistics.base import HYPOTHESES, Statistic
+from sklearn_breaks._scans.statistics.robust_score import INDEPENDENT_SCORE
 from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import NullLaw
@@ -48,6 +48,7 @@ class OneBreakTest:
     statistic: str = "auto"
     functional: str = "sup"
     n_bootstrap: int = 0
+    independent: bool = False  # whether the user declares that the errors are
 
     def __post_init__(self) -> None:
         check_choice("hypothesis", self.hypothesis, HYPOTHESES)
@@ -65,28 +66,24 @@ class OneBreakTest:
 
     @property
     def definition(self) -> Statistic:
+        if self.independent and self.statistic == "auto":
+            return INDEPENDENT_SCORE
         return STATISTICS[self.statistic]
 
     @property
-    def needs_persistence(self) -> bool:
+    def needs_noise(self) -> bool:
         return self.definition.needs_persistence or self.n_bootstrap > 0
-
-    def persistence(self, model: MomentModel, cuts: AllowedBreaks) -> Persistence:
-        criterion = FirstStepCriterion(model.linearize())
-        return estimate_persistence(criterion, Splitter.of(criterion, cuts), self.method.cov)
 
     def run(
         self,
         model: MomentModel,
-        cuts: AllowedBreaks,
         splits: Array,
         workers: Workers,
         seed: tuple[int, ...],
-        persistence: Persistence | None = None,
+        noise: Noise | None,
     ) -> Outcome:
-        """Test at the splits. `cuts` is for the pilot, unless `persistence` is given."""
-        if persistence is None and self.needs_persistence:
-            persistence = self.persistence(model, cuts)
+        """Test at the splits. The `noise` is the whole sample's, and needed if `needs_noise`."""
+        persistence = None if noise is None else noise.fitted.persistence
         path = self.path(model, splits, workers, persistence)
         statistic = self.reduce(path.values)
         law = self.law(path, splits, model.n_rows)
@@ -94,9 +91,10 @@ class OneBreakTest:
             return Outcome(statistic, 0.0, law, path)
         if not self.n_bootstrap:
             return Outcome(statistic, float(law.logsf(statistic)), law, path)
-        assert persistence is not None
-        block = persistence.block_length(model.n_rows)
-        of_draw = partial(self._statistic_of_draw, cuts, splits)
+        assert noise is not None
+        block = noise.fitted.persistence.block_length(model.n_rows)
+        cuts = AllowedBreaks(model.n_rows, noise.cuts.min_size, np.r_[0, splits, model.n_rows])
+        of_draw = partial(self._statistic_of_draw, cuts, splits, noise.independent)
         law = bootstrap_law(of_draw, model.linearize(), self.n_bootstrap, block, seed, workers)
         return Outcome(statistic, float(np.log(law.sf(statistic))), law, path)
 
@@ -117,6 +115,10 @@ class OneBreakTest:
     def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
         return self.definition.law(self.hypothesis, self.functional, path, splits, n_rows)
 
-    def _statistic_of_draw(self, cuts: AllowedBreaks, splits: Array, draw: MomentModel) -> float:
-        persistence = self.persistence(draw, cuts) if self.definition.needs_persistence else None
+    def _statistic_of_draw(
+        self, cuts: AllowedBreaks, splits: Array, independent: bool, draw: MomentModel
+    ) -> float:
+        persistence = None
+        if self.definition.needs_persistence:
+            persistence = Noise(draw, cuts, self.method.cov, independent).fitted.persistence
         return self.reduce(self.path(draw, splits, Workers(), persistence).values)

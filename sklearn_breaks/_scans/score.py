@@ -7,6 +7,7 @@ import numpy as np
 
 from sklearn_breaks._linalg import eliminate, orthonormalize, times_transpose
 from sklearn_breaks._moments import AffineMoments, Regression
+from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.running import RunningSums
 from sklearn_breaks._typing import Array
 
@@ -50,8 +51,8 @@ class Projection(ABC):
         """Return the scores (p, n) of the errors given, by default the model's own."""
 
     @abstractmethod
-    def smoothness(self) -> Array:
-        """Return the share of the errors' lag-one correlation that each score inherits."""
+    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
+        """Return the errors given, by default the model's own, with the design of a break."""
 
     @abstractmethod
     def response(self, left: Array, right: Array) -> RunningSums:
@@ -67,8 +68,12 @@ class _ResidualProjection(Projection):
     def scores(self, errors: Array | None = None) -> Array:
         return self.directions * (self.regression.residual if errors is None else errors)
 
-    def smoothness(self) -> Array:
-        return np.clip(autocorrelation(self.directions), 0.0, 1.0)
+    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
+        regressors = None
+        if not self.model.is_least_squares:
+            regressors = self.rotation.T @ self.regression.regressors
+        errors = self.regression.residual[None] if errors is None else errors
+        return ErrorRegression(errors, self.directions, self.n_changing, regressors)
 
     def response(self, left: Array, right: Array) -> RunningSums:
         regressors = (right @ self.rotation.T) @ self.regression.regressors
@@ -81,8 +86,15 @@ class _MomentProjection(Projection):
     def scores(self, errors: Array | None = None) -> Array:
         return self.directions @ (self.model.values if errors is None else errors)
 
-    def smoothness(self) -> Array:
-        return np.ones(len(self.directions))
+    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
+        if self.model.drift is not None:
+            base, time = self.model.drift
+            errors = self.model.values if errors is None else errors
+            errors = base.whitening @ self.model.in_series_units(errors)
+            return Projection.of(base).as_regression(errors).with_column(time - time[0])
+        whitened = orthonormalize(self.scores()[: self.n_changing], floor=_NEGLIGIBLE)
+        series = whitened.weights.T @ self.scores(errors)[: self.n_changing]
+        return ErrorRegression(series, np.ones((1, self.model.n_rows)), 1)
 
     def response(self, left: Array, right: Array) -> RunningSums:
         model = self.model

@@ -1,6 +1,7 @@
 """From a bound model and a detector's options to its breaks, whichever the search."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,13 +9,17 @@ from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import count_breaks, too_many_breaks
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
+from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.splitter import Partition, Segment
 from sklearn_breaks._segmentation.information import CRITERIA, information
+from sklearn_breaks._segmentation.intervals import Reach
+from sklearn_breaks._segmentation.limits import free_search, held_places, warn_of_held_places
 from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.profiles import date_reaches
 from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
 from sklearn_breaks._segmentation.searches import SEARCHES
-from sklearn_breaks._segmentation.searches.base import Found, Search
+from sklearn_breaks._segmentation.searches.base import Found, Search, SegmentTest
+from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch, long_regimes
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
@@ -23,17 +28,18 @@ from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 _MOST_COMPARED = 50
 
 
-class SearchResult(NamedTuple):
+@dataclass(frozen=True)
+class SearchResult:
     """The breaks, and the evidence for them. Rows are those of the bound model."""
 
     partition: Partition
+    reaches: list[Reach]  # of each break's interval
     pvalues: Array
-    tests: dict[Segment, Outcome]  # every segment tested, in order
+    tests: Mapping[Segment, SegmentTest]  # every segment tested, in order
     criterion_values: Array | None  # for 0, 1, 2... breaks
     is_optimal: bool
     min_size: int
     n_failed: int
-    persistence: float  # the largest lag-one correlation that the default test allowed for
 
 
 def check_options(options: SearchOptions) -> None:
@@ -44,6 +50,8 @@ def check_options(options: SearchOptions) -> None:
     check_choice("search", options.search, SEARCHES)
     check_choice("criterion", options.criterion, ("test", *CRITERIA))
     check_choice("dating", options.dating, DATING_STATISTICS)
+    if isinstance(options.trim, str):
+        check_choice("trim, unless it is a share of the sample,", options.trim, ("auto",))
     check_between("alpha", options.alpha, 0, 1)
     if options.n_breaks is None and options.criterion == "test":
         _check_resolution(options.n_bootstrap, options.alpha)
@@ -63,40 +71,62 @@ def find_breaks(
     bound: BoundModel, options: SearchOptions, workers: Workers, seed: int = 0
 ) -> SearchResult:
     """Run the search that the options name. They must have passed `check_options`."""
-    cuts = bound.cuts(options.trim, options.min_size)
-    test = OneBreakTest(bound.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap)
-    scanner = SegmentScanner(bound, cuts, test, workers, dating=options.dating, seed=seed)
-    search = SEARCHES[options.search](scanner, options)
+    cuts = bound.cuts(options.share, options.min_size) if options.has_limit else bound.noise.cuts
+    if options.is_default_search:
+        bound = bound.without_outliers()
+    has_short_regimes = not options.has_limit or cuts.min_size < long_regimes(cuts).min_size
+    is_multiscale = options.is_default_search and has_short_regimes
+    search: Search
+    if is_multiscale:
+        free = search = MultiscaleSearch.of(bound, options, cuts, workers)
+    else:
+        test = OneBreakTest(
+            bound.method, "parameters", options.statistic, "sup", options.n_bootstrap
+        )
+        scanner = SegmentScanner(bound, cuts, test, workers, dating=options.dating, seed=seed)
+        search = SEARCHES[options.search](scanner, options)
+    if options.has_limit:
+        free = free_search(bound)
 
     criterion_values = None
     if options.n_breaks is not None:
         found = _with_count(search, options.n_breaks)
     elif not cuts.capacity():
         warn(f"{bound.too_short(cuts)} No break is reported.", ShortSampleWarning)
-        found = Found(scanner.splitter.whole())
+        found = Found(search.scanner.splitter.whole())
     else:
         found, criterion_values = _count_and_date(search)
 
     tested_in = found.tested_in or found.partition.neighbourhoods
-    pvalues = np.array([scanner.pvalue(segment) for segment in tested_in])
-    scanner.failures.warn()
-    persistence = 0.0
-    if scanner.outcomes and test.definition.needs_persistence:
-        persistence = scanner.persistence.correlation.max()
+    pvalues = np.array([search.pvalue(segment) for segment in tested_in])
+    search.scanner.failures.warn()
+    held = []
+    if options.has_limit and options.n_breaks != 0 and cuts.capacity():
+        held = held_places(free, found.partition, cuts, options.alpha)
+    if held:
+        warn_of_held_places(bound.sample, held, cuts.min_size, _remedy_for_limit(options))
+    # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
+    profiled = bound.has_trend or (is_multiscale and bound.method.cov == "robust")
     return SearchResult(
         partition=found.partition,
+        reaches=date_reaches(bound, found.partition, free.any_scale, held, profiled),
         pvalues=pvalues,
-        tests=scanner.outcomes,
+        tests=search.tests,
         criterion_values=criterion_values,
         is_optimal=found.is_optimal,
-        min_size=scanner.splitter.cuts.min_size,
-        n_failed=scanner.failures.n_failed,
-        persistence=persistence,
+        min_size=search.cuts.min_size,
+        n_failed=search.scanner.failures.n_failed,
     )
 
 
+def _remedy_for_limit(options: SearchOptions) -> str:
+    if options.is_default_search:
+        return "Lower trim or min_size, or leave them at their defaults, which set no limit."
+    return "Lower trim or min_size, or use the default search, criterion and statistic."
+
+
 def _with_count(search: Search, n_breaks: int) -> Found:
-    cuts = search.scanner.cuts
+    cuts = search.limits
     if n_breaks > cuts.capacity():
         raise ValueError(too_many_breaks("n_breaks", n_breaks, cuts.capacity(), cuts.min_size))
     found = search.with_count(n_breaks)
@@ -111,7 +141,7 @@ def _with_count(search: Search, n_breaks: int) -> Found:
 def _count_and_date(search: Search) -> tuple[Found, Array | None]:
     """Return the breaks, and the information criterion of each count if one chose them."""
     options = search.options
-    capacity = search.scanner.splitter.cuts.capacity()
+    capacity = search.cuts.capacity()
     most = capacity
     if options.max_breaks is not None:
         most = min(capacity, options.max_breaks)
@@ -127,7 +157,7 @@ def _count_and_date(search: Search) -> tuple[Found, Array | None]:
         values = np.array([information(fits, each.partition, options.criterion) for each in rivals])
         found = rivals[int(values.argmin())]
 
-    if 0 < found.partition.n_breaks == most:
+    if 0 < found.partition.n_breaks == most and (options.has_limit or most < capacity):
         remedy = "lower trim or min_size" if most == capacity else "raise max_breaks"
         warn(
             f"Found {count_breaks(most)}, the most that the settings allow. There may be "

@@ -2,12 +2,13 @@
 
 import zlib
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._covariance.kernels import MAX_PERSISTENCE
+from sklearn_breaks._input import Sample
 from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._scans.bound_model import BoundModel
@@ -16,6 +17,29 @@ from sklearn_breaks._solvers import FitBatch, GMMMethod
 from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
 from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import break_date
+
+
+class Reach(Protocol):
+    def reach(self, level: float) -> Array:
+        """Return how many rows the interval extends before and after the estimate."""
+
+
+class Widest(NamedTuple):
+    """The interval that holds several others."""
+
+    parts: tuple[Reach, ...]
+
+    def reach(self, level: float) -> Array:
+        return np.max([part.reach(level) for part in self.parts], axis=0)
+
+
+class Stretch(NamedTuple):
+    """The interval that holds a place so many rows after the estimate, whatever the level."""
+
+    rows: int
+
+    def reach(self, level: float) -> Array:
+        return np.array([-self.rows, self.rows])
 
 
 class DateError(NamedTuple):
@@ -48,16 +72,16 @@ class _PositionSet:
 class DateIntervals:
     """Gives the breaks' intervals at any level, as positions among the caller's rows."""
 
-    def __init__(self, bound: BoundModel, edges: tuple[int, ...]) -> None:
+    def __init__(self, sample: Sample, edges: tuple[int, ...], reaches: list[Reach]) -> None:
         self.rows = np.array(edges[1:-1], dtype=int)
-        self.errors = _date_errors(bound, edges)
-        self.positions = _PositionSet(bound.sample.positions)
-        self.starts = _PositionSet(bound.sample.position_of(slice(None)))  # of the timestamps
+        self.reaches = reaches
+        self.positions = _PositionSet(sample.positions)
+        self.starts = _PositionSet(sample.position_of(slice(None)))  # of the timestamps
 
     def __call__(self, level: float) -> Array:
         positions = self.positions.unpack()
         starts = self.starts.unpack()
-        reach = np.array([error.reach(level) for error in self.errors]).reshape(-1, 2)
+        reach = np.array([each.reach(level) for each in self.reaches]).reshape(-1, 2)
         ends = self.rows[:, None] + np.maximum(reach, 0) * [-1, 1]
         rows = np.clip(ends, 1, len(positions) - 1).astype(int)
         intervals = starts[starts.searchsorted(positions[rows], side="right") - 1]
@@ -66,7 +90,7 @@ class DateIntervals:
         return np.maximum(intervals, 1)
 
 
-def _date_errors(bound: BoundModel, edges: tuple[int, ...]) -> list[DateError]:
+def date_errors(bound: BoundModel, edges: tuple[int, ...]) -> list[DateError]:
     """Describe each break by the drift and noise of the criterion on either side of it."""
     if len(edges) == 2:
         return []

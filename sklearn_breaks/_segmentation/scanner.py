@@ -1,17 +1,16 @@
 """Dating and testing segments, for any search."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
+from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
-from sklearn_breaks._scans.noise.persistence import Persistence, estimate_persistence
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
@@ -45,18 +44,28 @@ class SegmentScanner:
         self.seed = seed
         self.failures = Failures()
         self.outcomes: dict[Segment, Outcome] = {}
-        self.criterion = FirstStepCriterion(bound.model.linearize())
-        self._pilot = self.splitter = Splitter.of(self.criterion, cuts)
+        self._models: dict[Segment, MomentModel] = {}
+        self.criterion = bound.criterion
+        self.splitter = Splitter.of(self.criterion, cuts)
         self.is_closed_form = bound.model.is_affine and dating in ("difference", "linearized")
         if not self.is_closed_form:
             if dating == "difference":
                 check_work(bound.model, len(cuts.between(0, cuts.n_rows)))
             self.splitter = Splitter(self._date, cuts)
-        self._pilot.say = self.splitter.say = workers.say
+        self.splitter.say = workers.say
 
-    @cached_property
-    def persistence(self) -> Persistence:
-        return estimate_persistence(self.criterion, self._pilot, self.bound.method.cov)
+    def segment(self, segment: Segment) -> MomentModel:
+        """Return the model of one segment, as the test sees it."""
+        if segment not in self._models:
+            model = self.bound.for_test(self.test).segment(*segment)
+            if model.is_affine:  # quick to bind again, and too large to keep
+                return model
+            self._models[segment] = model
+            if not model.is_settled:
+                self.failures.add(
+                    np.full(len(self.splitter.splits(*segment)), Status.NOT_CONVERGED)
+                )
+        return self._models[segment]
 
     def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
@@ -83,16 +92,10 @@ class SegmentScanner:
             splits = self.splitter.splits(start, stop) - start
             if not len(splits):
                 return None
-            model = self.bound.segment(start, stop)
+            model = self.segment(segment)
             if not model.is_settled:
-                self.failures.add(np.full(len(splits), Status.NOT_CONVERGED))
                 return None
-            allowed = self.cuts.allowed[slice(*self.cuts.allowed.searchsorted((start, stop + 1)))]
-            cuts = AllowedBreaks(stop - start, self.cuts.min_size, allowed - start)
-            persistence = self.persistence if self.test.needs_persistence else None
-            outcome = self.test.run(
-                model, cuts, splits, self.workers, (self.seed, *segment), persistence
-            )
+            outcome = self.bound.run(self.test, model, splits, self.workers, self.seed, *segment)
             self.outcomes[segment] = outcome
             self.failures.add(outcome.path.status)
             self.workers.say(f"Rows {start} to {stop - 1}: p = {outcome.pvalue:.3g}")

@@ -1,6 +1,6 @@
 """Telling a change in the parameters from a model that is wrong."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn_breaks._options import check_between
@@ -17,10 +17,9 @@ from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.paths import fit_whole
 from sklearn_breaks._scans.splitter import Partition
-from sklearn_breaks._scans.statistics.robust_score import serially_robust
+from sklearn_breaks._segmentation.finding import check_options, find_breaks
 from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.scanner import SegmentScanner
-from sklearn_breaks._segmentation.searches.sequential import SequentialSearch
+from sklearn_breaks._segmentation.time_terms import add_time_terms, warn_if_trending
 from sklearn_breaks._solvers import Status
 from sklearn_breaks._stability.single_break import StabilityResult, run_test
 from sklearn_breaks._typing import Array
@@ -67,7 +66,10 @@ def diagnose(
     y: Any = None,
     *,
     alpha: float = 0.05,
-    trim: float = 0.15,
+    trim: float | str = 0.15,
+    noise: str = "auto",
+    trend: bool | str = False,
+    season: Any = None,
     time: Any = None,
     missing: str = "raise",
     n_jobs: int | None = None,
@@ -88,7 +90,10 @@ def diagnose(
     y : array-like of shape (n_samples,), optional
     alpha : float, default=0.05
         The chance of calling a stable model anything else; the two tests share it.
-    trim, time, missing, n_jobs, verbose
+    trim : float or "auto", default=0.15
+        The shortest regime, as a share of the sample. With "auto" the breaks are those of
+        `BreakDetector`, and the two tests that are returned use 0.15.
+    noise, trend, season, time, missing, n_jobs, verbose
         As in `stability_test`.
 
     Returns
@@ -106,25 +111,28 @@ def diagnose(
     """
     check_between("alpha", alpha, 0, 1)
     bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
-    cuts = bound.cuts(trim)
+    terms = add_time_terms(bound, noise, trend, season)
+    bound = terms.bound
+    options = SearchOptions(trim=trim)
+    check_options(options)
+    cuts = bound.cuts(options.share)
     workers = Workers(n_jobs, verbose)
-    test = OneBreakTest(bound.method)
+    test = OneBreakTest(bound.method, independent=bound.independent)
     can_be_wrong = bound.model.n_moments > bound.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
     parameters = run_test(bound, test, cuts, workers, 0)
-    scanner = SegmentScanner(bound, cuts, test, workers)
-    search = SequentialSearch(scanner, SearchOptions(alpha=level))
-    partition = search.by_tests(most=cuts.n_rows).partition
-    scanner.failures.warn()
+    partition = find_breaks(bound, replace(options, alpha=level), workers).partition
+    if partition.n_breaks and not trend:
+        warn_if_trending(terms, partition.n_breaks)
     breakpoints = bound.sample.position_of(list(partition.edges[1:-1]))
     dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
 
     restrictions: HypothesisTest | None = None
     if can_be_wrong and partition.n_breaks:
-        restrictions = _within_regimes(bound, partition)
+        restrictions = _within_regimes(bound, test, partition)
     elif can_be_wrong:
         restrictions = run_test(
-            bound, OneBreakTest(bound.method, "overidentifying"), cuts, workers, 0
+            bound, replace(test, hypothesis="overidentifying"), cuts, workers, 0
         )
 
     if restrictions is not None and restrictions.pvalue < level:
@@ -149,13 +157,13 @@ def diagnose(
     return Diagnosis(verdict, explanation, parameters, restrictions, breakpoints)
 
 
-def _within_regimes(bound: BoundModel, partition: Partition) -> HypothesisTest:
+def _within_regimes(bound: BoundModel, test: OneBreakTest, partition: Partition) -> HypothesisTest:
     """Return the sum of the regimes' J tests."""
     statistic = 0.0
     df = 0
     for segment in partition.segments:
         model = bound.segment(*segment)
-        side, status = fit_whole(model, serially_robust(bound.method).tuned(model))
+        side, status = fit_whole(model, test.definition.tuned(bound.method, model))
         if status:
             raise ValueError(
                 f"The fit of the regime from row {segment[0]} {Status(status).describe()}, so "

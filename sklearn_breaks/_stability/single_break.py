@@ -1,6 +1,6 @@
 """Tests against one break, at a known or unknown date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._segmentation.limits import warn_of_breaks_in_the_trim
+from sklearn_breaks._segmentation.time_terms import add_time_terms
 from sklearn_breaks._typing import Array
 
 NULLS = {
@@ -97,6 +99,9 @@ def stability_test(
     trim: float = 0.15,
     at: Any = None,
     changing: Any = None,
+    noise: str = "auto",
+    trend: bool | str = False,
+    season: Any = None,
     time: Any = None,
     missing: str = "raise",
     n_bootstrap: int = 0,
@@ -133,6 +138,9 @@ def stability_test(
         integer is a position, unless `time` names a clock of numbers.
     changing : names or positions, optional
         The parameters that may change; by default, all.
+    noise, trend, season
+        As in `BreakDetector`, whose model of the noise "auto" shares. The trend's slope is one
+        more parameter that may change.
     time : str or int, optional
         The column, or "index", that orders the rows. A date index does so by default.
     missing : {"raise", "drop"}, default="raise"
@@ -161,13 +169,20 @@ def stability_test(
     (True, 2)
     """
     bound = BoundModel.read(estimator, X, y, time=time, missing=missing, changing=changing)
-    test = OneBreakTest(bound.method, hypothesis, statistic, functional, n_bootstrap)
+    bound = add_time_terms(bound, noise, trend, season).bound
+    test = OneBreakTest(
+        bound.method, hypothesis, statistic, functional, n_bootstrap, bound.independent
+    )
     workers = Workers(n_jobs, verbose)
     seed = draw_seed(random_state, n_bootstrap)
     if hypothesis != "parameters":
         bound.require_overidentified()
     if at is None:
-        return run_test(bound, test, bound.cuts(trim), workers, seed)
+        cuts = bound.cuts(trim)
+        result = run_test(bound, test, cuts, workers, seed)
+        if statistic == "auto" and hypothesis != "overidentifying":
+            warn_of_breaks_in_the_trim(bound, cuts)
+        return result
     return run_test_at(bound, test, _known_split(bound, at), workers, seed)
 
 
@@ -190,7 +205,7 @@ def run_test_at(
 ) -> StabilityResult:
     n = len(bound.sample)
     known = AllowedBreaks(n, 1, np.array([0, split, n]))
-    test = OneBreakTest(test.method, test.hypothesis, test.statistic, "sup", test.n_bootstrap)
+    test = replace(test, functional="sup")
     return run_test(bound, test, known, workers, seed, known_date=True)
 
 
@@ -206,7 +221,7 @@ def run_test(
     splits = cuts.between(0, cuts.n_rows)
     if not len(splits):
         raise ValueError(f"{bound.too_short(cuts)} Use fewer columns, or end_of_sample_test.")
-    outcome = test.run(bound.model, cuts, splits, workers, (seed,))
+    outcome = bound.run(test, bound.for_test(test).model, splits, workers, seed)
     failures = Failures()
     failures.add(outcome.path.status)
     if np.isnan(outcome.statistic):

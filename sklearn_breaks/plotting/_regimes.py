@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of
+from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, with_time_effects
 from sklearn_breaks._detectors.segmented import Predictor
 from sklearn_breaks._input import Sample
 from sklearn_breaks._results import format_label
@@ -103,9 +103,13 @@ class RegimeDisplay:
         predicts_series = y is not None or regimes_of(finder).kind.target == "unused"
         if hasattr(models[0], "predict") and predicts_series:
             rows = sample.callers_rows()
+            predictors = [Predictor(model) for model in models]
+            of_table = sample.in_callers_order(regimes, 0)
             parts = [
-                Predictor(model).predict(sample.table, rows[regimes == regime])
-                for regime, model in enumerate(models)
+                model.predict(sample.table, rows[regimes == regime])
+                for regime, model in enumerate(
+                    with_time_effects(finder, predictors, sample.table, of_table)
+                )
             ]
             predictions = np.concatenate(parts).reshape(len(sample), -1)
             if predictions.shape == observed.shape:

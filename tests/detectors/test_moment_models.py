@@ -46,8 +46,8 @@ def linear(theta, X, y):
 )
 def test_linear_model_in_any_form_has_the_same_breaks(estimator, search):
     X, y, _ = make_iv_breaks("two-equal", 200, break_scale=0.6, random_state=0)
-    expected = BreakDetector(iv_model(), search=search).fit(X, y)
-    found = BreakDetector(estimator, search=search).fit(X, y)
+    expected = BreakDetector(iv_model(), search=search, trim=0.15).fit(X, y)
+    found = BreakDetector(estimator, search=search, trim=0.15).fit(X, y)
     assert expected.n_breaks_ == 2
     np.testing.assert_array_equal(found.breakpoints_, expected.breakpoints_)
     np.testing.assert_allclose(found.pvalues_, expected.pvalues_, rtol=1e-5)
@@ -116,7 +116,7 @@ def test_failed_candidates_are_counted_and_never_chosen():
     levels = np.repeat([3.3, 2.0, 1.0], [36, 44, 120])
     X = levels[:, None] + 0.001 * np.cos(np.arange(200))[:, None] * [1, -1]
     with pytest.warns(FailedCandidatesWarning, match=r"36 of \d+ candidate fits failed"):
-        detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1).fit(X)
+        detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1, trim=0.15).fit(X)
     assert detector.n_failed_ == 36
     assert list(detector.breakpoints_) == [80]
     assert "36 candidate fits failed" in detector.summary()

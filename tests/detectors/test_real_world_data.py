@@ -266,7 +266,7 @@ ERRORS = {
     ),
     "missing time": ({"time": "day"}, X.assign(day=DAYS.where(T != 5)), Y, "missing in rows 5"),
     "trim too small": ({"trim": 0.03}, X, Y, r"needs 5.*trim=0\.05"),
-    "too many columns": ({}, RNG.normal(size=(100, 20)), Y, r"trim=0\.22"),
+    "too many columns": ({"trim": 0.15}, RNG.normal(size=(100, 20)), Y, r"trim=0\.22"),
     "trim in rows": ({"trim": 15}, X, Y, "trim must be"),
     "nothing changes": ({"changing": []}, X, Y, "names no parameter"),
 }
@@ -284,7 +284,7 @@ def test_errors_name_cause_and_remedy(case):
 def test_default_trim_gives_way_in_a_short_sample():
     data, y, _ = regression(20, breaks=())
     with pytest.warns(ShortSampleWarning, match=r"Using trim=0\.2"):
-        assert BreakDetector().fit(data, y).min_size_ == 4
+        assert BreakDetector(trim=0.15).fit(data, y).min_size_ == 4
 
 
 @pytest.mark.parametrize("model", [BreakDetector(), SegmentedRegressor()])

@@ -9,8 +9,8 @@ from tests.release.signatures import public_signatures
 
 RELEASED = json.loads((Path(__file__).parent / "signatures-0.1.0.json").read_text())
 CURRENT = public_signatures()
-# Arguments that a release required, or whose default the upgrade note says has changed.
-NEW_DEFAULTS = {}
+# Arguments whose default the upgrade note says has changed.
+NEW_DEFAULTS = {"BreakDetector": {"trim": "keyword = 'auto'"}}
 
 
 @pytest.mark.parametrize("name", RELEASED)

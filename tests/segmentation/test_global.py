@@ -33,6 +33,7 @@ def sum_of_squares(detector, X, y):
 
 
 @pytest.mark.parametrize("name", STRUCCHANGE)
+@pytest.mark.filterwarnings("ignore:The data point to a break")  # the counts are forced
 def test_equals_strucchange(name, request):
     case = STRUCCHANGE[name]
     if name == "nile":
@@ -70,6 +71,7 @@ def test_least_squares_equals_brute_force(kind, n_breaks):
 
 @pytest.mark.parametrize("n_breaks", [1, 2, 3])
 @pytest.mark.parametrize("design", ["no-break", "two-unequal", "separate"])
+@pytest.mark.filterwarnings("ignore:The data point to a break")  # the counts are forced
 def test_instrumented_equals_brute_force(design, n_breaks):
     for seed in range(3):
         X, y, _ = make_iv_breaks(design, 44, random_state=seed)

@@ -127,6 +127,7 @@ NULLS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
 @pytest.mark.parametrize("case", NULLS)
 def test_false_alarms_are_rare(case):
     rng = np.random.default_rng(0)
@@ -143,20 +144,22 @@ def test_finds_a_change_that_is_undone_under_serial_correlation():
     )
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of the limit, and of a staircase
 @pytest.mark.parametrize("n", [100, 400])
 def test_a_jump_that_does_not_fit_the_trim_hides_nothing(n):
     rows, noise = np.arange(n), np.random.default_rng(0).normal(size=n)
     late = 20 * (rows >= 0.9 * n) + noise
-    assert list(BreakDetector().fit(late).breakpoints_) == [0.85 * n]
-    assert n // 2 in BreakDetector().fit(10 * (rows >= n // 2) + late).breakpoints_
-    assert BreakDetector().fit(10 * (rows * 8 // n) + noise).n_breaks_ >= 3
+    detector = BreakDetector(trim=0.15)
+    assert list(detector.fit(late).breakpoints_) == [0.85 * n]
+    assert n // 2 in detector.fit(10 * (rows >= n // 2) + late).breakpoints_
+    assert detector.fit(10 * (rows * 8 // n) + noise).n_breaks_ >= 3
 
 
-def test_summary_notes_persistence_that_may_be_short_regimes():
-    y = 4 * (np.arange(400) * 12 // 400 % 2) + np.random.default_rng(0).normal(size=400)
-    assert "errors are persistent" in BreakDetector().fit(y).summary()
-    assert "errors are persistent" not in BreakDetector(trim=0.05).fit(y).summary()
+def test_summary_tells_persistence_from_short_regimes():
+    rng = np.random.default_rng(0)
+    teeth = 4 * (np.arange(400) * 12 // 400 % 2) + rng.normal(size=400)
+    assert "errors are persistent" not in BreakDetector().fit(teeth).summary()
+    assert "errors are persistent" in BreakDetector().fit(ar1(rng, 400, 0.9)).summary()
 
 
 def test_finds_many_breaks():
@@ -167,7 +170,7 @@ def test_finds_many_breaks():
 
 def test_first_test_is_the_auto_stability_test():
     X, y, _ = make_iv_breaks("one-break", 200, break_scale=0.3, random_state=3)
-    first = BreakDetector(iv_model()).fit(X, y).segment_tests_.iloc[0]
+    first = BreakDetector(iv_model(), trim=0.15).fit(X, y).segment_tests_.iloc[0]
     result = stability_test(iv_model(), X, y)
     assert (first.start, first.stop) == (0, 200)
     assert (first.statistic, first.pvalue) == pytest.approx((result.statistic, result.pvalue))
@@ -204,7 +207,8 @@ def test_several_series_share_their_breaks():
 @pytest.mark.parametrize("search", ["sequential", "global"])
 def test_every_count_that_fits_can_be_asked_for(search):
     X, y, _ = regression(100, breaks=(37,))
-    detector = BreakDetector(n_breaks=4, trim=0.2, search=search).fit(X, y)
+    with pytest.warns(BreakLimitWarning, match="break at .*37"):
+        detector = BreakDetector(n_breaks=4, trim=0.2, search=search).fit(X, y)
     assert list(detector.breakpoints_) == [20, 40, 60, 80]
     with pytest.raises(ValueError, match="at most 4 breaks"):
         BreakDetector(n_breaks=5, trim=0.2, search=search).fit(X, y)
@@ -241,7 +245,7 @@ def test_bootstrap_finds_the_breaks_reproducibly():
 
 
 def test_tests_take_the_detectors_default_models():
-    first = BreakDetector().fit(load_nile()).segment_tests_.iloc[0]
+    first = BreakDetector(trim=0.15).fit(load_nile()).segment_tests_.iloc[0]
     assert stability_test(None, load_nile()["volume"]).statistic == pytest.approx(first.statistic)
     X, y, _ = regression()
     assert stability_test(None, X, y).statistic == stability_test(GMMRegressor(), X, y).statistic

@@ -32,6 +32,13 @@ class _RobustScore(Statistic):
         return Path.without_fits(calibrate(values, df, splits, model.n_rows), df)
 
 
+class _IndependentScore(_RobustScore):
+    """The same for errors that the user declares independent, which need no kernel."""
+
+    def tuned(self, method: Method, model: MomentModel) -> Method:
+        return GMMMethod(max_iter=method.max_iter, tol=method.tol)
+
+
 def serially_robust(method: Method) -> GMMMethod:
     """Return two-step GMM with the estimator's HAC variance, or else the default one."""
     cov = method.cov if isinstance(method.cov, HAC) else HAC()
@@ -39,3 +46,4 @@ def serially_robust(method: Method) -> GMMMethod:
 
 
 SCORE = _RobustScore("score", parameters=None, needs_persistence=True)
+INDEPENDENT_SCORE = _IndependentScore("score", parameters=None, needs_persistence=True)

@@ -1,8 +1,10 @@
 """What every search provides."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.splitter import Partition, Segment
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.scanner import SegmentScanner
@@ -15,6 +17,14 @@ class Found(NamedTuple):
     is_optimal: bool = False  # whether no partition with as many breaks has a larger statistic
     # The segment whose test gives each break's p-value; by default, between its neighbours.
     tested_in: list[Segment] | None = None
+
+
+class SegmentTest(Protocol):
+    @property
+    def statistic(self) -> float: ...
+
+    @property
+    def pvalue(self) -> float: ...
 
 
 class Search(ABC):
@@ -34,6 +44,24 @@ class Search(ABC):
     @abstractmethod
     def with_count(self, n_breaks: int) -> Found:
         """Return this many breaks, or fewer if fits failed. The sample has room for them."""
+
+    @property
+    def tests(self) -> Mapping[Segment, SegmentTest]:
+        """Every segment tested so far, in order."""
+        return self.scanner.outcomes
+
+    @property
+    def cuts(self) -> AllowedBreaks:
+        """Where the search may place breaks."""
+        return self.scanner.splitter.cuts
+
+    @property
+    def limits(self) -> AllowedBreaks:
+        """The limits that decide how many breaks may be asked for."""
+        return self.scanner.cuts
+
+    def pvalue(self, segment: Segment) -> float:
+        return self.scanner.pvalue(segment)
 
     def for_each_count(self, most: int) -> list[Found]:
         """Return answers with 0, 1, 2... breaks, for an information criterion to compare."""

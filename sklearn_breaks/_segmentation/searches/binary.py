@@ -30,13 +30,13 @@ class BinarySearch(Search):
     def __init__(self, scanner: SegmentScanner, options: SearchOptions) -> None:
         super().__init__(scanner, options)
         if options.min_size is None:
-            scanner.test = _ContinuousLawTest(**vars(scanner.test), trim=options.trim)
+            scanner.test = _ContinuousLawTest(**vars(scanner.test), trim=options.share)
             scanner.splitter = _ProportionalSplitter(
                 scanner.splitter.path,
                 replace(scanner.cuts, min_size=scanner.bound.rows_needed),
                 uses_others=scanner.splitter.uses_others,
                 say=scanner.splitter.say,
-                trim=options.trim,
+                trim=options.share,
             )
 
     def by_tests(self, most: int) -> Found:

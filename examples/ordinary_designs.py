@@ -1,0 +1,168 @@
+"""Simulated series and regressions of the kinds that users have, with their true breaks.
+
+Each design maps a random generator to a `Draw`. Breaks are measured in standard deviations of the
+noise itself, not of its innovations.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+
+class Draw(NamedTuple):
+    y: np.ndarray
+    breaks: tuple = ()
+    X: np.ndarray | None = None
+
+
+def arma(rng, n, ar=(), ma=(), size=()):
+    """Return stationary noise of unit variance. `ar` may map lags to coefficients."""
+    lags = ar if isinstance(ar, dict) else dict(enumerate(ar, start=1))
+    poles = np.zeros(max(lags, default=0) + 1)
+    poles[[0, *lags]] = [1.0, *(-value for value in lags.values())]
+    burn = 200 + 20 * len(poles)
+    impulse = signal.lfilter([1.0, *ma], poles, np.eye(1, burn)[0])
+    series = signal.lfilter([1.0, *ma], poles, rng.normal(size=(*size, burn + n)))
+    return series[..., burn:] / np.linalg.norm(impulse)
+
+
+def garch(rng, n, news=0.1, memory=0.85):
+    shocks = rng.normal(size=n + 200)
+    variance = 1.0
+    for t, shock in enumerate(shocks):
+        shocks[t] = shock * np.sqrt(variance)
+        variance = 1 - news - memory + news * shocks[t] ** 2 + memory * variance
+    return shocks[200:]
+
+
+def outliers(rng, n, share, size):
+    return (rng.random(n) < share) * rng.choice([-size, size], n)
+
+
+def harmonics(n, period, count):
+    angles = 2 * np.pi * np.outer(np.arange(n), np.arange(1, count + 1)) / period
+    return np.hstack([np.sin(angles), np.cos(angles)])
+
+
+def steps(noise, breaks, levels, X=None):
+    mean = np.asarray(levels, dtype=float)[np.searchsorted(breaks, np.arange(len(noise)), "right")]
+    return Draw(noise + mean + (0 if X is None else X.sum(1)), tuple(breaks), X)
+
+
+def on(X, noise):
+    return Draw(X.sum(1) + noise, (), X)
+
+
+def trend_and_harmonics(n):
+    return np.column_stack([np.arange(n) / n, harmonics(n, 12, 3)])
+
+
+def dummies(n, period):
+    return np.eye(period)[np.arange(n) % period, 1:]
+
+
+def heteroskedastic(rng, n):
+    X = rng.standard_t(5, size=(n, 2))
+    return on(X, X[:, 0] * rng.normal(size=n))
+
+
+STABLE = {
+    "white, 30 rows": lambda r: Draw(r.normal(size=30)),
+    "white, 500": lambda r: Draw(r.normal(size=500)),
+    "AR(2) (0.3, 0.5), 500": lambda r: Draw(arma(r, 500, [0.3, 0.5])),
+    "AR(0.95) plus white, 1,000": lambda r: Draw(arma(r, 1000, [0.95]) + r.normal(size=1000)),
+    "AR of 0.7 at lag 7, 700": lambda r: Draw(arma(r, 700, {7: 0.7})),
+    "random walk, 300": lambda r: Draw(r.normal(size=300).cumsum()),
+    "random walk, 100": lambda r: Draw(r.normal(size=100).cumsum()),
+    "AR(0.3), 100": lambda r: Draw(arma(r, 100, [0.3])),
+    "AR(0.5), 50": lambda r: Draw(arma(r, 50, [0.5])),
+    "AR(0.8), 150": lambda r: Draw(arma(r, 150, [0.8])),
+    "ARMA(0.8, -0.5), 400": lambda r: Draw(arma(r, 400, [0.8], [-0.5])),
+    "ARMA(0.7, 0.5), 300": lambda r: Draw(arma(r, 300, [0.7], [0.5])),
+    "MA(-0.7), 300": lambda r: Draw(arma(r, 300, [], [-0.7])),
+    "AR of 0.6 at lag 12, 240": lambda r: Draw(arma(r, 240, {12: 0.6})),
+    "AR(0.5) and 0.6 at lag 24, 1,000": lambda r: Draw(arma(r, 1000, {1: 0.5, 24: 0.6, 25: -0.3})),
+    "AR of 0.6 at lag 52, 520": lambda r: Draw(arma(r, 520, {52: 0.6})),
+    "a sine of period 52, 312": lambda r: Draw(
+        2 * harmonics(312, 52, 1)[:, 0] + r.normal(size=312)
+    ),
+    "t(3), 500": lambda r: Draw(r.standard_t(3, 500)),
+    "lognormal, 300": lambda r: Draw(r.lognormal(size=300)),
+    "GARCH(0.1, 0.85), 1,000": lambda r: Draw(garch(r, 1000)),
+    "binary at 2%, 1,000": lambda r: Draw(1.0 * (r.random(1000) < 0.02)),
+    "Poisson(0.5), 500": lambda r: Draw(1.0 * r.poisson(0.5, 500)),
+    "2% outliers of 10 sd, 500": lambda r: Draw(r.normal(size=500) + outliers(r, 500, 0.02, 10)),
+    "five AR(0.8) regressors and errors, 200": lambda r: on(
+        arma(r, 200, [0.8], size=(5,)).T, arma(r, 200, [0.8])
+    ),
+    "trend and three harmonics, 72": lambda r: on(trend_and_harmonics(72), r.normal(size=72)),
+    "trend and three harmonics, 200": lambda r: on(trend_and_harmonics(200), r.normal(size=200)),
+    "trend and quarterly dummies, 50": lambda r: on(
+        np.column_stack([np.arange(50), dummies(50, 4)]), r.normal(size=50)
+    ),
+    "monthly dummies, 120": lambda r: on(dummies(120, 12), r.normal(size=120)),
+    "heteroskedastic, t(5) regressors, 300": lambda r: heteroskedastic(r, 300),
+}
+
+TEN = range(180, 1900, 180)
+LARGE = {
+    "2 sd at 1%": ([20], [0, 2]),
+    "2 sd at 5%": ([100], [0, 2]),
+    "2 sd at 95%": ([1900], [0, 2]),
+    "2 sd at 99%": ([1980], [0, 2]),
+    "ten of 3 sd": (TEN, [0, 3] * 5 + [0]),
+    "60-row pulse of 2 sd": ([900, 960], [0, 2, 0]),
+}
+BREAKING = {
+    f"{name}, {noise}": lambda r, ar=ar, shape=shape: steps(arma(r, 2000, ar), *shape)
+    for noise, ar in {"white": [], "AR(0.5)": [0.5]}.items()
+    for name, shape in LARGE.items()
+}
+
+OBVIOUS = {
+    "10 sd anywhere in 20 rows": lambda r: steps(r.normal(size=20), [r.integers(3, 18)], [0, 10]),
+    "1,000 sd in 20 rows": lambda r: steps(r.normal(size=20), [r.integers(3, 18)], [0, 1000]),
+    "three plateaus in 20 rows": lambda r: steps(r.normal(size=20), [6, 13], [0, 11, 2]),
+    "10 sd, four regressors, 30 rows": lambda r: steps(
+        r.normal(size=30), [r.integers(8, 23)], [0, 10], r.normal(size=(30, 4))
+    ),
+    "10 sd beside a cycle, 200": lambda r: steps(
+        3 * harmonics(200, 40, 1)[:, 0] + r.normal(size=200), [120], [0, 10]
+    ),
+    "3 sd beside 100 sd, 300": lambda r: steps(r.normal(size=300), [100, 200], [0, 100, 103]),
+    "2 sd among outliers of 100 sd, 300": lambda r: steps(
+        r.normal(size=300) + outliers(r, 300, 0.02, 100), [200], [0, 2]
+    ),
+    "5 sd in AR(0.9) noise, 300": lambda r: steps(arma(r, 300, [0.9]), [200], [0, 5]),
+    "a jump of 15 in a random walk, 300": lambda r: steps(
+        r.normal(size=300).cumsum(), [200], [0, 15]
+    ),
+    "0.5 sd in the middle, 200": lambda r: steps(r.normal(size=200), [100], [0, 0.5]),
+}
+
+
+def _signal(n, sd, breaks, levels):
+    return lambda rng: steps(sd * rng.normal(size=n), breaks, levels)
+
+
+# The test signals of Fryzlewicz (2014).
+SIGNALS = {
+    "blocks": _signal(
+        2048,
+        10,
+        [204, 266, 307, 471, 511, 819, 901, 1331, 1556, 1597, 1658],
+        [0, 14.64, -3.66, 7.32, -7.32, 10.98, -4.39, 3.29, 19.03, 7.68, 15.37, 0],
+    ),
+    "fms": _signal(
+        497, 0.3, [138, 225, 242, 299, 308, 332], [-0.18, 0.08, 1.07, -0.53, 0.16, -0.69, -0.16]
+    ),
+    "mix": _signal(
+        560,
+        4,
+        [10, 20, 40, 60, 90, 120, 160, 200, 250, 300, 360, 420, 490],
+        [sign * level for level in range(7, 0, -1) for sign in (1, -1)],
+    ),
+    "teeth10": _signal(140, 0.4, range(10, 140, 10), [0, 1] * 7),
+    "stairs10": _signal(150, 0.3, range(10, 150, 10), range(1, 16)),
+}

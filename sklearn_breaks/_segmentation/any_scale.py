@@ -1,0 +1,196 @@
+"""Testing and dating segments in which a regime may be short.
+
+The level is shared among three alternatives. A split that leaves both sides long has the score
+test, which assumes least. Any split, and any run of rows inside the segment, has the contrast
+test and a smaller share, so a short regime needs stronger evidence.
+"""
+
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._scans.chance import log_chance_of_pulse, log_chance_of_split
+from sklearn_breaks._scans.contrast import Evidence, WhitenedSegment
+from sklearn_breaks._scans.first_step import FirstStepCriterion
+from sklearn_breaks._scans.noise.ladder import WindowSums
+from sklearn_breaks._scans.noise.regression import ErrorRegression
+from sklearn_breaks._scans.score import Projection
+from sklearn_breaks._scans.splitter import Segment
+from sklearn_breaks._segmentation.scanner import SegmentScanner
+from sklearn_breaks._typing import Array
+
+LONG_SHARE = 0.6
+SPLIT_SHARE = 0.25
+PULSE_SHARE = 0.15
+# A p-value so small that no other test could change what is done with it.
+_BEYOND_DOUBT = np.log(1e-9)
+
+
+class Verdict(NamedTuple):
+    """A segment's test, and where it would be split."""
+
+    log_pvalue: float
+    statistic: float
+    splits: tuple[int, ...]
+
+    @property
+    def pvalue(self) -> float:
+        return float(np.exp(self.log_pvalue))
+
+
+class AnyScaleScanner:
+    """Tests each segment once. `long` scans the splits that leave both sides long."""
+
+    def __init__(self, long: SegmentScanner, min_size: int, alpha: float) -> None:
+        self.long = long
+        self.noise = long.bound.noise
+        self.cuts = replace(long.cuts, min_size=min_size)
+        self.log_alpha = np.log(alpha)
+        self.verdicts: dict[Segment, Verdict] = {}
+        self._regression = cache(self._regression_of)
+        self._last: tuple[Segment, WhitenedSegment] | None = None
+        self.path = cache(self._path)
+        self.best_pulse = cache(self._best_pulse)
+        # A series less its fit has the same errors in any segment, up to a fit of their own.
+        self.is_one_regression = self.noise.model.is_affine and self.noise.linear.series is not None
+
+    @cached_property
+    def level_share(self) -> float:
+        return min((each.level_share for each in self.noise.fitted.whiteners), default=1.0)
+
+    @cached_property
+    def dates_by_whitening(self) -> bool:
+        """Whether generalised least squares dates breaks, in place of the difference statistic."""
+        noise = self.noise
+        if not noise.model.is_affine or noise.regression.regressors is not None:
+            return False
+        return noise.fitted.is_dependent or noise.linear.drift is not None
+
+    def one_break(self, segment: Segment) -> Verdict | None:
+        """Test a segment for a break, or return None if it cannot be split or fitted."""
+        if segment not in self.verdicts:
+            if not len(self.cuts.between(*segment)) or self._regression(segment) is None:
+                return None
+            self.long.workers.say(f"Rows {segment[0]} to {segment[1] - 1}: dating")
+            self.verdicts[segment] = self._one_break(segment)
+        return self.verdicts[segment]
+
+    def _one_break(self, segment: Segment) -> Verdict:
+        start, stop = segment
+        splits = self.cuts.between(start, stop)
+        path = self.path(segment)
+        peak = int(splits[path.argmax()])
+        evidence = self.evidence(segment, peak, stop)
+        log_p = log_chance_of_split(
+            *evidence[:2], stop - start, self.cuts.min_size, self.level_share
+        )
+        long = self.long.cuts.between(start, stop)
+        if not len(long):
+            return Verdict(min(log_p - np.log(1 - PULSE_SHARE), 0), evidence.statistic, (peak,))
+        verdict = Verdict(min(log_p - np.log(SPLIT_SHARE), 0), evidence.statistic, (peak,))
+        if verdict.log_pvalue < _BEYOND_DOUBT:
+            return verdict
+        log_p = (self.long.log_pvalue(segment) or 0.0) - np.log(LONG_SHARE)
+        if log_p >= verdict.log_pvalue:
+            return verdict
+        if verdict.log_pvalue >= self.log_alpha:  # the peak may be a burst of noise near an end
+            peak = int(long[path[splits.searchsorted(long)].argmax()])
+        return Verdict(log_p, self.long.outcomes[segment].statistic, (peak,))
+
+    def pulse(self, segment: Segment, first: int, last: int) -> Verdict:
+        """Test that the rows from `first` to before `last` differ from the rest of a segment."""
+        if self._regression(segment) is None:
+            return Verdict(0.0, 0.0, (first, last))
+        evidence = self.evidence(segment, first, last)
+        n = segment[1] - segment[0]
+        log_p = log_chance_of_pulse(
+            *evidence[:2], n, last - first, self.cuts.min_size, self.level_share
+        )
+        return Verdict(min(log_p - np.log(PULSE_SHARE), 0), evidence.statistic, (first, last))
+
+    def _best_pulse(self, segment: Segment) -> Verdict | None:
+        """Test the run of rows that stands out most, if any does."""
+        start, stop = segment
+        regression = self._regression(segment)
+        if regression is None or stop - start < 3 * self.cuts.min_size:
+            return None
+        errors = np.array([fit.errors for fit in self._whitened(segment).fits])
+        errors /= self._scales(segment)[:, None]
+        sums = WindowSums(replace(regression, errors=errors), self.cuts.within(start, stop).allowed)
+        firsts, widths, _ = sums.windows(self.cuts.min_size)
+        lasts = np.minimum(firsts + widths, len(sums.rows) - 1)
+        lengths = sums.rows[lasts] - sums.rows[firsts]
+        if not len(lengths):
+            return None
+        share = lengths / (stop - start)
+        information = self.level_share + (1 - self.level_share) / lengths
+        information *= max(each.weights @ each.weights for each in self.noise.fitted.whiteners)
+        surprise = sums.explained(firsts, lasts) * information / (1 - share) + 2 * np.log(share)
+        if surprise.max() < regression.df + _PROMISING:
+            return None
+        last = start + int(sums.rows[lasts[surprise.argmax()]])
+        first = self.date((start, min(last, stop - self.cuts.min_size)))
+        if first is None or (end := self.date((first, stop))) is None:
+            return None
+        return self.pulse(segment, self.date((start, end)) or first, end)
+
+    def date(self, segment: Segment) -> int | None:
+        splits = self.cuts.between(*segment)
+        if not len(splits) or self._regression(segment) is None:
+            return None
+        return int(splits[self.path(segment).argmax()])
+
+    def _path(self, segment: Segment) -> Array:
+        """Return the statistic that dates a break, at each split of the segment."""
+        start, stop = segment
+        splits = self.cuts.between(start, stop)
+        if self.dates_by_whitening:
+            return self._whitened(segment).path(splits - start, self._scales(segment))
+        if self.noise.model.is_affine:
+            return self.noise.criterion.path(start, stop, splits)
+        model = self.long.segment(segment).linearize()
+        return FirstStepCriterion(model).path(0, stop - start, splits - start)
+
+    def evidence(self, segment: Segment, first: int, last: int) -> Evidence:
+        whitened = self._whitened(segment)
+        worth = whitened.n_changing * len(whitened.fits) + _PROMISING
+        return whitened.evidence(first - segment[0], last - segment[0], worth=worth)
+
+    def _regression_of(self, segment: Segment) -> ErrorRegression | None:
+        if self.is_one_regression:
+            regression = self.noise.regression.take(*segment)
+        elif (model := self.long.segment(segment)).is_settled and not model.exact:
+            regression = Projection.of(model.linearize()).as_regression()
+        else:
+            return None
+        return regression if regression.df and self.noise.fitted.whiteners else None
+
+    def _scales(self, segment: Segment) -> Array:
+        """Return the size of each series' innovations."""
+        innovations = self.noise.fitted.innovations
+        if not self.is_one_regression:
+            innovations = self._whitened(segment).innovations
+        return np.sqrt(np.mean(innovations**2, axis=1) + 1e-22)
+
+    def _whitened(self, segment: Segment) -> WhitenedSegment:
+        if self._last is not None and self._last[0] == segment:
+            return self._last[1]
+        regression = self._regression(segment)
+        assert regression is not None
+        fitted = self.noise.fitted
+        outside = np.delete(fitted.innovations, slice(*segment), axis=1)
+        if not self.is_one_regression:  # each segment's scores are in units of their own
+            outside = np.empty((len(regression.errors), 0))
+        n_fitted = (self.noise.pilot.n_breaks + 1) * (regression.n_changing + 1)
+        outside_df = outside.shape[1] * max(1 - n_fitted / self.cuts.n_rows, 0.1)
+        outside_df -= self.noise.n_absorbed
+        last = len(fitted.whiteners) - 1
+        whiteners = [fitted.whiteners[min(i, last)] for i in range(len(regression.errors))]
+        outliers = self.noise.outlier_sizes if self.is_one_regression else outside
+        self._last = segment, WhitenedSegment(regression, whiteners, outside, outside_df, outliers)
+        return self._last[1]
+
+
+_PROMISING = 5.0

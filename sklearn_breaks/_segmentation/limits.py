@@ -1,0 +1,71 @@
+"""Finding the breaks that a hard limit keeps from their best place."""
+
+import numpy as np
+
+from sklearn_breaks._input import Sample
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._results import format_label
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch
+from sklearn_breaks._warn import warn
+from sklearn_breaks.exceptions import BreakLimitWarning
+
+# A break that no search was asked for is mentioned only if it is this clear.
+_UNASKED_LEVEL = 0.001
+
+
+def free_search(bound: BoundModel) -> MultiscaleSearch:
+    """Return a search of the same model with no limit."""
+    options = SearchOptions(alpha=_UNASKED_LEVEL, dating="linearized")
+    return MultiscaleSearch.of(bound, options, bound.noise.cuts)
+
+
+def held_places(
+    free: MultiscaleSearch, partition: Partition, cuts: AllowedBreaks, alpha: float
+) -> list[int]:
+    """Return the rows at which the `free` search would put a break that `cuts` rules out."""
+    places = set()
+    for start, date, stop in zip(
+        partition.edges, partition.edges[1:], partition.edges[2:], strict=False
+    ):
+        allowed = cuts.between(start, stop)
+        if not len(allowed) or date not in allowed[[0, -1]]:
+            continue
+        verdict = free.any_scale.one_break((start, stop))
+        if verdict is None or verdict.pvalue >= alpha:
+            continue
+        (best,) = verdict.splits
+        # A better place at the far end is another break, if it is one at all.
+        if not allowed[0] <= best <= allowed[-1] and abs(best - date) < cuts.min_size:
+            places.add(best)
+    if np.diff(free.any_scale.noise.pilot.edges).min() < cuts.min_size:
+        edges = np.array(free.by_tests(most=cuts.n_rows).partition.edges)
+        too_short = np.diff(edges) < cuts.min_size
+        places.update(edges[1:-1][too_short[:-1] | too_short[1:]].tolist())
+    return sorted(places - set(partition.edges))
+
+
+def warn_of_breaks_in_the_trim(bound: BoundModel, cuts: AllowedBreaks) -> None:
+    """Warn if a test against one break cannot see the only breaks that there are."""
+    allowed = cuts.between(0, cuts.n_rows)
+
+    def are_all_trimmed(dates: tuple[int, ...]) -> bool:
+        return bool(dates) and not any(allowed[0] <= date <= allowed[-1] for date in dates)
+
+    if are_all_trimmed(bound.noise.pilot.edges[1:-1]):
+        free = free_search(bound)
+        if are_all_trimmed(dates := free.by_tests(most=cuts.n_rows).partition.edges[1:-1]):
+            remedy = "Lower trim, or use BreakDetector, which looks everywhere."
+            warn_of_held_places(bound.sample, list(dates), cuts.min_size, remedy)
+
+
+def warn_of_held_places(sample: Sample, rows: list[int], min_size: int, remedy: str) -> None:
+    shown = listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+    warn(
+        f"The data point to a break at {shown}, which is ruled out because regimes must have "
+        f"{min_size} rows. It is therefore missed or misdated. {remedy}",
+        BreakLimitWarning,
+    )
