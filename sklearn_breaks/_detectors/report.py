@@ -8,6 +8,8 @@ import pandas as pd
 
 from sklearn_breaks._detectors.changes import coefficient_table, largest_changes
 from sklearn_breaks._detectors.regimes import regimes_of
+from sklearn_breaks._estimators.first_stage import WEAK_NOTE
+from sklearn_breaks._estimators.fitting import weak_first_stage
 from sklearn_breaks._input import Sample
 from sklearn_breaks._results import Summary, format_label
 from sklearn_breaks._scans.splitter import Segment
@@ -86,6 +88,8 @@ def _regime_tables(detector: Any) -> dict[str, pd.DataFrame]:
         if dropped := edges[i + 1] - edges[i] - model.n_rows:
             caption += f" and {dropped} dropped"
         tables[caption] = coefficient_table(regimes, i)
+        if (first_stage := weak_first_stage(model.estimator)) is not None:
+            tables[f"Regime {i} has weak instruments"] = first_stage.robust_table()
     return tables
 
 
@@ -96,6 +100,8 @@ def _notes(detector: Any) -> list[str]:
         for i, model in enumerate(regimes.models)
         if not model.converged
     ]
+    if any(weak_first_stage(model.estimator) for model in regimes.models):
+        notes.append(WEAK_NOTE)
     if regimes.persistence > _PERSISTENT:
         notes.append(
             f"The errors are persistent (like an AR({regimes.persistence:.2f}) series), so the "

@@ -1,18 +1,68 @@
 """How well the instruments identify the endogenous regressors."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from sklearn_breaks._estimators.robust_sets import EVERYTHING, ReducedForm, format_set
+from sklearn_breaks._estimators.s_statistic import Intervals
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._moments import LinearModel
+from sklearn_breaks._moments import LinearModel, MomentModel
 from sklearn_breaks._moments.linear import UNIDENTIFIED
+from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import WeakInstrumentWarning
 
 WEAK_F = 10.0  # the rule of thumb of Staiger and Stock (1997)
-_COLUMNS = pd.Index(["partial R2", "F", "p-value"])
+WEAK_NOTE = (
+    "With weak instruments, trust the robust set and not the standard errors or p-values. An "
+    "empty set means that no value fits all the instruments."
+)
+_COLUMNS = pd.Index(["partial R2", "F", "p-value", "effective F"])
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """What a fit remembers of its instruments."""
+
+    names: Array  # of all the parameters
+    endogenous: Array  # their indices
+    strength: Array  # a row for each endogenous regressor, with the `_COLUMNS`
+    reduced_form: ReducedForm | None  # None where the rows leave no error to measure
+
+    @property
+    def weak(self) -> Array:
+        """A mask over the endogenous regressors. An F that cannot be computed is no comfort."""
+        return ~(self.strength[:, -1] >= WEAK_F)
+
+    def table(self) -> pd.DataFrame:
+        index = pd.Index(self.names[self.endogenous], dtype=object, copy=False)
+        return pd.DataFrame(self.strength.copy(), index=index, columns=_COLUMNS.view(), copy=False)
+
+    def confidence_set(self, index: int, level: float) -> Intervals:
+        if self.reduced_form is None:
+            return [EVERYTHING]
+        return self.reduced_form.confidence_set(index, level)
+
+    def robust_table(self) -> pd.DataFrame:
+        """Return each endogenous regressor's effective F and 95% set."""
+        sets = [format_set(self.confidence_set(index, 0.95)) for index in self.endogenous]
+        return self.table()[["effective F"]].assign(**{"robust 95% set": sets})
+
+    def warn_if_weak(self, context: str) -> None:
+        if self.weak.any():
+            warn(
+                f"{context}The instruments are weak for "
+                f"{listing(self.names[self.endogenous[self.weak]])} (effective first-stage F = "
+                f"{self.strength[:, -1].min():.3g}, below {WEAK_F:g}), so the model is close to "
+                "unidentified: estimates are biased and p-values unreliable. summary() shows a "
+                "confidence set that is still valid. For a narrower one, look for stronger "
+                "instruments, or drop the irrelevant ones.",
+                WeakInstrumentWarning,
+            )
 
 
 def is_identified(model: LinearModel) -> bool:
@@ -24,40 +74,76 @@ def is_identified(model: LinearModel) -> bool:
     )
 
 
-def first_stage_strength(model: LinearModel, names: Array) -> pd.DataFrame | None:
-    """Return the conditional F statistics of Sanderson and Windmeijer (2016).
+def first_stage_of(
+    model: MomentModel, method: Method, names: Array, rows: slice | None = None
+) -> FirstStage | None:
+    """Examine the instruments of a linear model that has endogenous regressors.
+
+    `rows` are those of one regime of a joint fit, whose confidence sets rest on them alone.
+    """
+    if not isinstance(model, LinearModel) or model.n_params == model.n_exog:
+        return None
+    gmm = method.as_gmm() if method.has_weights else method.as_gmm().tuned(model)
+    own = model
+    own_gmm = gmm
+    if rows is not None:
+        own = model.take(rows)
+        own_gmm = gmm.tuned(own)
+    endogenous = np.flatnonzero(model.endog & model.estimable)
+    # A coefficient that the regimes share is estimated from all their rows.
+    strength = _strength(own if model.changing[endogenous].any() else model, gmm, endogenous)
+    if own.n_rows <= own.n_moments:
+        return FirstStage(names, endogenous, strength, None)
+    reduced_form = ReducedForm.of(own, own_gmm)
+    reduced_form.basis[_confounded(own, model.estimable & ~own.estimable)] = 0.0
+    return FirstStage(names, endogenous, strength, reduced_form)
+
+
+def _confounded(model: LinearModel, lost: Array) -> Array:
+    """Return which coefficients take up the effect of the `lost` columns, which depend on them."""
+    sizes = np.linalg.norm(model.coordinates, axis=0)
+    shares = sizes[:, None] * model.basis @ model.coordinates[:, lost] / model.residual_scale
+    return (np.abs(shares) > UNIDENTIFIED * sizes[lost]).any(1)
+
+
+def _strength(model: LinearModel, method: GMMMethod, endogenous: Array) -> Array:
+    """Return the conditional F statistics of Sanderson and Windmeijer (2016), and effective ones.
 
     Each measures what the instruments explain of one endogenous regressor beyond the others,
     and with one such regressor is the usual first-stage F.
     """
-    chosen = model.endog & model.estimable
-    if not chosen.any():
-        return None
+    table = np.tile([0.0, 0.0, 1.0, 0.0], (len(endogenous), 1))
+    df_residual = model.n_rows - model.n_moments
+    if not is_identified(model):
+        return table
     block = model.first_stage[model.n_exog :, model.n_exog :]
-    endog = model.coordinates[model.n_exog :, chosen]
+    estimable = np.flatnonzero(model.estimable[endogenous])
+    endog = model.coordinates[model.n_exog :, endogenous[estimable]]
     endog = endog / np.linalg.norm(endog, axis=0)
-    df, df_residual = len(block) - endog.shape[1] + 1, model.n_rows - model.n_moments
-    shares = []
+    df = len(block) - len(estimable) + 1
+    errors = model.regressors[model.n_exog :] - block.T @ model.instruments[model.n_exog :]
     for j, own in enumerate(endog.T):
         others = np.delete(endog, j, axis=1)
-        rest = (
-            own - others @ np.linalg.lstsq(block @ others, block @ own)[0] if others.size else own
-        )
-        shares.append(min(np.sum((block @ rest) ** 2) / (rest @ rest), 1.0))
-    share = np.array(shares)
-    with np.errstate(all="ignore"):
-        f = share / (1 - share) * df_residual / df
-    table = np.column_stack([share, f, special.fdtrc(df, df_residual, f)])
-    index = pd.Index(names[chosen], dtype=object, copy=False)
-    return pd.DataFrame(table, index=index, columns=_COLUMNS.view(), copy=False)
+        rest = own
+        instruments = model.instruments[model.n_exog :]
+        if others.size:
+            rest = own - others @ np.linalg.lstsq(block @ others, block @ own)[0]
+            instruments = np.linalg.svd(block @ others)[0][:, -df:].T @ instruments
+        share = np.minimum(np.sum((block @ rest) ** 2) / (rest @ rest), 1.0)
+        with np.errstate(all="ignore"):
+            f = share / (1 - share) * df_residual / df
+            effective = f / _variance_inflation(instruments, rest @ errors, method)
+        table[estimable[j]] = share, f, special.fdtrc(df, df_residual, f), effective
+    return table
 
 
-def warn_if_weak(strength: pd.DataFrame | None, context: str) -> None:
-    if strength is not None and (f := strength.to_numpy()[:, 1]).min() < WEAK_F:
-        warn(
-            f"{context}The instruments are weak for {listing(strength.index[f < WEAK_F])} "
-            f"(first-stage F = {f.min():.3g}, below {WEAK_F:g}), so the model is close to "
-            "unidentified: estimates are biased and p-values unreliable. Look for stronger "
-            "instruments, or drop the irrelevant ones.",
-            WeakInstrumentWarning,
-        )
+def _variance_inflation(instruments: Array, error: Array, method: GMMMethod) -> float:
+    """Return the trace of a first stage's variance over its value under homoskedasticity.
+
+    F over this is the effective F of Montiel Olea and Pflueger (2013).
+    """
+    if method.cov == "homoskedastic" or not error.any():
+        return 1.0
+    moments = instruments * error
+    variance = method.tuned_on(moments).long_run.variance(moments)
+    return float(np.trace(variance) / (len(instruments) * (error @ error)))

@@ -10,12 +10,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from sklearn_breaks._estimators import reporting
+from sklearn_breaks._estimators.first_stage import WEAK_NOTE, FirstStage, first_stage_of
 from sklearn_breaks._estimators.inference import Solution
 from sklearn_breaks._estimators.kinds.protocol import TargetUse
 from sklearn_breaks._estimators.methods import method_options
-from sklearn_breaks._estimators.state import set_state, state_of
+from sklearn_breaks._estimators.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._input import Sample, Table, read_sample, read_table
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count
@@ -30,6 +32,7 @@ class EstimatorState:
 
     whitening: Array  # gives the user's moments unit variance in one training row
     layout: Any  # whatever its kind must remember of X's columns
+    first_stage: FirstStage | None = None  # of a linear model with endogenous regressors
     is_regime: bool = False  # if so, its pickle holds nothing with a value for each row
 
 
@@ -213,7 +216,12 @@ class MomentKind(ABC):
             estimator.implied_probabilities_ = np.full(len(sample), 1 / len(sample))
         self.options.store(solution, index)
         layout = self.store_model(sample, model, context)
-        set_state(estimator, EstimatorState(solution.moment_whitening(index), layout))
+        sides = solution.problem.sides
+        rows = sides[index].rows if len(sides) > 1 else None
+        first_stage = first_stage_of(model, solution.method, names, rows)
+        set_state(estimator, EstimatorState(solution.moment_whitening(index), layout, first_stage))
+        if first_stage is not None:
+            first_stage.warn_if_weak(context)
         reporting.report_bandwidth(estimator.bandwidth_, model.n_rows, context)
         return self.fitted()
 
@@ -225,6 +233,9 @@ class MomentKind(ABC):
             tables["Overidentifying restrictions"] = tabulate(self.options.tests())
         notes = [] if estimator.converged_ else ["The solver did not converge."]
         self.extend_summary(facts, tables, notes)
+        if (first_stage := weak_first_stage(estimator)) is not None:
+            tables["Weak instruments"] = first_stage.robust_table()
+            notes.append(WEAK_NOTE)
         return Summary(type(estimator).__name__, facts, tables, notes)
 
     @abstractmethod
@@ -232,6 +243,15 @@ class MomentKind(ABC):
         self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
     ) -> None:
         """Add what only this kind reports."""
+
+
+def weak_first_stage(estimator: Any) -> FirstStage | None:
+    """Return the first stage of a fitted estimator of any kind, if its instruments are weak."""
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    is_ours = isinstance(estimator, VersionedEstimator)
+    first_stage = getattr(state_of(estimator), "first_stage", None) if is_ours else None
+    return first_stage if first_stage is not None and first_stage.weak.any() else None
 
 
 def mark_as_regime(estimator: Any) -> None:

@@ -62,6 +62,34 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         """
         return self._kind().score(self._parts(X, y), sample_weight)
 
+    def confidence_set(self, name: str, level: float = 0.95) -> list[tuple[float, float]]:
+        """Return a confidence set for one coefficient that is valid with weak instruments.
+
+        It holds the values that Stock and Wright's S test does not reject, under the estimator's
+        variance; with ``cov="homoskedastic"`` that is Anderson and Rubin's test. Other endogenous
+        regressors' coefficients may take any value, so the set of an exogenous coefficient, or of
+        one among several endogenous ones, may cover more often than `level`. With no endogenous
+        regressor it is the usual interval.
+
+        Parameters
+        ----------
+        name : str
+            One of `param_names_`.
+        level : float, default=0.95
+
+        Returns
+        -------
+        list of (float, float)
+            Disjoint intervals, in order. An infinite end means that the instruments cannot bound
+            the coefficient. An empty list means that no value fits all the instruments.
+
+        References
+        ----------
+        Anderson and Rubin (1949), Annals of Mathematical Statistics 20. Stock and Wright (2000),
+        "GMM with weak identification", Econometrica 68.
+        """
+        return self._kind().confidence_set(name, level)
+
 
 class GMMRegressor(LinearEstimator, HasCov):
     """Linear regression by least squares, 2SLS or efficient GMM.
@@ -101,7 +129,8 @@ class GMMRegressor(LinearEstimator, HasCov):
     j_test_ : HypothesisTest
         The test of the overidentifying restrictions.
     first_stage_ : DataFrame or None
-        Each endogenous regressor's partial R2 and conditional F statistic.
+        Each endogenous regressor's partial R2, conditional F statistic and its p-value, which
+        assume homoskedastic errors, and its effective F, which uses `cov`.
     implied_probabilities_ : ndarray of shape (n_samples,)
         Back and Brown's weights on the rows, shrunk towards uniform if any is negative.
     bandwidth_ : float or None

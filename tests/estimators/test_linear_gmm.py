@@ -34,7 +34,9 @@ def test_robust_j_after_2sls_is_the_two_step_one():
 
 def test_first_stage_against_linearmodels():
     found = GMMRegressor(**ROLES).fit(X, y).first_stage_
-    assert_allclose(found.loc["x"], LINEARMODELS["first_stage"], rtol=1e-8)
+    assert_allclose(
+        found.loc["x", ["partial R2", "F", "p-value"]], LINEARMODELS["first_stage"], rtol=1e-8
+    )
 
 
 def test_conditional_first_stage_of_two_regressors():

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds
 
-from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
 from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
 from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
 from sklearn_breaks._estimators.scoring import moment_score
@@ -16,7 +15,6 @@ from sklearn_breaks._input.columns import listing
 from sklearn_breaks._linalg import orthonormalize
 from sklearn_breaks._moments import (
     FunctionModel,
-    LinearModel,
     MomentModel,
     ResidualMoments,
     recognize_linear,
@@ -119,8 +117,6 @@ class FunctionKind(MomentKind):
                 f"{context}jacobian differs from the numerical derivative by {error:.0%}, and "
                 "the standard errors rest on it. Correct it, or leave it as None.",
             )
-        if isinstance(model, LinearModel) and is_identified(model):
-            warn_if_weak(first_stage_strength(model, self.estimator.param_names_), context)
 
     def extend_summary(
         self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]

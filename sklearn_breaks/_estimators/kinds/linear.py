@@ -6,15 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from sklearn_breaks._estimators.first_stage import first_stage_strength, is_identified, warn_if_weak
+from sklearn_breaks._estimators.first_stage import is_identified
 from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
+from sklearn_breaks._estimators.inference import Solution
 from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.robust_sets import EVERYTHING
+from sklearn_breaks._estimators.s_statistic import Intervals
 from sklearn_breaks._estimators.scoring import r2
 from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel
+from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
 
@@ -99,9 +104,26 @@ class LinearKind(MomentKind):
         estimator = self.estimator
         estimator.intercept_ = float(estimator.params_[0]) if self._n_intercepts else 0.0
         estimator.coef_ = estimator.params_[self._n_intercepts :].copy()
-        estimator.first_stage_ = first_stage_strength(model, estimator.param_names_)
-        warn_if_weak(estimator.first_stage_, context)
         return self._roles(sample.table)
+
+    def store(self, sample: Sample, solution: Solution, index: int, context: str) -> MomentFit:
+        fit = super().store(sample, solution, index, context)
+        first_stage = state_of(self.estimator).first_stage
+        self.estimator.first_stage_ = None if first_stage is None else first_stage.table()
+        return fit
+
+    def confidence_set(self, name: Any, level: float) -> Intervals:
+        check_between("level", level, 0, 1)
+        fitted = self.estimator
+        first_stage = state_of(fitted).first_stage
+        names = list(fitted.param_names_)
+        check_choice("name", name, names)
+        index = names.index(name)
+        if first_stage is not None:
+            return first_stage.confidence_set(index, level)
+        estimate = float(fitted.params_[index])
+        margin = float(special.ndtri((1 + level) / 2) * fitted.std_errors_[index])
+        return [EVERYTHING if np.isnan(margin) else (estimate - margin, estimate + margin)]
 
     def extend_summary(
         self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
