@@ -3,6 +3,8 @@
 Every design returns X, whose columns are the regressor and two instruments, and y.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import signal
 
@@ -75,12 +77,18 @@ def read(estimator, X, y):
     return BoundModel.read(estimator, X, y, time=None, missing="raise")
 
 
+def _formula(statistic, hypothesis):
+    if hypothesis == "parameters":
+        return statistic.parameters
+    return partial(paths.sum_over, paths.BOTH_SIDES, statistic.overidentifying)
+
+
 def scan_once(study, splits, statistics):
     """Return `stability_test`'s paths by hypothesis and statistic, from one set of fits."""
     model = study.model
     method = study.method
     wanted = {
-        (hypothesis, name): getattr(STATISTICS[name], hypothesis)
+        (hypothesis, name): _formula(STATISTICS[name], hypothesis)
         for hypothesis in ("parameters", "overidentifying")
         for name in statistics
         if hypothesis in STATISTICS[name].hypotheses

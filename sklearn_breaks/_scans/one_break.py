@@ -13,10 +13,10 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bootstrap import bootstrap_law
 from sklearn_breaks._scans.noise.model import Noise
 from sklearn_breaks._scans.noise.persistence import Persistence
-from sklearn_breaks._scans.one_break_law import FUNCTIONALS, reduce_path
+from sklearn_breaks._scans.one_break_law import FUNCTIONALS, NO_PRIOR, Prior, reduce_path
 from sklearn_breaks._scans.paths import Path
 from sklearn_breaks._scans.statistics import STATISTICS
-from sklearn_breaks._scans.statistics.base import HYPOTHESES, Statistic
+from sklearn_breaks._scans.statistics.base import HYPOTHESES, ONE_SIDE, Statistic
 from sklearn_breaks._scans.statistics.robust_score import INDEPENDENT_SCORE
 from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
@@ -49,9 +49,10 @@ class OneBreakTest:
     functional: str = "sup"
     n_bootstrap: int = 0
     independent: bool = False  # whether the user declares that the errors are
+    prior: Prior = NO_PRIOR
 
     def __post_init__(self) -> None:
-        check_choice("hypothesis", self.hypothesis, HYPOTHESES)
+        check_choice("hypothesis", self.hypothesis, (*HYPOTHESES, *ONE_SIDE))
         check_choice("functional", self.functional, FUNCTIONALS)
         check_count("n_bootstrap", self.n_bootstrap, 0)
         option = "statistic"
@@ -105,15 +106,19 @@ class OneBreakTest:
             return Path.without_fits(np.zeros(len(splits)), 0)
         if self.hypothesis == "parameters":
             return self.definition.parameter_path(model, self.method, splits, workers, persistence)
-        if self.hypothesis == "overidentifying":
-            return self.definition.overidentifying_path(model, self.method, splits, workers)
-        return self.definition.joint_path(model, self.method, splits, workers, persistence)
+        if self.hypothesis == "all":
+            return self.definition.joint_path(model, self.method, splits, workers, persistence)
+        return self.definition.overidentifying_path(
+            model, self.method, splits, workers, self.hypothesis
+        )
 
     def reduce(self, values: Array) -> float:
-        return reduce_path(values, self.functional)
+        return reduce_path(values, self.functional, self.prior)
 
     def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
-        return self.definition.law(self.hypothesis, self.functional, path, splits, n_rows)
+        return self.definition.law(
+            self.hypothesis, self.functional, path, splits, n_rows, self.prior
+        )
 
     def _statistic_of_draw(
         self, cuts: AllowedBreaks, splits: Array, independent: bool, draw: MomentModel

@@ -1,11 +1,13 @@
 """A statistic's path over the candidate splits, given its formula."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._covariance import variance_ratio
+from sklearn_breaks._covariance import Smoother, variance_ratio
 from sklearn_breaks._linalg import orthonormalize, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._parallel import Workers
@@ -15,6 +17,10 @@ from sklearn_breaks._scans.score import Projection, score_path
 from sklearn_breaks._scans.split_fits import Formula, SplitFits
 from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Side
 from sklearn_breaks._typing import Array
+
+BOTH_SIDES = (0, 1)
+# Maps a batch of splits, and 0 for the side before them or 1 for that after, to a value at each.
+SideFormula = Callable[[SplitFits, int], Array]
 
 
 class Path(NamedTuple):
@@ -64,40 +70,54 @@ def parameter_path(
     return Path(values, status, df)
 
 
-def hall_sen_o(fits: SplitFits) -> Array:
-    """Return the sum of both sides' J statistics (Hall and Sen, 1999)."""
-    left, right = fits.unrestricted.sides
-    return quadratic_form(left.sums, left.weight) + quadratic_form(right.sums, right.weight)
+def j_of_side(fits: SplitFits, index: int) -> Array:
+    """Return one side's J statistic. Both sides' add up to Hall and Sen's (1999) O."""
+    side = fits.unrestricted.sides[index]
+    return quadratic_form(side.sums, side.weight)
+
+
+def sum_over(sides: tuple[int, ...], formula: SideFormula, fits: SplitFits) -> Array:
+    return np.sum([formula(fits, index) for index in sides], axis=0)
+
+
+def _count_restrictions(sides: tuple[int, ...], fits: SplitFits) -> Array:
+    if sides == BOTH_SIDES:
+        return fits.n_restrictions()
+    side = fits.unrestricted.sides[sides[0]]
+    inverse, n_moments = psd_inverse(side.weight)
+    return n_moments - psd_inverse(side.jacobian.mT @ side.weight @ inverse @ side.jacobian)[1]
 
 
 def overidentifying_path(
     model: MomentModel,
     method: Method,
     splits: Array,
-    formula: Formula,
+    formula: SideFormula,
     workers: Workers,
     *,
+    sides: tuple[int, ...] = BOTH_SIDES,
     by_row: bool = False,
 ) -> Path:
-    """Return the path of the sum of both sides' overidentification statistics."""
+    """Return the path of the sum of these sides' overidentification statistics."""
+    count = partial(_count_restrictions, sides)
     thin = splits_near_dummy_steps(model, splits) & (by_row or not method.has_weights)
     found = np.zeros((2, len(splits)))
     status = np.zeros(len(splits), dtype=int)
     if not thin.all():
-        wanted = [formula, SplitFits.n_restrictions]
+        wanted = [partial(sum_over, sides, formula), count]
         found[:, ~thin], status[~thin] = scan(
             model, method, splits[~thin], wanted, workers, by_row=by_row
         )
     if thin.any():
         # Probabilities are undefined for a row that a dummy fits exactly; O is not.
         gmm = GMMMethod(cov=method.as_gmm().cov, max_iter=method.max_iter, tol=method.tol)
-        wanted = [hall_sen_o, SplitFits.n_restrictions]
+        wanted = [partial(sum_over, sides, j_of_side), count]
         found[:, thin], status[thin] = scan(model, gmm.tuned(model), splits[thin], wanted, workers)
     values, counts = found
     # The median is proof against the odd split whose rank is a matter of rounding.
     total_df = 0 if status.all() else math.ceil(np.nanmedian(counts))
     extra_df = min(model.n_moments - model.n_params, total_df)
-    if total_df == extra_df:  # one side has no restriction left to test
+    if total_df == extra_df:  # only one side is tested, or has restrictions left
         return Path(values, status, max(total_df, 0))
     return Path(values, status, total_df - extra_df, extra_df)
 
@@ -107,7 +127,9 @@ def fit_whole(model: MomentModel, method: Method) -> tuple[Side, int]:
     return fit.sides[0], int(fit.status[0])
 
 
-def standardized_sums(model: MomentModel, side: Side, directions: Array) -> tuple[Array, Array]:
+def standardized_sums(
+    model: MomentModel, side: Side, directions: Array, smoother: Smoother | None = None
+) -> tuple[Array, Array]:
     """Split the moments' partial sums into two independent parts, each of shape (dim, n).
 
     The first identifies moves of the parameters in `directions`; the second is the rest.
@@ -117,7 +139,8 @@ def standardized_sums(model: MomentModel, side: Side, directions: Array) -> tupl
     root = (vectors[:, present] * np.sqrt(values[present])).T
     left, sizes, _ = np.linalg.svd(root @ side.jacobian[0] @ directions)
     rank = int((sizes > 1e-7 * sizes.max(initial=0.0)).sum())
-    sums = left.T @ root @ np.cumsum(model.evaluate(side.theta)[0], axis=1)
+    moments = model.evaluate(side.theta)[0]
+    sums = left.T @ root @ np.cumsum(smoother(moments) if smoother else moments, axis=1)
     # Two-step estimates leave the identifying sums a little off zero; tie them down.
     bridge = sums[:rank] - sums[:rank, -1:] * np.arange(1, model.n_rows + 1) / model.n_rows
     return bridge, sums[rank:]

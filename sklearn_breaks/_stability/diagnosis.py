@@ -3,24 +3,23 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from sklearn_breaks._options import check_between
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import (
     HypothesisTest,
     Reported,
     Summary,
-    chi_square_test,
     format_label,
     tabulate,
 )
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.paths import fit_whole
-from sklearn_breaks._scans.splitter import Partition
 from sklearn_breaks._segmentation.finding import check_options, find_breaks
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.time_terms import add_time_terms, warn_if_trending
-from sklearn_breaks._solvers import Status
+from sklearn_breaks._stability.by_regime import RegimeTests
 from sklearn_breaks._stability.single_break import StabilityResult, run_test
 from sklearn_breaks._typing import Array
 
@@ -42,6 +41,11 @@ class Diagnosis(Reported):
         identified.
     breakpoints : ndarray
         The positions of the breaks that were allowed for.
+    regimes : DataFrame or None
+        Each regime's own J test: its "first" and "last" dates, "rows", "statistic", "df",
+        "p-value", and whether it "fails". If the restrictions fail with no change in the
+        parameters, the regimes are the two sides of the date at which they change most. None if
+        the model is stable or exactly identified.
     """
 
     verdict: str
@@ -49,15 +53,17 @@ class Diagnosis(Reported):
     parameters: StabilityResult
     overidentifying: HypothesisTest | None
     breakpoints: Array
+    regimes: pd.DataFrame | None = None
 
     def summary(self) -> Summary:
         """Return the verdict and the tests behind it as a report."""
         tests: dict[str, HypothesisTest] = {"Parameters are constant": self.parameters}
         if self.overidentifying is not None:
             tests["Overidentifying restrictions hold"] = self.overidentifying
-        return Summary(
-            "Diagnosis", {"Verdict": self.verdict}, {"Tests": tabulate(tests)}, [self.explanation]
-        )
+        tables = {"Tests": tabulate(tests)}
+        if self.regimes is not None:
+            tables["Each regime by itself"] = self.regimes
+        return Summary("Diagnosis", {"Verdict": self.verdict}, tables, [self.explanation])
 
 
 def diagnose(
@@ -128,19 +134,26 @@ def diagnose(
     dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
 
     restrictions: HypothesisTest | None = None
+    regimes = None
     if can_be_wrong and partition.n_breaks:
-        restrictions = _within_regimes(bound, test, partition)
+        regimes = RegimeTests.within(bound, test, partition.segments, alpha)
+        restrictions = regimes.total()
     elif can_be_wrong:
         restrictions = run_test(
             bound, replace(test, hypothesis="overidentifying"), cuts, workers, 0
         )
+        if restrictions.pvalue < level:
+            splits = cuts.between(0, cuts.n_rows)
+            regimes = RegimeTests.around_change(bound, test, splits, alpha)
 
     if restrictions is not None and restrictions.pvalue < level:
+        assert regimes is not None
         verdict = "misspecified"
         explanation = (
             "The moment conditions fail even when the parameters may change"
-            f"{f' (at {dates})' if dates else ''}. Refitting by regime will not repair the "
-            "model: look for an invalid instrument or a missing variable."
+            f"{f' (at {dates})' if dates else ''}. {regimes.describe_failure()} Refitting by "
+            "regime will not repair the model: look for an invalid instrument or a missing "
+            "variable."
         )
     elif partition.n_breaks:
         verdict = "parameter change"
@@ -154,22 +167,5 @@ def diagnose(
             if can_be_wrong
             else " The model is exactly identified, so misspecification cannot be tested."
         )
-    return Diagnosis(verdict, explanation, parameters, restrictions, breakpoints)
-
-
-def _within_regimes(bound: BoundModel, test: OneBreakTest, partition: Partition) -> HypothesisTest:
-    """Return the sum of the regimes' J tests."""
-    statistic = 0.0
-    df = 0
-    for segment in partition.segments:
-        model = bound.segment(*segment)
-        side, status = fit_whole(model, test.definition.tuned(bound.method, model))
-        if status:
-            raise ValueError(
-                f"The fit of the regime from row {segment[0]} {Status(status).describe()}, so "
-                "there is no verdict. Raise trim or max_iter."
-            )
-        statistic += 0.0 if model.exact else side.criterion[0]
-        df += max(model.n_moments - model.n_params, 0)
-    null = "the overidentifying restrictions hold within each regime"
-    return chi_square_test("O test at the estimated breaks", null, statistic, df)
+    table = None if regimes is None else regimes.table
+    return Diagnosis(verdict, explanation, parameters, restrictions, breakpoints, table)

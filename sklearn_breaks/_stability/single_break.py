@@ -13,13 +13,17 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.statistics.base import ONE_SIDE
 from sklearn_breaks._segmentation.limits import warn_of_breaks_in_the_trim
 from sklearn_breaks._segmentation.time_terms import add_time_terms
+from sklearn_breaks._stability.prior import check_distance, read_prior
 from sklearn_breaks._typing import Array
 
 NULLS = {
     "parameters": "the parameters are constant",
     "overidentifying": "the overidentifying restrictions hold throughout",
+    "overidentifying-before": "the overidentifying restrictions hold before the break",
+    "overidentifying-after": "the overidentifying restrictions hold after the break",
     "all": "the moment conditions hold throughout, with constant parameters",
 }
 
@@ -96,6 +100,8 @@ def stability_test(
     hypothesis: str = "parameters",
     statistic: str = "auto",
     functional: str = "sup",
+    distance: float = np.inf,
+    date_weights: Any = None,
     trim: float = 0.15,
     at: Any = None,
     changing: Any = None,
@@ -118,9 +124,11 @@ def stability_test(
         means of X's columns.
     X : array-like or DataFrame of shape (n_samples, n_features)
     y : array-like of shape (n_samples,), optional
-    hypothesis : {"parameters", "overidentifying", "all"}, default="parameters"
-        Whether to test that the parameters are constant, that the overidentifying
-        restrictions hold on both sides of the break, or both.
+    hypothesis : str, default="parameters"
+        "parameters" tests that they are constant, "overidentifying" that those restrictions hold
+        on both sides of the break, and "all" tests both. "overidentifying-before" and
+        "overidentifying-after" test one side's restrictions. They say most with `at`, since
+        otherwise that side grows to all but the trimmed end.
     statistic : str, default="auto"
         "auto" is `BreakDetector`'s test: a score statistic that allows for heteroskedasticity
         and serial correlation, or Hall and Sen's O with a HAC variance. "wald", "lm", "lr"
@@ -129,8 +137,19 @@ def stability_test(
         probabilities, and "implied-m1" and "implied-m2" divide by the unrestricted and the
         restricted ones. With ``hypothesis="all"``, "implied" is the squared partial sum of the
         whole sample's probabilities; the others add the two hypotheses' statistics.
+        "lm-full" takes LM from the whole sample's fit, with no refits, and "lm-restricted" from
+        the fit in which each side has its own weight; "lm" is the first for GMM, and the second
+        for GEL.
     functional : {"sup", "ave", "exp"}, default="sup"
         The path's maximum, its mean, or the log of the mean of ``exp(path / 2)``.
+    distance : float, default=inf
+        For "exp": how large a break to have most power against, as its variance over that of its
+        estimate. The path is multiplied by ``distance / (1 + distance)``. Near zero the test
+        is "ave".
+    date_weights : array-like, Series or callable, optional
+        For "ave" and "exp": how likely each row is to be the first after the break, judged without
+        looking at the data. Give a weight for each row, a Series indexed by date in which dates
+        left out count as zero, or a function of the dates.
     trim : float, default=0.15
         The share of rows at each end in which no break is looked for.
     at : int or date, optional
@@ -177,13 +196,35 @@ def stability_test(
     seed = draw_seed(random_state, n_bootstrap)
     if hypothesis != "parameters":
         bound.require_overidentified()
+    _check_combination(bound, test, distance, date_weights, at)
     if at is None:
         cuts = bound.cuts(trim)
+        splits = cuts.between(0, cuts.n_rows)
+        splits, prior = read_prior(bound.sample, splits, date_weights, distance)
+        test = replace(test, prior=prior)
+        if prior.weights is not None:
+            weighted = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
+            return run_test(bound, test, weighted, workers, seed)
         result = run_test(bound, test, cuts, workers, seed)
-        if statistic == "auto" and hypothesis != "overidentifying":
+        if statistic == "auto" and hypothesis in ("parameters", "all"):
             warn_of_breaks_in_the_trim(bound, cuts)
         return result
     return run_test_at(bound, test, _known_split(bound, at), workers, seed)
+
+
+def _check_combination(
+    bound: BoundModel, test: OneBreakTest, distance: Any, date_weights: Any, at: Any
+) -> None:
+    check_distance(distance, test.functional == "exp", "functional='exp'")
+    if at is not None and date_weights is not None:
+        raise ValueError("at= fixes the date, so date_weights has nothing to weigh. Give only one.")
+    if date_weights is not None and test.functional == "sup":
+        raise ValueError("A maximum takes no date_weights. Set functional='ave' or 'exp' too.")
+    if test.hypothesis in ONE_SIDE and not bound.model.changing.all():
+        raise ValueError(
+            f"hypothesis={test.hypothesis!r} tests a side by itself, so the sides cannot share "
+            "parameters. Leave changing out, or use hypothesis='overidentifying'."
+        )
 
 
 def _known_split(bound: BoundModel, at: Any) -> int:

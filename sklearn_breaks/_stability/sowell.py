@@ -7,11 +7,15 @@ import numpy as np
 from sklearn_breaks import distributions
 from sklearn_breaks._options import check_choice
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break_law import reduce_path
+from sklearn_breaks._scans.one_break_law import Prior, reduce_path
 from sklearn_breaks._scans.paths import changing_rank, fit_whole, standardized_sums
 from sklearn_breaks._scans.statistics.base import HYPOTHESES
 from sklearn_breaks._solvers import Status
+from sklearn_breaks._stability.prior import check_distance, read_prior
 from sklearn_breaks._stability.single_break import NULLS, StabilityResult, describe_path
+from sklearn_breaks._typing import Array
+from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.distributions._weighted import Term
 
 
 def sowell_test(
@@ -21,6 +25,8 @@ def sowell_test(
     *,
     hypothesis: str = "parameters",
     statistic: str = "L",
+    distance: float = np.inf,
+    date_weights: Any = None,
     time: Any = None,
     missing: str = "raise",
 ) -> StabilityResult:
@@ -38,8 +44,8 @@ def sowell_test(
     statistic : {"L", "E"}, default="L"
         L is the path's mean, best against small changes. E, best against large ones, is the
         mean of ``exp(path / 2)``; it overflows easily, so its **logarithm** is reported.
-    time, missing
-        As in `stability_test`.
+    distance, date_weights, time, missing
+        As in `stability_test`. A finite `distance` needs ``statistic="E"``.
 
     Returns
     -------
@@ -56,6 +62,7 @@ def sowell_test(
     """
     check_choice("hypothesis", hypothesis, HYPOTHESES)
     check_choice("statistic", statistic, ("L", "E"))
+    check_distance(distance, statistic == "E", "statistic='E'")
     bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
     model = bound.model
     if hypothesis != "parameters":
@@ -67,6 +74,7 @@ def sowell_test(
     splits = bound.sample.regime_starts()[1:-1]
     if not len(splits):
         raise ValueError("Every row has the same time, so nothing can change. Check the clock.")
+    splits, prior = read_prior(bound.sample, splits, date_weights, distance)
     side, status = fit_whole(model, bound.method)
     if status:
         raise ValueError(
@@ -80,10 +88,11 @@ def sowell_test(
     # A step dummy cuts a bridge in two shorter ones, which together have the mean of one.
     n_bridges = min(len(bridge), changing_rank(model, np.arange(1, model.n_rows)))
     df = n_bridges + len(motion)
-    family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
-    law = family(n_bridges if df else 1, len(motion))
     functional = "ave" if statistic == "L" else "exp"
-    value = reduce_path(path, functional)
+    rows = np.arange(1, model.n_rows + 1) if prior.weights is None else splits
+    fractions = np.minimum(rows, model.n_rows - 0.5) / model.n_rows
+    law = _law(functional, n_bridges if df else 1, len(motion), prior, fractions)
+    value = reduce_path(path[rows - 1], functional, prior)
     symbol = "log E" if statistic == "E" else "L"
     suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
     return StabilityResult(
@@ -96,3 +105,13 @@ def sowell_test(
         functional=functional,
         **describe_path(bound, splits, path[splits - 1]),
     )
+
+
+def _law(
+    functional: str, bridge_df: int, motion_df: int, prior: Prior, fractions: Array
+) -> NullLaw:
+    if not prior.is_default:
+        terms = [Term("bridge", bridge_df), Term("motion", motion_df)]
+        return prior.law(functional, terms, fractions)
+    family = distributions.sowell_l if functional == "ave" else distributions.sowell_log_e
+    return family(bridge_df, motion_df)

@@ -13,6 +13,7 @@ from sklearn_breaks.distributions._chi2 import chi2_logsf
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
     Tail,
+    count_paths,
     log_mean_exp_half,
     seeded_generator,
     squared_radii,
@@ -101,7 +102,7 @@ class ExpWald(SimulatedLaw):
         n_steps = int(np.clip((stop - start) * (self.df + 10), 16, _MOST_STEPS))
         times = start + (stop - start) * (np.arange(n_steps) + 0.5) / n_steps
         rng = seeded_generator(1, self.df)
-        n_paths = _n_paths(n_steps)
+        n_paths = count_paths(n_steps)
         process = squared_radii(self.df, times, n_paths, rng)
         draws = log_mean_exp_half(process, np.cosh(times / 2) ** -2)
         return draws + rng.standard_gamma(self.extra_df / 2, n_paths)
@@ -122,7 +123,7 @@ class SowellLogE(SimulatedLaw):
         n_steps = min(48 + self.bridge_df + 2 * self.motion_df, _MOST_STEPS)
         s = (np.arange(n_steps) + 0.5) / n_steps
         rng = seeded_generator(2, self.bridge_df, self.motion_df)
-        n_paths = _n_paths(n_steps)
+        n_paths = count_paths(n_steps)
         bridges = squared_radii(self.bridge_df, special.logit(s), n_paths, rng)
         motions = squared_radii(self.motion_df, np.log(s), n_paths, rng)
         process = (
@@ -130,7 +131,3 @@ class SowellLogE(SimulatedLaw):
             for at, bridge, motion in zip(s, bridges, motions, strict=True)
         )
         return log_mean_exp_half(process, np.ones(n_steps))
-
-
-def _n_paths(n_steps: int) -> int:
-    return min(200_000, 20_000_000 // n_steps)

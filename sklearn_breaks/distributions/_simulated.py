@@ -59,6 +59,11 @@ class SimulatedLaw(PositiveLaw):
         return np.append(0.0, knots), np.append(0.0, special.chdtri(tail.df, 1 - levels))
 
 
+def count_paths(n_steps: int) -> int:
+    """Return how many paths fit in a fixed amount of work."""
+    return min(200_000, 20_000_000 // n_steps)
+
+
 def seeded_generator(*key: int) -> np.random.Generator:
     """Return a generator that depends on ``key`` alone, so that a law is a fixed function."""
     return np.random.default_rng(key)

@@ -1,5 +1,7 @@
 """The linear-time scans against the scan that refits row by row."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ from sklearn_breaks import GMM, HAC, GMMRegressor, stability_test
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans import running
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.paths import hall_sen_o
+from sklearn_breaks._scans.paths import BOTH_SIDES, j_of_side, sum_over
 from sklearn_breaks._scans.prefix_windows import prefix_windows
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.statistics import STATISTICS
@@ -15,6 +17,7 @@ from tests.stability.literal import iv_sample, with_ones
 
 X, y = iv_sample(n=420)
 IV = {"endog": [0], "instruments": [1, 2]}
+hall_sen_o = partial(sum_over, BOTH_SIDES, j_of_side)
 FORMULAS = [*(STATISTICS[name].parameters for name in ("wald", "lr", "lr-restricted")), hall_sen_o]
 COVS = [
     "robust",

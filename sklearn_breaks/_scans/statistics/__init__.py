@@ -2,7 +2,7 @@
 
 from sklearn_breaks._scans.statistics.base import Statistic
 from sklearn_breaks._scans.statistics.implied import IMPLIED, IMPLIED_M1, IMPLIED_M2
-from sklearn_breaks._scans.statistics.lm import LM
+from sklearn_breaks._scans.statistics.lm import LM, LM_FULL, LM_RESTRICTED
 from sklearn_breaks._scans.statistics.lr import LR, LR_RESTRICTED
 from sklearn_breaks._scans.statistics.robust_score import SCORE
 from sklearn_breaks._scans.statistics.wald import WALD
@@ -11,6 +11,8 @@ STATISTICS: dict[str, Statistic] = {
     "auto": SCORE,
     "wald": WALD,
     "lm": LM,
+    "lm-full": LM_FULL,
+    "lm-restricted": LM_RESTRICTED,
     "lr": LR,
     "lr-restricted": LR_RESTRICTED,
     "implied": IMPLIED,

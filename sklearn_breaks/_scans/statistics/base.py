@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.noise.persistence import Persistence
-from sklearn_breaks._scans.one_break_law import limit_law
+from sklearn_breaks._scans.one_break_law import NO_PRIOR, Prior, limit_law, one_side_law
 from sklearn_breaks._scans.paths import (
+    BOTH_SIDES,
     Path,
-    hall_sen_o,
+    SideFormula,
+    j_of_side,
     overidentifying_path,
     parameter_path,
 )
@@ -19,6 +21,8 @@ from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import NullLaw
 
 HYPOTHESES = ("parameters", "overidentifying", "all")
+# The hypotheses about one side of the break, and that side.
+ONE_SIDE = {"overidentifying-before": 0, "overidentifying-after": 1}
 
 # Gives the parameters' path with no refits, or None where it does not apply.
 Shortcut = Callable[[MomentModel, Method, Array], Path | None]
@@ -33,9 +37,9 @@ class Statistic:
     label
         Its name in results, as in "sup-Wald test".
     parameters
-        Its formula for a change in the parameters. None if `parameter_path` is overridden.
+        Its formula for a change in the parameters. None if it never needs refits.
     overidentifying
-        Its formula for the overidentifying restrictions on both sides.
+        Its formula for the overidentifying restrictions on one side. The sides' are added.
     hypotheses
         Those that it serves. For "all", the two formulas are added.
     by_row
@@ -50,15 +54,15 @@ class Statistic:
 
     label: str
     parameters: Formula | None
-    overidentifying: Formula = hall_sen_o
-    hypotheses: tuple[str, ...] = HYPOTHESES
+    overidentifying: SideFormula = j_of_side
+    hypotheses: tuple[str, ...] = (*HYPOTHESES, *ONE_SIDE)
     by_row: bool = False
     needs_weights: bool = False
     needs_persistence: bool = False
     shortcut: Shortcut | None = None
 
     def name(self, hypothesis: str) -> str:
-        is_o = hypothesis == "overidentifying" and self.overidentifying is hall_sen_o
+        is_o = hypothesis.startswith("overidentifying") and self.overidentifying is j_of_side
         return "O" if is_o else self.label
 
     def tuned(self, method: Method, model: MomentModel) -> Method:
@@ -81,11 +85,17 @@ class Statistic:
         return parameter_path(model, method, splits, self.parameters, workers, by_row=self.by_row)
 
     def overidentifying_path(
-        self, model: MomentModel, method: Method, splits: Array, workers: Workers
+        self,
+        model: MomentModel,
+        method: Method,
+        splits: Array,
+        workers: Workers,
+        hypothesis: str = "overidentifying",
     ) -> Path:
         method = self.tuned(method, model)
+        sides = (ONE_SIDE[hypothesis],) if hypothesis in ONE_SIDE else BOTH_SIDES
         return overidentifying_path(
-            model, method, splits, self.overidentifying, workers, by_row=self.by_row
+            model, method, splits, self.overidentifying, workers, sides=sides, by_row=self.by_row
         )
 
     def joint_path(
@@ -101,6 +111,14 @@ class Statistic:
         return first.plus(self.overidentifying_path(model, method, splits, workers))
 
     def law(
-        self, hypothesis: str, functional: str, path: Path, splits: Array, n_rows: int
+        self,
+        hypothesis: str,
+        functional: str,
+        path: Path,
+        splits: Array,
+        n_rows: int,
+        prior: Prior = NO_PRIOR,
     ) -> NullLaw:
-        return limit_law(functional, path, splits, n_rows)
+        if hypothesis in ONE_SIDE:
+            return one_side_law(ONE_SIDE[hypothesis], functional, path, splits, n_rows, prior)
+        return limit_law(functional, path, splits, n_rows, prior)

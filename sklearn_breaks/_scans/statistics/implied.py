@@ -8,16 +8,18 @@ from sklearn_breaks import distributions
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.noise.persistence import Persistence
-from sklearn_breaks._scans.one_break_law import shares
+from sklearn_breaks._scans.one_break_law import NO_PRIOR, Prior, shares
 from sklearn_breaks._scans.paths import (
+    BOTH_SIDES,
     Path,
     fit_whole,
 )
 from sklearn_breaks._scans.split_fits import SplitFits
-from sklearn_breaks._scans.statistics.base import Statistic
+from sklearn_breaks._scans.statistics.base import ONE_SIDE, Statistic
 from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.distributions._weighted import Term
 
 _UNIFORM = (0.0, 0.0)  # the tilts of equal probabilities
 
@@ -34,12 +36,12 @@ def implied_m2(fits: SplitFits) -> Array:
     return _pearson(fits, fits.free_tilts, fits.restricted_tilts, fits.restricted_tilts)
 
 
-def overidentifying_implied(fits: SplitFits) -> Array:
-    return _pearson(fits, fits.free_tilts, _UNIFORM)
+def overidentifying_implied(fits: SplitFits, index: int) -> Array:
+    return _pearson(fits, fits.free_tilts, _UNIFORM, sides=(index,))
 
 
-def overidentifying_implied_m1(fits: SplitFits) -> Array:
-    return _pearson(fits, fits.free_tilts, _UNIFORM, fits.free_tilts)
+def overidentifying_implied_m1(fits: SplitFits, index: int) -> Array:
+    return _pearson(fits, fits.free_tilts, _UNIFORM, fits.free_tilts, sides=(index,))
 
 
 def _pearson(
@@ -47,10 +49,12 @@ def _pearson(
     first: Sequence[Array],
     second: Sequence[Array | float],
     denominators: Sequence[Array] | None = None,
+    sides: tuple[int, ...] = BOTH_SIDES,
 ) -> Array:
     method = fits.method
     total = np.zeros(len(fits.status))
-    for i, windows in enumerate(fits.sides):
+    for i in sides:
+        windows = fits.sides[i]
         squares = (first[i] - second[i]) ** 2
         if denominators is not None:
             # In the limit no floor binds. Short of it, GMM's and CUE's probabilities pass
@@ -88,10 +92,18 @@ class _Implied(Statistic):
         return implied_sum_path(model, self.tuned(method, model), splits)
 
     def law(
-        self, hypothesis: str, functional: str, path: Path, splits: Array, n_rows: int
+        self,
+        hypothesis: str,
+        functional: str,
+        path: Path,
+        splits: Array,
+        n_rows: int,
+        prior: Prior = NO_PRIOR,
     ) -> NullLaw:
         if hypothesis != "all":
-            return super().law(hypothesis, functional, path, splits, n_rows)
+            return super().law(hypothesis, functional, path, splits, n_rows, prior)
+        if not prior.is_default:
+            return prior.law(functional, [Term("bridge", 1)], splits / n_rows, max(path.df, 1))
         trim = shares(splits, n_rows)
         return distributions.implied_sum(max(path.df, 1), trim, functional=functional)
 
@@ -101,7 +113,7 @@ IMPLIED_M1 = _Implied(
     "implied-m1 probability",
     implied_m1,
     overidentifying_implied_m1,
-    hypotheses=("parameters", "overidentifying"),
+    hypotheses=("parameters", "overidentifying", *ONE_SIDE),
     by_row=True,
 )
 IMPLIED_M2 = _Implied("implied-m2 probability", implied_m2, hypotheses=("parameters",), by_row=True)

@@ -1,8 +1,12 @@
-"""Lagrange multiplier statistics (Andrews, 1993; Hall, Li, Orme and Sinko, 2015)."""
+"""Lagrange multiplier statistics (Andrews, 1993; Hall, Li, Orme and Sinko, 2015).
+
+Each is the slope of the criterion at an estimate with no break: either the whole sample's, or
+the restricted split fit's, in which each side keeps its own weight or multiplier.
+"""
 
 import numpy as np
 
-from sklearn_breaks._linalg import psd_inverse, quadratic_form
+from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._scans.paths import (
     Path,
@@ -14,7 +18,7 @@ from sklearn_breaks._scans.paths import (
 from sklearn_breaks._scans.split_fits import SplitFits
 from sklearn_breaks._scans.statistics.base import Statistic
 from sklearn_breaks._scans.statistics.wald import parallel_sum
-from sklearn_breaks._solvers import Method
+from sklearn_breaks._solvers import GELMethod, Method
 from sklearn_breaks._typing import Array
 
 
@@ -36,17 +40,33 @@ def lm(fits: SplitFits) -> Array:
     return quadratic_form(left.slope @ changing, precision)
 
 
-def pooled_score_path(model: MomentModel, method: Method, splits: Array) -> Path | None:
-    """Return GMM's statistic, which needs only the whole sample's fit."""
-    if not method.has_weights:
-        return None
+def lm_restricted(fits: SplitFits) -> Array:
+    """Return the statistic of Augustine-Ohwo (2015, equation 6.7), or for GEL its like."""
+    if not fits.method.has_weights:
+        return lm(fits)
+    slopes = []
+    variances = []
+    for side, picker in zip(fits.restricted.sides, fits.model.regime_maps(2), strict=True):
+        jacobian = side.jacobian @ picker  # in the parameters of the model with a break
+        slopes.append(apply(jacobian.mT @ side.weight, side.sums))
+        variances.append(jacobian.mT @ side.weight @ jacobian)
+    return quadratic_form(np.add(*slopes), psd_inverse(np.add(*variances), 1e-13)[0])
+
+
+def gmm_score_path(model: MomentModel, method: Method, splits: Array) -> Path | None:
+    return pooled_score_path(model, method, splits) if method.has_weights else None
+
+
+def pooled_score_path(model: MomentModel, method: Method, splits: Array) -> Path:
+    """Return the statistic from the whole sample's fit (Guay and Lamarche, 2007, section 3.3)."""
     df = changing_rank(model, splits)
     if not df:
         return Path.without_fits(np.zeros(len(splits)), 0)
     side, status = fit_whole(model, method)
     if status:
         return Path(np.full(len(splits), np.nan), np.full(len(splits), status), df)
-    bridge, _ = standardized_sums(model, side, model.split_directions()[0])
+    smoother = method.smoother if isinstance(method, GELMethod) else None
+    bridge, _ = standardized_sums(model, side, model.split_directions()[0], smoother)
     if len(bridge) == df:
         share = splits / model.n_rows
         return Path.without_fits((bridge[:, splits - 1] ** 2).sum(0) / (share * (1 - share)), df)
@@ -54,9 +74,12 @@ def pooled_score_path(model: MomentModel, method: Method, splits: Array) -> Path
     return Path.without_fits(*design_score_path(model, method, splits))
 
 
-def overidentifying_lm(fits: SplitFits) -> Array:
-    left, right = fits.unrestricted.sides
-    return fits.method.multiplier_statistic(left) + fits.method.multiplier_statistic(right)
+def overidentifying_lm(fits: SplitFits, index: int) -> Array:
+    return fits.method.multiplier_statistic(fits.unrestricted.sides[index])
 
 
-LM = Statistic("LM", lm, overidentifying_lm, shortcut=pooled_score_path)
+LM = Statistic("LM", lm, overidentifying_lm, shortcut=gmm_score_path)
+LM_FULL = Statistic(
+    "LM (full sample)", None, hypotheses=("parameters",), shortcut=pooled_score_path
+)
+LM_RESTRICTED = Statistic("LM (restricted split)", lm_restricted, overidentifying_lm)

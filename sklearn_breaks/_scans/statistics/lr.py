@@ -56,8 +56,8 @@ def difference(fits: SplitFits) -> Array:
     return fits.restricted.criterion - fits.unrestricted.criterion
 
 
-def overidentifying_lr(fits: SplitFits) -> Array:
-    return fits.unrestricted.criterion
+def overidentifying_lr(fits: SplitFits, index: int) -> Array:
+    return fits.unrestricted.sides[index].criterion
 
 
 LR = Statistic("LR", lr, overidentifying_lr, shortcut=chow_path)

@@ -1,0 +1,133 @@
+"""The overidentifying restrictions in each regime by itself: where does a model fail?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._results import HypothesisTest, chi_square_test, format_label, tabulate
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.one_break_law import one_side_law
+from sklearn_breaks._scans.paths import Path, fit_whole, standardized_sums
+from sklearn_breaks._scans.splitter import Segment
+from sklearn_breaks._solvers import Side, Status
+from sklearn_breaks._typing import Array
+
+_NULL = "the overidentifying restrictions hold within each regime"
+_ENOUGH_POWER = 0.8  # the convention; with less, passing a test says little
+
+
+class RegimeTests:
+    """The J tests of two or more regimes."""
+
+    def __init__(
+        self,
+        bound: BoundModel,
+        segments: Sequence[Segment],
+        tests: list[HypothesisTest],
+        alpha: float,
+    ) -> None:
+        self.tests = tests
+        # Once some regime is known to fail, at most all but one can be blamed wrongly.
+        self.level = alpha / (len(tests) - 1)
+        starts, stops = np.transpose(segments)
+        sample = bound.sample
+        table = tabulate({str(index): test for index, test in enumerate(tests)})
+        table.insert(0, "first", sample.labels[sample.position_of(starts)])
+        table.insert(1, "last", sample.labels[sample.positions[stops - 1]])
+        table.insert(2, "rows", stops - starts)
+        table["fails"] = table["p-value"] < self.level
+        self.table = table.reset_index(drop=True)
+
+    @classmethod
+    def within(
+        cls, bound: BoundModel, test: OneBreakTest, segments: Sequence[Segment], alpha: float
+    ) -> Self:
+        return cls(bound, segments, [_j_test(bound, test, each) for each in segments], alpha)
+
+    @classmethod
+    def around_change(
+        cls, bound: BoundModel, test: OneBreakTest, splits: Array, alpha: float
+    ) -> Self:
+        """Test each side of where the restrictions change most, allowing for that choice."""
+        path = _change_in_restrictions(bound, test, splits)
+        n_rows = bound.model.n_rows
+        peak = int(splits[path.argmax()])
+        segments = [(0, peak), (peak, n_rows)]
+        tests = [_j_test(bound, test, each) for each in segments]
+        for side, found in enumerate(tests):
+            if found.df:
+                law = one_side_law(side, "sup", Path.without_fits(path, found.df), splits, n_rows)
+                tests[side] = replace(found, law=law, pvalue=float(law.sf(found.statistic)))
+        return cls(bound, segments, tests, alpha)
+
+    def total(self) -> HypothesisTest:
+        statistic = sum(test.statistic for test in self.tests)
+        df = sum(test.df for test in self.tests)
+        return chi_square_test("O test at the estimated breaks", _NULL, statistic, df)
+
+    def describe_failure(self) -> str:
+        """Say in which regimes the restrictions fail, and what can be said of the others."""
+        fails = self.table["fails"].to_numpy()
+        if not fails.any():
+            return "No one part of the sample shows the failure by itself."
+        if fails.all() and len(fails) == 2:
+            return f"They fail both before {format_label(self.table['first'][1])} and after it."
+        if fails.all():
+            return "They fail in every regime."
+        has_power = self._power(fails) >= _ENOUGH_POWER
+        sentence = f"They fail {self._spans(fails)}"
+        if (cleared := ~fails & has_power).any():
+            sentence += f", and show no fault {self._spans(cleared)}"
+        if (unclear := ~fails & ~has_power).any():
+            sentence += f"; {self._spans(unclear)} the rows are too few to tell"
+        return sentence + "."
+
+    def _power(self, fails: Array) -> Array:
+        """Return each regime's chance of showing the mildest failure that was found."""
+        statistics, df, rows = self.table[["statistic", "df", "rows"]].to_numpy(float).T
+        excess = ((statistics - df) / rows)[fails].min()
+        critical_values = [test.critical_value(self.level) for test in self.tests]
+        return 1 - special.chndtr(critical_values, df, excess * rows)
+
+    def _spans(self, chosen: Array) -> str:
+        firsts = [format_label(label) for label in self.table["first"]]
+        lasts = [format_label(label) for label in self.table["last"]]
+        spans = [f"from {first} to {last}" for first, last in zip(firsts, lasts, strict=True)]
+        spans[0] = f"before {firsts[1]}"
+        spans[-1] = f"from {firsts[-1]} on"
+        return " and ".join(np.array(spans)[chosen])
+
+
+def _change_in_restrictions(bound: BoundModel, test: OneBreakTest, splits: Array) -> Array:
+    """Return how much the overidentifying moments' mean differs across each split.
+
+    O peaks there too in the limit, but a failure inflates its own side's variance and flattens it.
+    """
+    model = bound.model
+    side = _fit(bound, test, model, 0)
+    sums = standardized_sums(model, side, np.eye(model.n_params))[1]
+    share = splits / model.n_rows
+    return ((sums[:, splits - 1] - share * sums[:, -1:]) ** 2).sum(0) / (share * (1 - share))
+
+
+def _j_test(bound: BoundModel, test: OneBreakTest, segment: Segment) -> HypothesisTest:
+    """Return one regime's J test, under the variance of `test`."""
+    model = bound.segment(*segment)
+    side = _fit(bound, test, model, segment[0])
+    statistic = 0.0 if model.exact else side.criterion[0]
+    return chi_square_test("J test", _NULL, statistic, max(model.n_moments - model.n_params, 0))
+
+
+def _fit(bound: BoundModel, test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
+    side, status = fit_whole(model, test.definition.tuned(bound.method, model))
+    if status:
+        raise ValueError(
+            f"The fit of the regime from row {first_row} {Status(status).describe()}, so "
+            "there is no verdict. Raise trim or max_iter."
+        )
+    return side
