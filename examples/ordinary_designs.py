@@ -105,6 +105,55 @@ STABLE = {
     "heteroskedastic, t(5) regressors, 300": lambda r: heteroskedastic(r, 300),
 }
 
+
+def autoregression(rng, n):
+    y = arma(rng, n + 1, [0.9])
+    return Draw(y[1:], (), y[:-1, None])
+
+
+def burst(n, start, stop, size):
+    return np.where((start <= np.arange(n)) & (np.arange(n) < stop), size, 1.0)
+
+
+def filtered(shocks, coefficient):
+    return signal.lfilter([1.0], [1.0, -coefficient], shocks)
+
+
+AWKWARD = {
+    "y on its own lag, AR(0.9), 200": lambda r: autoregression(r, 200),
+    "the sd triples at 80%, 400": lambda r: Draw(r.normal(size=400) * burst(400, 320, 400, 3)),
+    "the sd is 5 for 20 rows, 500": lambda r: Draw(r.normal(size=500) * burst(500, 200, 220, 5)),
+    "Cauchy, 300": lambda r: Draw(r.standard_cauchy(300)),
+    "AR(0.7) of t(3), 400": lambda r: Draw(filtered(r.standard_t(3, 400), 0.7)),
+    "random walk of t(3), 300": lambda r: Draw(r.standard_t(3, 300).cumsum()),
+    "random walk plus white, 300": lambda r: Draw(
+        r.normal(size=300).cumsum() + 2 * r.normal(size=300)
+    ),
+    "a weekly pattern and AR(0.5), 364": lambda r: Draw(
+        np.tile(3 * r.normal(size=7), 52) + arma(r, 364, [0.5])
+    ),
+    "a pattern of period 24, 480": lambda r: Draw(
+        np.tile(2 * r.normal(size=24), 20) + r.normal(size=480)
+    ),
+    "exp of AR(0.7), 300": lambda r: Draw(np.exp(arma(r, 300, [0.7]))),
+    "negative binomial, mean 1, 300": lambda r: Draw(
+        1.0 * r.negative_binomial(0.3, 0.3 / 1.3, 300)
+    ),
+    "binary Markov chain, 500": lambda r: Draw(1.0 * ((r.random(500) < 0.1).cumsum() % 2)),
+    "binary at 3% on two regressors, 600": lambda r: Draw(
+        1.0 * (r.random(600) < 0.03), (), r.normal(size=(600, 2))
+    ),
+    "ARCH(0.7), 500": lambda r: Draw(garch(r, 500, 0.7, 0.0)),
+    "a random walk as regressor, 200": lambda r: on(
+        r.normal(size=(200, 1)).cumsum(0), arma(r, 200, [0.5])
+    ),
+    "lognormal regressors, t(4), 200": lambda r: on(
+        r.lognormal(size=(200, 3)), r.standard_t(4, 200)
+    ),
+    "rare dummies, 150": lambda r: on(1.0 * (r.random((150, 3)) < 0.06), r.normal(size=150)),
+    "four AR(0.6) series, 300": lambda r: Draw(arma(r, 300, [0.6], size=(4,)).T),
+}
+
 TEN = range(180, 1900, 180)
 LARGE = {
     "2 sd at 1%": ([20], [0, 2]),

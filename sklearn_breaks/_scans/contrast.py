@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-7  # beside columns of unit size
 _PERFECT_FIT = 1e-22  # a variance, beside errors of unit size
 # The rows whose errors give the local variance: about as long as a burst of volatility.
 _NEIGHBOURHOOD = 15
-_SE = 0.5
+_ERRORS_ALLOWED = 0.5  # standard errors by which a local variance may be large by chance
 
 
 class Evidence(NamedTuple):
@@ -178,11 +178,10 @@ def _local_excess(weights: Array, errors: Array, leverage: Array, usual: float) 
     """Return how many times the `usual` variance the errors have where the weights lie."""
     squares = (errors / np.maximum(1 - leverage, 0.05)) ** 2
     shares = weights**2 / (weights @ weights)
-    # An estimate from a few rows is often large by chance, so a standard error is taken off.
     n_rows = 1 / (shares @ shares)
-    own = shares @ squares / (1 + _SE * np.sqrt(2 / n_rows))
+    own = shares @ squares / (1 + _ERRORS_ALLOWED * np.sqrt(2 / n_rows))
     nearby = shares @ ndimage.uniform_filter1d(errors**2, _NEIGHBOURHOOD)
-    nearby /= 1 + _SE * np.sqrt(2 / (n_rows + _NEIGHBOURHOOD))
+    nearby /= 1 + _ERRORS_ALLOWED * np.sqrt(2 / (n_rows + _NEIGHBOURHOOD))
     terms = weights * errors
     size = terms @ terms
     correlation = 0.0

@@ -15,6 +15,7 @@ from sklearn_breaks._typing import Array
 _MOST_HARMONICS = 52
 _ROWS_PER_HARMONIC = 6
 _HARMONICS_IF_SEEN_ONCE = 2
+_SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
 # Akaike's penalty for a sine and a cosine: a season left out does more harm than one too many.
 _HARMONIC_PENALTY = 4.0
 _PHASES = 52  # of a long season, each with its own variance: the weeks of a year
@@ -22,6 +23,7 @@ _LONGEST_SWING = 1 / 12  # of a cycle
 _BY_CHANCE = 2.0  # times the usual variance that a phase may have
 _FALSE_PERIOD_CHANCE = 0.005
 _FEWEST_CYCLES = 2.5
+_PADDING = 32  # frequencies tried for each cycle over the sample
 _NEIGHBOURS = 12  # frequencies on either side that a peak is compared with
 
 
@@ -80,8 +82,8 @@ def _harmonics(periods: Sequence[float], time: Array) -> list[Array]:
     taken = np.empty(0)
     found = []
     for period in sorted(periods):
-        # Each step of a short season, such as the twelve months, may have its own level.
-        most = min(_MOST_HARMONICS, max(budget - len(taken), 1 if period > 12 else 6))
+        fewest = 1 if period > _SHORT_SEASON else _SHORT_SEASON // 2
+        most = min(_MOST_HARMONICS, max(budget - len(taken), fewest))
         if span < 2 * period:
             most = min(most, _HARMONICS_IF_SEEN_ONCE)
         frequencies = np.arange(1, min(period // 2, most) + 1) / period
@@ -161,7 +163,7 @@ def _is_smooth(series: Array) -> bool:
 def _peaks(series: Array) -> Array:
     """Return the strongest frequency of each octave, to a small part of a cycle in the sample."""
     n = series.shape[1]
-    size = fft.next_fast_len(16 * n, real=True)
+    size = fft.next_fast_len(min(_PADDING * n, max(4 * n, 2**22)), real=True)
     power = (np.abs(fft.rfft(series, size)) ** 2).sum(0)
     lowest = _FEWEST_CYCLES * size / n
     bands = np.geomspace(lowest, len(power), max(int(np.log2(len(power) / lowest)), 1) + 1)
@@ -170,8 +172,14 @@ def _peaks(series: Array) -> Array:
     )
 
 
-def _log_chance(series: Array, frequency: float) -> float:
-    """Return the log p-value of a wave's power against its neighbours' (Fisher's F test)."""
+class _Wave(NamedTuple):
+    """A wave's power over that of its neighbours in frequency, which have `df` between them."""
+
+    ratio: float
+    df: int
+
+
+def _fit_wave(series: Array, frequency: float) -> _Wave:
     n = series.shape[1]
     time = np.arange(n)
     terms = waves(np.array([frequency]), time).T
@@ -180,18 +188,29 @@ def _log_chance(series: Array, frequency: float) -> float:
     reach = int(np.clip(frequency * n - 1, 1, _NEIGHBOURS))
     background = (spectra[:, 1 : reach + 1].sum(1) + spectra[:, -reach:].sum(1)) / n
     ratios = (fitted**2).sum(1) / 2 / (background + 1e-20 * n)
-    return float(-2 * reach * np.log1p(ratios.max()) + np.log(len(series)))
+    return _Wave(float(ratios.max()), 4 * reach)
+
+
+def _log_chance(series: Array, frequency: float) -> float:
+    """Return the log p-value of a wave's power against its neighbours' (Fisher's F test)."""
+    wave = _fit_wave(series, frequency)
+    return float(-wave.df / 2 * np.log1p(wave.ratio) + np.log(len(series)))
 
 
 def _fundamental(series: Array, frequency: float, calendar: Sequence[float]) -> float:
     """Return the calendar's period, or the whole number of steps, that a peak is a harmonic of."""
     n = series.shape[1]
+    wave = _fit_wave(series, frequency)
+    # A frequency's standard error, in cycles over the sample (Walker, 1971).
+    error = np.sqrt(3 / (wave.ratio * wave.df)) / np.pi
+    tolerance = min(3 * error + 1 / _PADDING, 0.5)
     options = [(period, round(period * frequency)) for period in calendar]
-    options += [(round(order / frequency), order) for order in range(1, 7)]
+    options += [(round(order / frequency), order) for order in range(1, _SHORT_SEASON // 2 + 1)]
     for period, order in options:
-        is_near = 0 < order <= 12 and abs(order / period - frequency) * n < 0.25
+        is_near = 0 < order <= _SHORT_SEASON and abs(order / period - frequency) * n < tolerance
+        if not is_near or n < _FEWEST_CYCLES * period:
+            continue
         # Some multiple of any period is nearly whole, so a longer one must show in its own right.
-        shows = order == 1 or period <= 12 or _log_chance(series, 1 / period) < np.log(0.01)
-        if is_near and shows and n >= _FEWEST_CYCLES * period:
+        if order == 1 or period <= _SHORT_SEASON or _log_chance(series, 1 / period) < np.log(0.01):
             return float(period)
     return 1 / frequency

@@ -24,6 +24,8 @@ from sklearn_breaks._typing import Array
 LONG_SHARE = 0.6
 SPLIT_SHARE = 0.25
 PULSE_SHARE = 0.15
+# A chi-square less than this above its mean is far from significant, and is not refined.
+_PROMISING = 5.0
 # A p-value so small that no other test could change what is done with it.
 _BEYOND_DOUBT = np.log(1e-9)
 
@@ -191,6 +193,3 @@ class AnyScaleScanner:
         outliers = self.noise.outlier_sizes if self.is_one_regression else outside
         self._last = segment, WhitenedSegment(regression, whiteners, outside, outside_df, outliers)
         return self._last[1]
-
-
-_PROMISING = 5.0

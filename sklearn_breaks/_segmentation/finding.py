@@ -105,6 +105,9 @@ def find_breaks(
         held = held_places(free, found.partition, cuts, options.alpha)
     if held:
         warn_of_held_places(bound.sample, held, cuts.min_size, _remedy_for_limit(options))
+    elif strays := bound.noise.stray_ends():
+        remedy = "It may also be outliers: add rows, or use end_of_sample_test."
+        warn_of_held_places(bound.sample, strays, cuts.min_size, remedy)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
     profiled = bound.has_trend or (is_multiscale and bound.method.cov == "robust")
     return SearchResult(

@@ -29,6 +29,7 @@ from sklearn_breaks.exceptions import ShortSampleWarning, TrendWarning
 
 _MOST_ROUNDS = 3
 _MOST_PERIODS = 3
+_HOLDS_ALL = 52
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ def _more_periods(
 ) -> tuple[float, ...]:
     periods = terms.periods
     calendar = [] if terms.steps is None else terms.steps.calendar_periods()
-    while len(periods) < _MOST_PERIODS:
+    for _ in range(_MOST_PERIODS - len(periods)):
         errors = regression.errors
         if periods:
             errors = errors - fit_season(periods, terms.time, regression, edges)(terms.time)
@@ -188,5 +189,6 @@ def _more_periods(
         period = find_period(left, terms.time, [each for each in calendar if each not in periods])
         if period is None or period in periods:
             break
-        periods = (*periods, period)
+        # A season has the harmonics of any that divides it, if they are not too many to fit.
+        periods = (*(each for each in periods if period % each or period > _HOLDS_ALL), period)
     return tuple(sorted(periods))

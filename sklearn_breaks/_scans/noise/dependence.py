@@ -90,6 +90,11 @@ def fit_dependence(spectrum: Array, n_rows: int, *, cautious: bool = False) -> D
     return min(options, key=lambda option: option.cost(n_rows))
 
 
+def fit_first_order(spectrum: Array, n_rows: int) -> Dependence:
+    """Return the `cautious` fit of a series that BIC finds white."""
+    return _autoregression(autocovariances(spectrum), n_rows, 1, cautious=True)
+
+
 def _seasonal_arma(spectrum: Array, n_rows: int, cautious: bool) -> Dependence:
     """Multiply a short ARMA model by autoregressions at single lags, while BIC falls."""
     n_lags = len(spectrum) - 1

@@ -11,7 +11,7 @@ from sklearn_breaks._covariance import HAC
 from sklearn_breaks._moments import AffineMoments, MomentModel
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.first_step import FirstStepCriterion
-from sklearn_breaks._scans.noise.outliers import without_outliers
+from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME, without_outliers
 from sklearn_breaks._scans.noise.persistence import Persistence, fit_whiteners, score_persistence
 from sklearn_breaks._scans.noise.pilot import Pilot, break_penalty, choose_pilot, refit_under_noise
 from sklearn_breaks._scans.noise.regression import ErrorRegression
@@ -124,6 +124,14 @@ class Noise:
         if len(edges) == 2:
             return self.regression
         return self.projection.as_regression(self.criterion.fit(edges).errors())
+
+    def stray_ends(self) -> list[int]:
+        """Return the rows that cut off an end too short for a regime, but all far from the rest."""
+        if self._outliers is None:
+            return []
+        size = SHORTEST_REGIME - 1
+        ends = {size: self._outliers[:, :size], self.cuts.n_rows - size: self._outliers[:, -size:]}
+        return [row for row, end in ends.items() if (np.abs(np.sign(end).sum(1)) == size).any()]
 
     @cached_property
     def outlier_sizes(self) -> Array:

@@ -7,14 +7,18 @@ from scipy import fft
 
 from sklearn_breaks._covariance import HAC, variance_ratio
 from sklearn_breaks._covariance.kernels import MAX_PERSISTENCE
-from sklearn_breaks._scans.noise.dependence import fit_dependence, periodogram
+from sklearn_breaks._scans.noise.dependence import fit_dependence, fit_first_order, periodogram
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import Whitener
 from sklearn_breaks._typing import Array
 
 _RESTORING_ROUNDS = 2
+# The coefficients that choosing a date is worth. The first two breaks count for more, since they
+# are the ones that persistent noise fakes.
 _DATE_COST = 1.0
 _DOUBT = 3.0
+# Negative correlation shrinks a variance, which is dangerous to overdo.
+_LEAST_INFLATION = 1 / 3
 
 
 class Persistence(NamedTuple):
@@ -48,12 +52,14 @@ def fit_whiteners(pilot: ErrorRegression, n_breaks: int) -> tuple[list[Whitener]
     for spectrum in periodogram(pilot.errors):
         fit = fit_dependence(spectrum, n)
         is_dependent |= fit.penalty > 0
-        for _ in range(_RESTORING_ROUNDS if fit.penalty else 1):
-            gain = fit.gain(len(spectrum) - 1)
-            expected = fit.variance / np.maximum(gain, 1 / n**2)
-            # A unit root has no finite level to restore.
-            expected = np.minimum(expected, np.abs(spectrum).max())
-            fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
+        if not fit.penalty:
+            fit = fit_first_order(spectrum + absorbed * fit.variance, n)
+        else:
+            for _ in range(_RESTORING_ROUNDS):
+                expected = fit.variance / np.maximum(fit.gain(len(spectrum) - 1), 1 / n**2)
+                # A unit root has no finite level to restore.
+                expected = np.minimum(expected, np.abs(spectrum).max())
+                fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
         whiteners.append(fit.whitener(n))
     return whiteners, is_dependent
 
@@ -89,9 +95,6 @@ def score_persistence(
         scores = whitener(design) * shocks
         found.append(np.maximum(inflation, _LEAST_INFLATION) * _leftover(scores, cov))
     return Persistence(np.array(found).T.ravel())
-
-
-_LEAST_INFLATION = 1 / 3
 
 
 def _leftover(scores: Array, cov: str | HAC) -> Array:

@@ -25,10 +25,14 @@ _ODDS_PER_ROW = 30.0
 _CLEAR = 2.0
 _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
+# The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
 _DENSITY = 0.5
+_TAIL_DF = 4
+_HEAVY_KURTOSIS = 3.5  # below which Student's t cannot win
+_LEAST_SCALE = 0.1
 _MOST_ROUNDS = 3
-_MOST_REFIT_WORK = 1e7
-_PERSISTENT = 0.1
+_MOST_REFIT_WORK = 1e7  # rows times columns squared
+_PERSISTENT = 0.1  # a `level_share` below which least squares is a poor fit
 _PERFECT_FIT = 1e-26
 
 
@@ -86,20 +90,23 @@ def _best_on_ladder(
     lenient = break_penalty(regression.df, n, _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS)
     leverages = design**2
     options = []
-    for points, weakest in ladder(sums, min_size):
+    is_white = independent
+    for points, weakest in reversed(list(ladder(sums, min_size))):
         edges = sums.rows[points]
         n_breaks = len(edges) - 2
         n_coefficients = len(regression.design) + n_breaks * len(design)
         if n_breaks and n_coefficients + n_breaks > n / 2:
             continue
         errors = regression.errors - units * sums.fitted(design, points)
-        cost, is_white = _cost(errors, design, edges, independent)
+        # Once fewer breaks leave white errors, any dependence with more is their own doing.
+        cost, is_white = _cost(errors, design, edges, is_white)
         # A break beside a short regime has few places to go, and so costs less.
         is_credible = independent or (is_white and weakest > _CLEAR * strict)
         penalty = n_breaks * (lenient if is_credible else strict)
         penalty += np.log(np.diff(edges) / n).sum()
         # Each break makes another more plausible.
-        penalty -= _DENSITY * special.gammaln(n_breaks + 1)
+        if is_credible:
+            penalty -= _DENSITY * special.gammaln(n_breaks + 1)
         # Errors that are larger where the design is larger make chance gains larger too.
         squares = ((errors / units) ** 2).sum(0) + _PERFECT_FIT
         penalty *= max((leverages @ squares).max() / squares.sum(), 1.0)
@@ -117,15 +124,35 @@ def _cost(errors: Array, design: Array, edges: Array, independent: bool) -> tupl
         fits = [Dependence(np.ones(1), 0.0, variance, 0.0) for variance in variances]
     else:
         errors, fits = refit_under_noise(errors, design, edges)
-    cost = sum(fit.cost(n) for fit in fits)
     is_white = not any(fit.penalty for fit in fits)
+    innovations = errors if is_white else whiten_each([fit.whitener(n) for fit in fits], errors)
+    cost = sum(fit.cost(n) for fit in fits) - sum(map(_gain_from_heavy_tails, innovations))
     if len(errors) == 1:
         return cost, is_white
-    innovations = whiten_each([fit.whitener(n) for fit in fits], errors)
     products = innovations @ innovations.T + n * _PERFECT_FIT * np.eye(len(errors))
     sizes = np.sqrt(products.diagonal())
     correlations = np.linalg.eigvalsh(products / np.outer(sizes, sizes))
     return cost + n * np.log(np.maximum(correlations, 1e-12)).sum(), is_white
+
+
+def _gain_from_heavy_tails(innovations: Array) -> float:
+    """Return how much less the innovations cost as Student's t than as normal, if they do.
+
+    Otherwise every large shock to a persistent series would be worth a break.
+    """
+    n = len(innovations)
+    squares = innovations**2
+    squares /= squares.mean() + _PERFECT_FIT
+    if squares @ squares < _HEAVY_KURTOSIS * n:
+        return 0.0
+    scale = 0.5
+    for _ in range(3):
+        scale *= (_TAIL_DF + 1) * np.mean(squares / (_TAIL_DF * scale + squares))
+    # Tied values would drive the scale to zero.
+    scale = max(scale, _LEAST_SCALE)
+    constant = special.betaln(_TAIL_DF / 2, 0.5) * 2 + np.log(_TAIL_DF * scale / (2 * np.pi)) - 1
+    excess = n * constant + (_TAIL_DF + 1) * np.log1p(squares / (_TAIL_DF * scale)).sum()
+    return max(-excess - np.log(n), 0.0)
 
 
 def refit_under_noise(errors: Array, design: Array, edges: Array) -> tuple[Array, list[Dependence]]:

@@ -145,14 +145,15 @@ class MultiscaleSearch(Search):
             return None
         pruned = self._redate(partition.removing(int(np.argmax(log_p))))
         # In a run of ups and downs, losing one break would blur the next, and so on to the last.
-        blurs_others = max(self._log_pvalues(pruned), default=-np.inf) > weakest
+        bar = max([self._log_level(partition.n_breaks), *sorted(log_p)[:-1]])
+        blurs_others = max(self._log_pvalues(pruned), default=-np.inf) > bar
         return None if blurs_others and weakest < self._log_level(1) else pruned
 
     def _unsupported_pair(self, partition: Partition, log_p: list[float]) -> int | None:
         """Find two breaks that are significant only because each was chosen to suit the other."""
+        log_level = self._log_level(1)
         for index in range(partition.n_breaks - 1):
             start, first, last, stop = partition.edges[index : index + 4]
-            log_level = self._log_level(partition.n_breaks - 1)
             if min(log_p[index : index + 2]) < log_level - 2 * np.log(stop - start):
                 continue
             if self.any_scale.pulse((start, stop), first, last).log_pvalue < log_level:
