@@ -15,6 +15,10 @@ class Draw(NamedTuple):
     breaks: tuple = ()
     X: np.ndarray | None = None
 
+    @property
+    def data(self):
+        return (self.y,) if self.X is None else (self.X, self.y)
+
 
 def arma(rng, n, ar=(), ma=(), size=()):
     """Return stationary noise of unit variance. `ar` may map lags to coefficients."""
@@ -188,6 +192,46 @@ OBVIOUS = {
         r.normal(size=300).cumsum(), [200], [0, 15]
     ),
     "0.5 sd in the middle, 200": lambda r: steps(r.normal(size=200), [100], [0, 0.5]),
+}
+
+
+def lines(noise, bends, heights):
+    rows = np.arange(len(noise))
+    return Draw(noise + np.interp(rows, [0, *bends, len(noise)], heights), tuple(bends))
+
+
+TRENDING = {
+    "a rise of 3 sd, 200": lambda r: lines(r.normal(size=200), [], [0, 3]),
+    "a rise of 20 sd, 200": lambda r: lines(r.normal(size=200), [], [0, 20]),
+    "two bends, 300": lambda r: lines(r.normal(size=300), [100, 200], [0, 8, 2, 12]),
+}
+
+VARIANCE = {
+    "white, 400": lambda r: Draw(r.normal(size=400)),
+    "the sd doubles, 400": lambda r: Draw(r.normal(size=400) * burst(400, 200, 400, 2), (200,)),
+}
+
+
+def slope_break(rng, n, place, size):
+    X = arma(rng, n, [0.5], size=(3,)).T
+    return Draw(
+        X.sum(1) + size * X[:, 0] * (np.arange(n) >= place) + rng.normal(size=n), (place,), X
+    )
+
+
+# No constant of the detector was chosen with these.
+KEPT_ASIDE = {
+    "AR(3) with a cycle, 400": lambda r: Draw(arma(r, 400, [1.2, -0.7, 0.3])),
+    "ARMA(0.9, -0.6), 800": lambda r: Draw(arma(r, 800, [0.9], [-0.6])),
+    "MA of 0.8 at lag 12, 240": lambda r: Draw(arma(r, 240, [], [0] * 11 + [0.8])),
+    "exponential, 80": lambda r: Draw(r.exponential(size=80)),
+    "rounded AR(0.6), 300": lambda r: Draw(arma(r, 300, [0.6]).round()),
+    "15 regressors, t(5), 1,000": lambda r: on(r.normal(size=(1000, 15)), r.standard_t(5, 1000)),
+    "a slope moves by 2 at 93%, 600": lambda r: slope_break(r, 600, 558, 2),
+    "Poisson from 2 to 5 at 95%, 800": lambda r: Draw(
+        1.0 * r.poisson(np.repeat([2, 5], [760, 40])), (760,)
+    ),
+    "3 sd twice in t(3) noise, 500": lambda r: steps(r.standard_t(3, 500), [50, 300], [0, 5, 0]),
 }
 
 

@@ -14,6 +14,8 @@ EXACT_PRECISION = 1e-14
 _LAPACK_PIVOTS = 16
 # Up to this many rows, the cost of orthonormalising is that of the calls, not of the sums.
 _HOUSEHOLDER_ROWS = 4096
+# Past this factor on rounding errors, a large offset or a near duplicate needs Gram-Schmidt.
+_MOST_AMPLIFICATION = 1e3
 
 
 class Basis(NamedTuple):
@@ -37,6 +39,10 @@ def orthonormalize(
     size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
     if 2 < size < n <= _HOUSEHOLDER_ROWS:
         basis = _by_householder(series, precision, floor)
+        if basis is not None:
+            return basis
+    elif 2 < size < n:
+        basis = _by_cholesky(series, precision, floor)
         if basis is not None:
             return basis
     vectors = np.empty((size, n))
@@ -89,6 +95,34 @@ def _by_householder(series: Array | list[Array], precision: float, floor: float)
     if singular or not noise.max() < 1e-2:
         return None
     vectors = lapack.dorgqr(packed, reflectors, overwrite_a=True)[0].T * signs
+    return Basis(vectors, weights, coordinates, np.ones(size, dtype=bool))
+
+
+def _by_cholesky(series: Array | list[Array], precision: float, floor: float) -> Basis | None:
+    """Do the work of `orthonormalize` in matrix products, if the series are well conditioned."""
+    data = np.asarray(series, dtype=float)
+    size, n = data.shape
+    products = data @ data.T / n
+    sizes = np.sqrt(products.diagonal())
+    if not sizes.min() > 0:
+        return None
+    if np.abs(products - np.eye(size)).max() < 1e-13:
+        return Basis(data.copy(), np.eye(size), np.eye(size), np.ones(size, dtype=bool))
+    coordinates, failed = lapack.dpotrf(products)
+    if failed:
+        return None
+    weights = lapack.dtrtri(coordinates)[0]
+    amplification = sizes @ np.abs(weights)
+    noise = floor * weights.diagonal() + precision * amplification
+    if not (amplification.max() < _MOST_AMPLIFICATION and noise.max() < 1e-2):
+        return None
+    vectors = weights.T @ data
+    if amplification.max() > 10:  # squaring the series lost digits, which a second pass restores
+        correction = lapack.dpotrf(vectors @ vectors.T / n)[0]
+        inverse = lapack.dtrtri(correction)[0]
+        vectors = inverse.T @ vectors
+        weights = weights @ inverse
+        coordinates = correction @ coordinates
     return Basis(vectors, weights, coordinates, np.ones(size, dtype=bool))
 
 

@@ -5,7 +5,7 @@ takes the noise from the whole sample instead. It is the generalised least-squar
 back wherever the noise is locally larger, or has heavier tails, than that test assumes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,15 @@ from sklearn_breaks._linalg import eliminate, orthonormalize, psd_inverse, times
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import Whitener
 from sklearn_breaks._scans.running import RunningSums
-from sklearn_breaks._scans.tails import rarity_of_sum
+from sklearn_breaks._scans.tails import NoiseSample, rarity_of_sum
 from sklearn_breaks._typing import Array
 
 _NEGLIGIBLE = 1e-7  # beside columns of unit size
 _PERFECT_FIT = 1e-22  # a variance, beside errors of unit size
 # The rows whose errors give the local variance: about as long as a burst of volatility.
 _NEIGHBOURHOOD = 15
+_ROWS_TO_SHOW_SCALE = 30
+_MOSTLY = 0.75
 _ERRORS_ALLOWED = 0.5  # standard errors by which a local variance may be large by chance
 
 
@@ -64,14 +66,17 @@ class WhitenedSegment:
         ]
         self.innovations = np.array([fit.innovations for fit in self.fits])
 
-    def evidence(self, start: int, stop: int, *, worth: float = 0.0) -> Evidence:
+    def evidence(self, start: int, stop: int, *, worth: float = 0.0, ramp: int = 1) -> Evidence:
         """Test that the coefficients differ in these rows of the segment.
 
         Holding back only lowers the statistic, and is skipped for one that is below `worth`.
+        The change may phase in over `ramp` rows about the first.
         """
         inside = np.zeros(self.n_rows)
         inside[start:stop] = 1.0
-        contrasts = [fit.contrast(inside, self.n_changing) for fit in self.fits]
+        phase = np.clip((np.arange(self.n_rows) - start + 0.5) / ramp + 0.5, 0.0, 1.0)
+        phase[stop:] = 0.0
+        contrasts = [fit.contrast(phase, self.n_changing) for fit in self.fits]
         owners = np.repeat(np.arange(len(contrasts)), [len(each) for each in contrasts])
         df = len(owners)
         if not df:
@@ -100,9 +105,16 @@ class WhitenedSegment:
         excess = _local_excess(weights, left, self._leverage(start, stop), usual)
         errors = mix @ self.innovations
         weights *= np.sign(weights @ errors)
-        rarity = rarity_of_sum(
-            weights, errors, left, mix @ self.outside, mix @ self.outliers, excess
+        # A short side with rows enough to show its own scale is put on the usual one.
+        shorter = inside if 2 * (stop - start) < self.n_rows else 1 - inside
+        shown = 1.0
+        if weights**2 @ shorter > _MOSTLY * (weights @ weights):
+            shown = excess ** min(shorter.sum() / _ROWS_TO_SHOW_SCALE, 1.0)
+        scales = np.where(shorter, np.sqrt(shown), 1.0)
+        sample = NoiseSample(
+            errors / scales, left / scales, mix @ self.outside, mix @ self.outliers
         )
+        rarity = rarity_of_sum(weights, sample, excess / shown)
         statistic = min(_as_chi_square(wald / excess, df, rows), rarity)
         return Evidence(statistic, df, wald / excess)
 
@@ -116,10 +128,10 @@ class WhitenedSegment:
         leverage[start:stop] = (psd_inverse(products)[0] @ inner * inner).sum(0)
         return leverage
 
-    def path(self, splits: Array, scales: Array) -> Array:
-        """Return the fall in the whitened sum of squares at each split, over `scales` squared."""
-        falls = [fit.path(splits, self.n_changing) for fit in self.fits]
-        return scales**-2.0 @ falls
+    def path(self, scales: Array) -> Callable[[Array], Array]:
+        """Return the fall in the whitened sum of squares over `scales` squared, by split."""
+        sums = [fit.running_sums(self.n_changing) for fit in self.fits]
+        return lambda splits: scales**-2.0 @ [_falls(each, splits, self.n_rows) for each in sums]
 
 
 class _NullFit:
@@ -153,25 +165,32 @@ class _NullFit:
             return columns
         return orthonormalize(columns, floor=_NEGLIGIBLE).vectors / np.sqrt(len(inside))
 
-    def path(self, splits: Array, c: int) -> Array:
-        """Return the squared length of the projection on `contrast`, for a model with no IV."""
+    def running_sums(self, c: int) -> RunningSums:
+        """Return what the changing columns before a split share with themselves, basis and errors.
+
+        The products are under the noise's precision, and the first is half of a symmetric one.
+        """
         changing = self.design[:c]
         others = np.vstack([self.weights @ self.design, self.errors])
         past = self.whitener.past_half(np.vstack([changing, others]))
-        future = self.whitener.past_half(others[:, ::-1])[:, ::-1]
-        past[c:] += future
-        sums = RunningSums.of_products(changing, past)
-        found = []
-        for block in sums.blocks(splits):
-            before = sums.along(block)
-            shared = before[:, c:-1]
-            system = np.zeros((c + 1, c + 1, len(block)))
-            system[:c, :c] = before[:, :c] + before[:, :c].swapaxes(0, 1)
-            system[:c, :c] -= times_transpose(shared, shared)
-            system[c, :c] = before[:, -1]
-            eliminate(system, c, 1e-11 * changing.shape[1])
-            found.append(-system[c, c])
-        return np.concatenate(found)
+        past[c:] += self.whitener.past_half(others[:, ::-1])[:, ::-1]
+        return RunningSums.of_products(changing, past)
+
+
+def _falls(sums: RunningSums, splits: Array, n_rows: int) -> Array:
+    """Return the squared length of the projection on each split's contrast, with no IV."""
+    found = []
+    for block in sums.blocks(splits):
+        before = sums.along(block)
+        c = len(before)
+        shared = before[:, c:-1]
+        system = np.zeros((c + 1, c + 1, len(block)))
+        system[:c, :c] = before[:, :c] + before[:, :c].swapaxes(0, 1)
+        system[:c, :c] -= times_transpose(shared, shared)
+        system[c, :c] = before[:, -1]
+        eliminate(system, c, 1e-11 * n_rows)
+        found.append(-system[c, c])
+    return np.concatenate(found)
 
 
 def _local_excess(weights: Array, errors: Array, leverage: Array, usual: float) -> float:

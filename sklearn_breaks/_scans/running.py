@@ -32,6 +32,8 @@ class RunningSums:
         total: Callable[[slice], Array] | None = None,
     ) -> None:
         self._terms = terms
+        self._width = width
+        self._sums_quickly = total is not None
         self._total = total or (lambda rows: terms(rows).sum(-1))
         self._block = min(max(_BLOCK_ELEMENTS // max(width, 1), 128), 8192)
         self._table: Array | None = None
@@ -68,6 +70,9 @@ class RunningSums:
 
     def along(self, positions: Array) -> Array:
         """Return `before` for increasing positions close together, on a new last axis."""
+        if self._are_sparse(positions):
+            totals = [self._total(slice(*rows)) for rows in pairwise(positions.tolist())]
+            return np.moveaxis(np.cumsum([self.before(positions[0]), *totals], axis=0), 0, -1)
         first = int(positions[0])
         last = int(positions[-1])
         if self._table is not None:
@@ -76,8 +81,21 @@ class RunningSums:
             sums = self._accumulate(slice(first, last), self.before(first))
         return sums if len(positions) == last - first + 1 else sums[..., positions - first]
 
+    def _are_sparse(self, positions: Array) -> bool:
+        """Whether a sum for each gap is quicker than a running sum over every row."""
+        span = positions[-1] - positions[0]
+        by_row = span * self._width / _ELEMENTS_PER_CALL
+        return (
+            self._sums_quickly
+            and self._table is None
+            and 1 < len(positions) < min(by_row, span / 2)
+        )
+
     def blocks(self, positions: Array) -> Iterator[Array]:
         """Split increasing positions into the groups that `along` should be given."""
+        if self._are_sparse(positions):
+            yield from np.array_split(positions, -(-len(positions) // self._block))
+            return
         if positions[-1] - positions[0] <= self._block:
             yield positions
             return

@@ -14,7 +14,8 @@ from sklearn_breaks._typing import Array
 # A year of days resolves a holiday week with this many harmonics.
 _MOST_HARMONICS = 52
 _ROWS_PER_HARMONIC = 6
-_HARMONICS_IF_SEEN_ONCE = 2
+_SMOOTH_HARMONICS = 2
+_MANY_CYCLES = 30  # over which one jump is spread too thin to matter
 _SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
 # Akaike's penalty for a sine and a cosine: a season left out does more harm than one too many.
 _HARMONIC_PENALTY = 4.0
@@ -44,10 +45,19 @@ def waves(frequencies: Array, time: Array) -> Array:
 
 
 def fit_season(
-    periods: Sequence[float], time: Array, regression: ErrorRegression, edges: Sequence[int]
+    periods: Sequence[float],
+    time: Array,
+    regression: ErrorRegression,
+    edges: Sequence[int],
+    *,
+    smooth: bool = False,
 ) -> Season:
-    """Fit the errors' season beside the regimes, with as many harmonics as stand out."""
-    harmonics = _harmonics(periods, time)
+    """Fit the errors' season beside the regimes, with as many harmonics as stand out.
+
+    A long season is kept `smooth` while the breaks are unknown, or it would copy their jumps
+    into every cycle.
+    """
+    harmonics = _harmonics(periods, time, smooth)
     frequencies = np.concatenate(harmonics)
     effects, left = _regress(frequencies, time, regression, edges)
     n = len(time)
@@ -75,7 +85,7 @@ def refit_season(
     return Season(frequencies, _regress(frequencies, time, regression, edges)[0])
 
 
-def _harmonics(periods: Sequence[float], time: Array) -> list[Array]:
+def _harmonics(periods: Sequence[float], time: Array, smooth: bool) -> list[Array]:
     """Return each period's frequencies, less any that the sample cannot tell from earlier ones."""
     span = np.ptp(time) + 1
     budget = max(len(time) // _ROWS_PER_HARMONIC, 1)
@@ -84,8 +94,8 @@ def _harmonics(periods: Sequence[float], time: Array) -> list[Array]:
     for period in sorted(periods):
         fewest = 1 if period > _SHORT_SEASON else _SHORT_SEASON // 2
         most = min(_MOST_HARMONICS, max(budget - len(taken), fewest))
-        if span < 2 * period:
-            most = min(most, _HARMONICS_IF_SEEN_ONCE)
+        if smooth and span < _MANY_CYCLES * period and period > _PHASES:
+            most = min(most, _SMOOTH_HARMONICS)
         frequencies = np.arange(1, min(period // 2, most) + 1) / period
         gaps = np.abs(frequencies[:, None] - taken).min(1, initial=np.inf)
         found.append(frequencies[gaps * span > 0.5])

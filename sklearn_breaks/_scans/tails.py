@@ -1,5 +1,7 @@
 """How surprising a weighted sum of errors is, given the errors' own distribution."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sklearn_breaks._typing import Array
@@ -10,16 +12,21 @@ _MOST_STEPS = 30
 _TAIL_INDEX = 2.5
 
 
-def rarity_of_sum(
-    weights: Array, errors: Array, left: Array, others: Array, outliers: Array, excess: float
-) -> float:
+class NoiseSample(NamedTuple):
+    errors: Array  # of the rows tested, under no break
+    left: Array  # what the break leaves of them
+    others: Array  # more of the same noise
+    outliers: Array  # what was cut off the noise
+
+
+def rarity_of_sum(weights: Array, sample: NoiseSample, excess: float) -> float:
     """Return the chi-square that is as rare as ``weights @ errors``, if the errors are noise.
 
-    `left` is what the alternative leaves of them, `others` is more of the same noise, and
     `excess` is how many times larger the noise's variance may be here. Within the range of what
-    is left, the errors are their own law. Beyond it they have the heaviest tail that is common.
-    `outliers` were cut off the noise, and count up to the size of the errors tested.
+    is left, the errors are their own law, and outliers count up to the size of those tested.
+    Beyond it they have the heaviest tail that is common.
     """
+    errors, left, others, outliers = sample
     largest = max(np.abs(left).max(), np.abs(others).max(initial=0.0), 1e-11)
     outliers = outliers + np.sign(outliers) * largest
     tested = np.abs(errors[np.abs(weights) >= np.abs(weights).max() / 4]).max()

@@ -5,13 +5,15 @@ test, which assumes least. Any split, and any run of rows inside the segment, ha
 test and a smaller share, so a short regime needs stronger evidence.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_breaks._scans.chance import log_chance_of_pulse, log_chance_of_split
+from sklearn_breaks._scans.coarse_to_fine import scan_coarse_to_fine, splits_affordable
 from sklearn_breaks._scans.contrast import Evidence, WhitenedSegment
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.ladder import WindowSums
@@ -24,10 +26,16 @@ from sklearn_breaks._typing import Array
 LONG_SHARE = 0.6
 SPLIT_SHARE = 0.25
 PULSE_SHARE = 0.15
-# A chi-square less than this above its mean is far from significant, and is not refined.
-_PROMISING = 5.0
+_PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
+_RAMPS = (4, 10)  # rows
+_MOST_SHARP_SPLITS = 2**20
 # A p-value so small that no other test could change what is done with it.
 _BEYOND_DOUBT = np.log(1e-9)
+
+
+def _promising(df: int) -> float:
+    """Return a chi-square too small to survive any search, and so not worth more work."""
+    return df + 3 * np.sqrt(2 * df)
 
 
 class Verdict(NamedTuple):
@@ -62,6 +70,11 @@ class AnyScaleScanner:
     def level_share(self) -> float:
         return min((each.level_share for each in self.noise.fitted.whiteners), default=1.0)
 
+    @property
+    def is_near_unit_root(self) -> bool:
+        """Whether the evidence for a break is mostly in its jump."""
+        return self.level_share < _PERSISTENT
+
     @cached_property
     def dates_by_whitening(self) -> bool:
         """Whether generalised least squares dates breaks, in place of the difference statistic."""
@@ -81,10 +94,9 @@ class AnyScaleScanner:
 
     def _one_break(self, segment: Segment) -> Verdict:
         start, stop = segment
-        splits = self.cuts.between(start, stop)
-        path = self.path(segment)
+        splits, path = self.path(segment)
         peak = int(splits[path.argmax()])
-        evidence = self.evidence(segment, peak, stop)
+        evidence = self._evidence_of_break(segment, peak)
         log_p = log_chance_of_split(
             *evidence[:2], stop - start, self.cuts.min_size, self.level_share
         )
@@ -98,8 +110,27 @@ class AnyScaleScanner:
         if log_p >= verdict.log_pvalue:
             return verdict
         if verdict.log_pvalue >= self.log_alpha:  # the peak may be a burst of noise near an end
-            peak = int(long[path[splits.searchsorted(long)].argmax()])
+            is_long = (long[0] <= splits) & (splits <= long[-1])
+            peak = int(splits[np.where(is_long, path, -1.0).argmax()])
         return Verdict(log_p, self.long.outcomes[segment].statistic, (peak,))
+
+    def _evidence_of_break(self, segment: Segment, date: int) -> Evidence:
+        """Return the evidence for an abrupt break, or for a quick ramp if that is stronger.
+
+        In persistent noise the evidence is all in the jump, which one row may show only part of.
+        """
+        abrupt = self.evidence(segment, date, segment[1])
+        if not self.is_near_unit_root or abrupt.wald <= _promising(abrupt.df):
+            return abrupt
+        options = [abrupt]
+        for ramp in _RAMPS:
+            found = self._whitened(segment).evidence(
+                date - segment[0], segment[1] - segment[0], ramp=ramp
+            )
+            options.append(
+                Evidence(found.statistic - 2 * np.log(2 * len(_RAMPS)), found.df, found.wald)
+            )
+        return max(options)
 
     def pulse(self, segment: Segment, first: int, last: int) -> Verdict:
         """Test that the rows from `first` to before `last` differ from the rest of a segment."""
@@ -130,7 +161,7 @@ class AnyScaleScanner:
         information = self.level_share + (1 - self.level_share) / lengths
         information *= max(each.weights @ each.weights for each in self.noise.fitted.whiteners)
         surprise = sums.explained(firsts, lasts) * information / (1 - share) + 2 * np.log(share)
-        if surprise.max() < regression.df + _PROMISING:
+        if surprise.max() < _promising(regression.df):
             return None
         last = start + int(sums.rows[lasts[surprise.argmax()]])
         first = self.date((start, min(last, stop - self.cuts.min_size)))
@@ -139,25 +170,33 @@ class AnyScaleScanner:
         return self.pulse(segment, self.date((start, end)) or first, end)
 
     def date(self, segment: Segment) -> int | None:
-        splits = self.cuts.between(*segment)
-        if not len(splits) or self._regression(segment) is None:
+        if not len(self.cuts.between(*segment)) or self._regression(segment) is None:
             return None
-        return int(splits[self.path(segment).argmax()])
+        splits, path = self.path(segment)
+        return int(splits[path.argmax()])
 
-    def _path(self, segment: Segment) -> Array:
-        """Return the statistic that dates a break, at each split of the segment."""
-        start, stop = segment
-        splits = self.cuts.between(start, stop)
+    def _path(self, segment: Segment) -> tuple[Array, Array]:
+        """Return splits of the segment, all those near the best among them, and their statistic."""
+        most = splits_affordable(self.noise.linear.n_moments)
+        # A jump in persistent noise makes a peak one row wide, which a grid would step over.
+        if self.dates_by_whitening and self.is_near_unit_root:
+            most = max(most, _MOST_SHARP_SPLITS // (self.noise.linear.n_moments + 1) ** 2)
+        hints = np.array(self.noise.pilot.edges)
+        return scan_coarse_to_fine(self._dating(*segment), self.cuts.between(*segment), most, hints)
+
+    def _dating(self, start: int, stop: int) -> Callable[[Array], Array]:
+        """Return the statistic that dates a break, as a function of the splits."""
         if self.dates_by_whitening:
-            return self._whitened(segment).path(splits - start, self._scales(segment))
+            path = self._whitened((start, stop)).path(self._scales((start, stop)))
+            return lambda splits: path(splits - start)
         if self.noise.model.is_affine:
-            return self.noise.criterion.path(start, stop, splits)
-        model = self.long.segment(segment).linearize()
-        return FirstStepCriterion(model).path(0, stop - start, splits - start)
+            return partial(self.noise.criterion.path, start, stop)
+        criterion = FirstStepCriterion(self.long.segment((start, stop)).linearize())
+        return lambda splits: criterion.path(0, stop - start, splits - start)
 
     def evidence(self, segment: Segment, first: int, last: int) -> Evidence:
         whitened = self._whitened(segment)
-        worth = whitened.n_changing * len(whitened.fits) + _PROMISING
+        worth = _promising(whitened.n_changing * len(whitened.fits))
         return whitened.evidence(first - segment[0], last - segment[0], worth=worth)
 
     def _regression_of(self, segment: Segment) -> ErrorRegression | None:

@@ -13,7 +13,12 @@ from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.splitter import Partition, Segment
 from sklearn_breaks._segmentation.information import CRITERIA, information
 from sklearn_breaks._segmentation.intervals import Reach
-from sklearn_breaks._segmentation.limits import free_search, held_places, warn_of_held_places
+from sklearn_breaks._segmentation.limits import (
+    free_search,
+    held_places,
+    warn_of_held_places,
+    warn_of_unproven_jumps,
+)
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.profiles import date_reaches
 from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
@@ -108,6 +113,8 @@ def find_breaks(
     elif strays := bound.noise.stray_ends():
         remedy = "It may also be outliers: add rows, or use end_of_sample_test."
         warn_of_held_places(bound.sample, strays, cuts.min_size, remedy)
+    if not options.has_limit and options.n_breaks is None and options.max_breaks is None:
+        warn_of_unproven_jumps(free, found.partition)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
     profiled = bound.has_trend or (is_multiscale and bound.method.cov == "robust")
     return SearchResult(

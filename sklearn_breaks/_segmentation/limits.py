@@ -1,4 +1,4 @@
-"""Finding the breaks that a hard limit keeps from their best place."""
+"""Warning of the breaks that an answer leaves out: held back by a limit, or in doubt."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from sklearn_breaks._input.columns import listing
 from sklearn_breaks._results import format_label
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.noise.pilot import break_penalty
 from sklearn_breaks._scans.splitter import Partition
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch
@@ -15,6 +16,7 @@ from sklearn_breaks.exceptions import BreakLimitWarning
 
 # A break that no search was asked for is mentioned only if it is this clear.
 _UNASKED_LEVEL = 0.001
+_SAME_PLACE = 10  # rows
 
 
 def free_search(bound: BoundModel) -> MultiscaleSearch:
@@ -63,9 +65,36 @@ def warn_of_breaks_in_the_trim(bound: BoundModel, cuts: AllowedBreaks) -> None:
 
 
 def warn_of_held_places(sample: Sample, rows: list[int], min_size: int, remedy: str) -> None:
-    shown = listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+    shown = _labels(sample, rows)
     warn(
         f"The data point to a break at {shown}, which is ruled out because regimes must have "
         f"{min_size} rows. It is therefore missed or misdated. {remedy}",
         BreakLimitWarning,
     )
+
+
+def warn_of_unproven_jumps(free: MultiscaleSearch, partition: Partition) -> None:
+    """Warn of a jump that would be a break if the shocks to persistent noise were normal."""
+    scanner = free.any_scale
+    if not scanner.is_near_unit_root:
+        return
+    jumps = []
+    for segment in partition.segments:
+        start, stop = segment
+        has_pilot_break = any(
+            start + _SAME_PLACE < row < stop - _SAME_PLACE for row in scanner.noise.pilot.edges
+        )
+        if has_pilot_break and (date := scanner.date(segment)) is not None:
+            evidence = scanner.evidence(segment, date, stop)
+            if evidence.wald > 2 * break_penalty(max(evidence.df, 1), scanner.cuts.n_rows):
+                jumps.append(date)
+    if jumps:
+        warn(
+            f"The data jump at {_labels(free.scanner.bound.sample, jumps)}, but their errors are "
+            "so persistent that this may be one large shock, so no break is reported there. Add "
+            "season=, trend= or the regressors that explain the persistence, or give n_breaks."
+        )
+
+
+def _labels(sample: Sample, rows: list[int]) -> str:
+    return listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)

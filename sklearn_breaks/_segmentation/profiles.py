@@ -66,11 +66,11 @@ def date_profile(scanner: AnyScaleScanner, segment: Segment, date: int) -> DateP
     peak = scanner.date(segment)
     if peak is None:
         return None
-    path = scanner.path(segment)
+    splits, path = scanner.path(segment)
     # The path has the shape of the likelihood, and the contrast test has its robust scale.
     height = scanner.evidence(segment, peak, segment[1]).wald
     falls = height * (1 - path / max(path.max(), 1e-300))
-    offsets = scanner.cuts.between(*segment) - date
+    offsets = splits - date
     before = _envelope(falls[offsets < 0], -offsets[offsets < 0])
     after = _envelope(falls[offsets > 0][::-1], offsets[offsets > 0][::-1])
     return DateProfile((before[0], after[0]), (before[1], after[1]))

@@ -9,6 +9,7 @@ from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.coarse_to_fine import thinned
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
@@ -42,6 +43,7 @@ class SegmentScanner:
         self.workers = workers
         self.dating = dating
         self.seed = seed
+        self.most_tested = cuts.n_rows  # splits of one segment; more are thinned to a grid
         self.failures = Failures()
         self.outcomes: dict[Segment, Outcome] = {}
         self._models: dict[Segment, MomentModel] = {}
@@ -89,7 +91,7 @@ class SegmentScanner:
         """Test a segment for a break, or return None if it cannot be split or fitted."""
         if segment not in self.outcomes:
             start, stop = segment
-            splits = self.splitter.splits(start, stop) - start
+            splits = thinned(self.splitter.splits(start, stop), self.most_tested) - start
             if not len(splits):
                 return None
             model = self.segment(segment)

@@ -27,7 +27,7 @@ from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import ShortSampleWarning, TrendWarning
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 4
 _MOST_PERIODS = 3
 _HOLDS_ALL = 52
 
@@ -140,14 +140,13 @@ def _usable_periods(given: list[float], steps: Steps | None, time: Array) -> tup
     span = np.ptp(time) + 1
     for period in periods:
         if span < 2 * period:
-            outcome = "is left out" if span < period else "is fitted only roughly"
             warn(
                 f"The sample spans {span:.0f} steps, under two cycles of season={period:g}, so "
-                f"that season {outcome} and its swings may pass for breaks. Add data, or check "
-                "that the period is in steps of the clock.",
+                "that season cannot be told from breaks and is left out. Add data, or check that "
+                "the period is in steps of the clock.",
                 ShortSampleWarning,
             )
-    return tuple(sorted({period for period in periods if span >= period}))
+    return tuple(sorted({period for period in periods if span >= 2 * period}))
 
 
 def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
@@ -156,17 +155,20 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         return terms
     edges: tuple[int, ...] = (0, len(terms.time))
     model = without_outliers(terms.bound.model.linearize())
-    for _ in range(_MOST_ROUNDS):
+    for round_ in range(_MOST_ROUNDS):
         regression = terms.unadjusted(model)
         if find:
             terms = replace(terms, periods=_more_periods(terms, regression, edges))
         if terms.periods:
-            terms = terms.with_season(fit_season(terms.periods, terms.time, regression, edges))
+            season = fit_season(terms.periods, terms.time, regression, edges, smooth=not round_)
+            terms = terms.with_season(season)
+        if round_ == _MOST_ROUNDS - 1:
+            break
         # Only tested breaks count: a false one would bend the season into confirming it.
         bound = terms.bound.without_outliers()
         search = MultiscaleSearch.of(bound, SearchOptions(dating="linearized"), bound.noise.cuts)
         found = search.by_tests(most=len(terms.time)).partition.edges
-        if found == edges:
+        if round_ and found == edges:
             break
         edges = found
         raw = terms.with_season(terms.season, calm=False).bound.model.linearize()

@@ -1,0 +1,48 @@
+"""Finding a path's peak without solving a system at every one of many splits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sklearn_breaks._typing import Array
+
+# Splits times the square of the system's size: a few milliseconds of work.
+_BUDGET = 2**16
+_FEWEST_SPLITS = 32
+
+
+def splits_affordable(size: int) -> int:
+    """Return how many splits are worth scanning at once, for systems of this size."""
+    return max(_BUDGET // (size + 1) ** 2, _FEWEST_SPLITS)
+
+
+def thinned(splits: Array, most: int) -> Array:
+    """Return at most `most` evenly spaced splits, with the first and the last."""
+    if len(splits) <= most:
+        return splits
+    return splits[np.linspace(0, len(splits) - 1, most).round().astype(int)]
+
+
+def scan_coarse_to_fine(
+    path: Callable[[Array], Array], splits: Array, most: int, hints: Array
+) -> tuple[Array, Array]:
+    """Return some of the splits and the path there, among them every split near its peak.
+
+    The first grid is denser near the ends, where the path varies faster, and holds the `hints`.
+    """
+    count = len(splits)
+    if count <= 4 * most:
+        return splits, path(splits)
+    from_end = np.geomspace(1, count / 2, min(most // 4, 256)).astype(int)
+    hinted = splits.searchsorted(hints).clip(max=count - 1)
+    evenly = thinned(np.arange(count), most)
+    wanted = np.unique(np.concatenate([evenly, from_end, count - 1 - from_end, hinted]))
+    values = np.full(count, np.nan)
+    while len(wanted):
+        values[wanted] = path(splits[wanted])
+        known = np.flatnonzero(~np.isnan(values))
+        peak = int(values[known].argmax())
+        around = known[max(peak - 2, 0)], known[min(peak + 2, len(known) - 1)]
+        unknown = around[0] + np.flatnonzero(np.isnan(values[slice(*around)]))
+        wanted = thinned(unknown, most)
+    return splits[known], values[known]
