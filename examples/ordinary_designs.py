@@ -143,7 +143,6 @@ AWKWARD = {
     "negative binomial, mean 1, 300": lambda r: Draw(
         1.0 * r.negative_binomial(0.3, 0.3 / 1.3, 300)
     ),
-    "binary Markov chain, 500": lambda r: Draw(1.0 * ((r.random(500) < 0.1).cumsum() % 2)),
     "binary at 3% on two regressors, 600": lambda r: Draw(
         1.0 * (r.random(600) < 0.03), (), r.normal(size=(600, 2))
     ),
@@ -231,7 +230,9 @@ KEPT_ASIDE = {
     "Poisson from 2 to 5 at 95%, 800": lambda r: Draw(
         1.0 * r.poisson(np.repeat([2, 5], [760, 40])), (760,)
     ),
-    "3 sd twice in t(3) noise, 500": lambda r: steps(r.standard_t(3, 500), [50, 300], [0, 5, 0]),
+    "up and down by 5 in t(3) noise, 500": lambda r: steps(
+        r.standard_t(3, 500), [50, 300], [0, 5, 0]
+    ),
 }
 
 

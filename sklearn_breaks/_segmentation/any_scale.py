@@ -11,6 +11,7 @@ from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from sklearn_breaks._scans.chance import log_chance_of_pulse, log_chance_of_split
 from sklearn_breaks._scans.coarse_to_fine import scan_coarse_to_fine, splits_affordable
@@ -62,6 +63,7 @@ class AnyScaleScanner:
         self._regression = cache(self._regression_of)
         self._last: tuple[Segment, WhitenedSegment] | None = None
         self.path = cache(self._path)
+        self.clearest_changes = cache(self._clearest_changes)
         self.best_pulse = cache(self._best_pulse)
         # A series less its fit has the same errors in any segment, up to a fit of their own.
         self.is_one_regression = self.noise.model.is_affine and self.noise.linear.series is not None
@@ -95,8 +97,7 @@ class AnyScaleScanner:
     def _one_break(self, segment: Segment) -> Verdict:
         start, stop = segment
         splits, path = self.path(segment)
-        peak = int(splits[path.argmax()])
-        evidence = self._evidence_of_break(segment, peak)
+        evidence, peak = max(self.clearest_changes(segment))
         log_p = log_chance_of_split(
             *evidence[:2], stop - start, self.cuts.min_size, self.level_share
         )
@@ -114,23 +115,23 @@ class AnyScaleScanner:
             peak = int(splits[np.where(is_long, path, -1.0).argmax()])
         return Verdict(log_p, self.long.outcomes[segment].statistic, (peak,))
 
-    def _evidence_of_break(self, segment: Segment, date: int) -> Evidence:
-        """Return the evidence for an abrupt break, or for a quick ramp if that is stronger.
+    def _clearest_changes(self, segment: Segment) -> list[tuple[Evidence, int]]:
+        """Return the evidence for the best abrupt break, and for quick ramps, with their dates.
 
         In persistent noise the evidence is all in the jump, which one row may show only part of.
         """
-        abrupt = self.evidence(segment, date, segment[1])
-        if not self.is_near_unit_root or abrupt.wald <= _promising(abrupt.df):
-            return abrupt
-        options = [abrupt]
+        stop = segment[1]
+        splits, path = self.path(segment)
+        date = int(splits[path.argmax()])
+        found = [(self.evidence(segment, date, stop), date)]
+        if not self.is_near_unit_root:
+            return found
+        price = 2 * np.log(2 * len(_RAMPS))  # for the further chances
         for ramp in _RAMPS:
-            found = self._whitened(segment).evidence(
-                date - segment[0], segment[1] - segment[0], ramp=ramp
-            )
-            options.append(
-                Evidence(found.statistic - 2 * np.log(2 * len(_RAMPS)), found.df, found.wald)
-            )
-        return max(options)
+            date = int(splits[ndimage.uniform_filter1d(np.sqrt(np.abs(path)), ramp).argmax()])
+            evidence = self.evidence(segment, date, stop, ramp)
+            found.append((Evidence(evidence.statistic - price, evidence.df, evidence.wald), date))
+        return found
 
     def pulse(self, segment: Segment, first: int, last: int) -> Verdict:
         """Test that the rows from `first` to before `last` differ from the rest of a segment."""
@@ -194,10 +195,10 @@ class AnyScaleScanner:
         criterion = FirstStepCriterion(self.long.segment((start, stop)).linearize())
         return lambda splits: criterion.path(0, stop - start, splits - start)
 
-    def evidence(self, segment: Segment, first: int, last: int) -> Evidence:
+    def evidence(self, segment: Segment, first: int, last: int, ramp: int = 1) -> Evidence:
         whitened = self._whitened(segment)
         worth = _promising(whitened.n_changing * len(whitened.fits))
-        return whitened.evidence(first - segment[0], last - segment[0], worth=worth)
+        return whitened.evidence(first - segment[0], last - segment[0], worth=worth, ramp=ramp)
 
     def _regression_of(self, segment: Segment) -> ErrorRegression | None:
         if self.is_one_regression:

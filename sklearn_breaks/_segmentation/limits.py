@@ -17,6 +17,7 @@ from sklearn_breaks.exceptions import BreakLimitWarning
 # A break that no search was asked for is mentioned only if it is this clear.
 _UNASKED_LEVEL = 0.001
 _SAME_PLACE = 10  # rows
+_SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
 
 
 def free_search(bound: BoundModel) -> MultiscaleSearch:
@@ -76,23 +77,23 @@ def warn_of_held_places(sample: Sample, rows: list[int], min_size: int, remedy: 
 def warn_of_unproven_jumps(free: MultiscaleSearch, partition: Partition) -> None:
     """Warn of a jump that would be a break if the shocks to persistent noise were normal."""
     scanner = free.any_scale
-    if not scanner.is_near_unit_root:
+    if not scanner.noise.fitted.is_dependent:
         return
     jumps = []
     for segment in partition.segments:
-        start, stop = segment
-        has_pilot_break = any(
-            start + _SAME_PLACE < row < stop - _SAME_PLACE for row in scanner.noise.pilot.edges
-        )
-        if has_pilot_break and (date := scanner.date(segment)) is not None:
-            evidence = scanner.evidence(segment, date, stop)
-            if evidence.wald > 2 * break_penalty(max(evidence.df, 1), scanner.cuts.n_rows):
-                jumps.append(date)
+        if scanner.one_break(segment) is None:
+            continue
+        evidence, date = max(scanner.clearest_changes(segment), key=lambda each: each[0].wald)
+        is_new = all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
+        if is_new and evidence.wald > _SUSPICIOUS * break_penalty(
+            max(evidence.df, 1), scanner.cuts.n_rows
+        ):
+            jumps.append(date)
     if jumps:
         warn(
             f"The data jump at {_labels(free.scanner.bound.sample, jumps)}, but their errors are "
-            "so persistent that this may be one large shock, so no break is reported there. Add "
-            "season=, trend= or the regressors that explain the persistence, or give n_breaks."
+            "persistent enough that this may be one large shock, so no break is reported there. "
+            "Add season=, trend= or the regressors that explain the persistence, or give n_breaks."
         )
 
 

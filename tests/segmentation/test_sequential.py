@@ -127,7 +127,7 @@ NULLS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of trends and jumps that are in doubt
 @pytest.mark.parametrize("case", NULLS)
 def test_false_alarms_are_rare(case):
     rng = np.random.default_rng(0)
@@ -135,6 +135,7 @@ def test_false_alarms_are_rare(case):
     assert np.mean([BreakDetector().fit(x[:, None], y).n_breaks_ > 0 for x, y in samples]) <= 0.1
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")  # of the samples in which it is in doubt
 def test_finds_a_change_that_is_undone_under_serial_correlation():
     samples = [
         make_iv_breaks("two-equal", 140, autocorrelation=0.5, random_state=s) for s in range(100)
