@@ -41,8 +41,11 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         at every candidate.
     alpha : float, default=0.05
         The level of the tests.
-    trim : float, default=0.15
-        The shortest regime, as a share of the sample.
+    trim : float or "auto", default="auto"
+        The shortest regime, as a share of the sample. A number is a hard limit, and `fit` warns
+        where it holds a date back. With "auto" and the default search, criterion and statistic, a
+        regime may be as short as the model can be fitted on (three rows at least), and a short
+        one needs stronger evidence. With any other, or a bootstrap, "auto" means 0.15.
     min_size : int, optional
         The shortest regime in rows, which overrides `trim`.
     max_breaks : int, optional
@@ -50,6 +53,18 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     changing : names or positions, optional
         The parameters that may break, such as ``["intercept", "price"]``; by default, all.
         The others are estimated on the whole sample.
+    noise : {"auto", "independent"}, default="auto"
+        "auto" estimates how the errors depend on their past. "independent" declares that they do
+        not, which finds more of many short regimes, and false breaks if it is wrong.
+    trend : bool or "auto", default=False
+        Whether each regime has its own linear trend in the clock, or else in the row number.
+        "auto" lets the data decide.
+    season : float, list of float or "auto", optional
+        The periods of seasons that all regimes share, in steps of the clock: ``[7, 365.25]`` for
+        daily data. "auto" finds them. Trend and season are part of `score`, `summary` and the
+        plots, but not of `transform`.
+    variance : bool, default=False
+        Whether to find changes in the errors' variance too. The two searches share `alpha`.
     time : str or int, optional
         The column, or "index", that is the clock. A DatetimeIndex or PeriodIndex is one by
         default. With a clock, rows may come in any order, at fit time and afterwards.
@@ -73,6 +88,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     Attributes
     ----------
+    breaks_ : DataFrame
+        A row a break: its `date` and `position`, the `lower` and `upper` dates of its 95%
+        interval, its `pvalue`, and what `changed` most.
     n_breaks_ : int
     breakpoints_ : ndarray of shape (n_breaks,)
         The position, in time order, of the first row of each new regime.
@@ -84,7 +102,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     detection_order_ : ndarray of shape (n_breaks,)
         0 for the break found first, and so on. All zero with ``search="global"``.
     estimators_ : list of length n_breaks + 1
-        The fitted model of each regime.
+        The fitted model of each regime, of what the trend and the season leave.
     segment_tests_ : DataFrame
         Every segment tested, in order: its positions, statistic and p-value.
     criterion_values_ : ndarray or None
@@ -98,6 +116,13 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X has column names.
+
+    References
+    ----------
+    Augustine-Ohwo, O. (2015). PhD thesis, University of Manchester.
+
+    Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural
+    changes. Econometrica 66, 47-78.
 
     Examples
     --------
@@ -248,9 +273,10 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         return regimes_of(self).kind.score(detector_parts(self, X, y), sample_weight)
 
     def confidence_intervals(self, level: float = 0.95) -> Array:
-        """Return an interval for each break's position (Bai, 1997).
+        """Return an interval for each break's position.
 
-        The two sides may differ in their error variance and in their regressors.
+        It is Bai's (1997), in which the two sides may differ in their variance and regressors.
+        The default search widens it to every date that fits nearly as well.
 
         Parameters
         ----------

@@ -2,11 +2,6 @@
 
 It stops where every break is significant between its neighbours, and no regime holds a further
 break or a significant run of rows.
-
-References
-----------
-Kovács, S., Bühlmann, P., Li, H. and Munk, A. (2023). Seeded binary segmentation. Biometrika 110,
-249-256.
 """
 
 from collections.abc import Mapping
