@@ -1,4 +1,4 @@
-"""Rerun tables 6.1, 6.3, 6.15 and 6.17 of Augustine-Ohwo (2015), beside the default detector.
+"""Rerun tables 6.1, 6.3, 6.15 and 6.17 of Augustine-Ohwo (2015).
 
     python examples/replicate_thesis.py [--samples 1000] [--n-jobs 2]
 
@@ -78,9 +78,6 @@ def two_rounds(X, y, statistic):
 def row(design, statistic, n_rows, n_samples):
     warnings.simplefilter("ignore")  # short regimes are weakly identified, and counts are capped
     data = [(X, y) for X, y, _ in samples(design, n_rows, n_samples)]
-    if statistic == "default":
-        counts = np.minimum([BreakDetector(MODEL).fit(X, y).n_breaks_ for X, y in data], 3)
-        return [""] * 3 + [f"{100 * np.mean(counts == m):.1f}" for m in range(4)]
     rejected = np.array([two_rounds(X, y, statistic) for X, y in data])
     ours = 100 * np.r_[rejected.mean(0), np.bincount(rejected.sum(1), minlength=4) / n_samples]
     printed = PRINTED[design, statistic][SIZES.index(n_rows)]
@@ -93,9 +90,7 @@ def main():
     parser.add_argument("--n-jobs", type=int, default=None)
     args = parser.parse_args()
     for design in ("no-break", "one-break"):
-        cases = pd.MultiIndex.from_product(
-            [(*STATISTICS, "default"), SIZES], names=["statistic", "T"]
-        )
+        cases = pd.MultiIndex.from_product([STATISTICS, SIZES], names=["statistic", "T"])
         rows = Parallel(args.n_jobs)(delayed(row)(design, *case, args.samples) for case in cases)
         table = pd.DataFrame(rows, index=cases, columns=REJECTIONS + COUNTS)
         print(

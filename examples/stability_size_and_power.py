@@ -47,11 +47,11 @@ def rejections(name, X, y, splits):
     every_row = np.arange(splits[0], splits[-1] + 1)
     found["all", "implied"] = implied_sum_path(study.model, study.method, every_row)
     if name == "GMM":
-        auto = OneBreakTest(study.method)
-        persistence = auto.persistence(study.model, study.cuts(0.15))
+        cleaned = study.without_outliers()
+        persistence = cleaned.noise.fitted.persistence
         for hypothesis in HYPOTHESES:
             test = OneBreakTest(study.method, hypothesis)
-            found[hypothesis, "auto"] = test.path(study.model, splits, Workers(), persistence)
+            found[hypothesis, "auto"] = test.path(cleaned.model, splits, Workers(), persistence)
     for ((hypothesis, statistic), path), functional in product(found.items(), FUNCTIONALS):
         test = OneBreakTest(study.method, hypothesis, statistic, functional)
         is_implied_sum = (hypothesis, statistic) == ("all", "implied")
