@@ -6,9 +6,11 @@ import typing as _typing
 if _typing.TYPE_CHECKING:
     from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
     from sklearn_breaks._covariance import HAC
+    from sklearn_breaks._detectors.classifier import SegmentedClassifier
     from sklearn_breaks._detectors.detector import BreakDetector
     from sklearn_breaks._detectors.monitor import DriftMonitor
     from sklearn_breaks._detectors.segmented import SegmentedRegressor
+    from sklearn_breaks._detectors.weighted import BreakWeighted
     from sklearn_breaks._end_of_sample.window import end_of_sample_test
     from sklearn_breaks._estimators import GEL, GMM, GELRegressor, GMMRegressor
     from sklearn_breaks._moments import ResidualMoments
@@ -24,10 +26,12 @@ __all__ = [
     "GMM",
     "HAC",
     "BreakDetector",
+    "BreakWeighted",
     "DriftMonitor",
     "GELRegressor",
     "GMMRegressor",
     "ResidualMoments",
+    "SegmentedClassifier",
     "SegmentedRegressor",
     "datasets",
     "diagnose",
@@ -45,6 +49,7 @@ __all__ = [
 # third of the time that importing scikit-learn and pandas would take.
 _HOMES = {
     "BreakDetector": "_detectors.detector",
+    "BreakWeighted": "_detectors.weighted",
     "DriftMonitor": "_detectors.monitor",
     "GEL": "_estimators",
     "GELRegressor": "_estimators",
@@ -52,6 +57,7 @@ _HOMES = {
     "GMMRegressor": "_estimators",
     "HAC": "_covariance",
     "ResidualMoments": "_moments",
+    "SegmentedClassifier": "_detectors.classifier",
     "SegmentedRegressor": "_detectors.segmented",
     "diagnose": "_stability.diagnosis",
     "end_of_sample_test": "_end_of_sample.window",

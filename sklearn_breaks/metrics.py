@@ -9,7 +9,7 @@ from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.monitor import DriftMonitor, monitor_parts
 from sklearn_breaks._detectors.regimes import detector_parts
 from sklearn_breaks._detectors.segmented import SegmentedRegressor, segmented_parts
-from sklearn_breaks._estimators import Part, find_kind
+from sklearn_breaks._estimators import Part, is_moment_estimator, kind_of
 from sklearn_breaks._estimators.base import estimator_parts
 from sklearn_breaks._estimators.scoring import moment_score
 
@@ -62,10 +62,9 @@ def moment_scorer(estimator: Any, X: Any, y: Any = None) -> float:
     for wrapper, parts in _PARTS.items():
         if isinstance(estimator, wrapper):
             return moment_score(parts(estimator, X, y))
-    kind = find_kind(estimator)
-    if kind is None:
+    if not is_moment_estimator(estimator):
         raise TypeError(
             f"{type(estimator).__name__} has no moment conditions to score. Use GMMRegressor, "
             "GELRegressor, GMM or GEL, or another scorer."
         )
-    return moment_score(estimator_parts(kind, X, y))
+    return moment_score(estimator_parts(kind_of(estimator), X, y))

@@ -30,7 +30,9 @@ def largest_changes(regimes: Regimes) -> list[str]:
         # Where there is no noise, a move of more than rounding error is infinitely many.
         rounding = 1e-9 * (np.abs(before) + np.abs(after)).max() + 1e-300
         scores = np.nan_to_num(moves / (np.hypot(before_error, after_error) + rounding))
-        found.append("variance" if is_variance else names[int(scores.argmax())])
+        # A model whose table is not one of parameters says for itself.
+        named = getattr(regimes.models[index + 1], "what_changed", None)
+        found.append("variance" if is_variance else named or names[int(scores.argmax())])
     return found
 
 
@@ -46,7 +48,7 @@ def _at_break(regimes: Regimes, table: pd.DataFrame, index: int, later: int) -> 
     estimates = table["estimate"].to_numpy(copy=True)
     errors = table["std. error"].to_numpy(copy=True)
     trends = _trends(regimes)
-    has_levels = regimes.kind.target == "unused" or table.index[0] == "intercept"
+    has_levels = regimes.kind.target == "unused" or table.index[0] in ("intercept", "level")
     if trends is not None and has_levels:
         n_slopes = trends.slopes.shape[1]
         estimates[:n_slopes] += trends.slopes[index] * trends.spans[later, 0]

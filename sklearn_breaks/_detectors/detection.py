@@ -16,6 +16,7 @@ from sklearn_breaks._estimators import FittedModel, ModelKind, kind_or_default
 from sklearn_breaks._estimators.state import set_state
 from sklearn_breaks._input import Sample, check_columns
 from sklearn_breaks._input.table import as_column
+from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._options import check_choice
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.bound_model import BoundModel
@@ -34,12 +35,13 @@ from sklearn_breaks._warn import once_a_fit
 
 
 @once_a_fit()
-def fit_detector(detector: Any, X: Any, y: Any) -> Sample:
+def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None) -> Sample:
     """Fit a `BreakDetector` in place, and return the sample that it read."""
     options = _checked_options(detector)
     kind = kind_or_default(detector.estimator, y, detector.missing)
     table = as_column(X) if kind.target == "unused" else X
     sample = kind.read(table, y, time=detector.time, missing=detector.missing)
+    sample = weighted(sample, sample_weight)
     given = BoundModel.bind(kind, sample, detector.changing)
     terms = add_time_terms(given, detector.noise, detector.trend, detector.season)
 

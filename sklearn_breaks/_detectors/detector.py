@@ -1,17 +1,19 @@
 """The break detector."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, get_tags
 
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
 from sklearn_breaks._detectors.report import summarize, tabulate_breaks
-from sklearn_breaks._estimators import find_kind
+from sklearn_breaks._estimators import find_kind, is_moment_estimator
+from sklearn_breaks._estimators.any_model.capabilities import takes_missing
 from sklearn_breaks._estimators.state import VersionedEstimator
+from sklearn_breaks._input import Table
 from sklearn_breaks._options import check_between
 from sklearn_breaks._results import Summary
 from sklearn_breaks._typing import Array
@@ -22,9 +24,11 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM or GEL, default=None
-        The model whose parameters may break. The default is least squares, or with no `y`
-        the means of X's columns. It sees X without the time column.
+    estimator : regressor, classifier, GMM or GEL, default=None
+        The model that may break. The default is least squares, or with no `y` the means of X's
+        columns. This package's models are tested by their parameters. Any other, such as a
+        Pipeline, is fitted three times and tested by its held-out errors; a `FrozenEstimator`
+        is used as it is. It sees X as given, without the time column.
     n_breaks : int, optional
         The number of breaks, if it is known.
     search : {"sequential", "binary", "global"}, default="sequential"
@@ -52,7 +56,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         The most breaks to look for.
     changing : names or positions, optional
         The parameters that may break, such as ``["intercept", "price"]``; by default, all.
-        The others are estimated on the whole sample.
+        The others are estimated on the whole sample. For a scikit-learn model, they are
+        "level", "calibration" and the features.
     noise : {"auto", "independent"}, default="auto"
         "auto" estimates how the errors depend on their past. "independent" declares that they do
         not, which finds more of many short regimes, and false breaks if it is wrong.
@@ -103,6 +108,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         0 for the break found first, and so on. All zero with ``search="global"``.
     estimators_ : list of length n_breaks + 1
         The fitted model of each regime, of what the trend and the season leave.
+        For a scikit-learn model, it is the average of three fits plus the regime's correction.
     segment_tests_ : DataFrame
         Every segment tested, in order: its positions, statistic and p-value.
     criterion_values_ : ndarray or None
@@ -132,6 +138,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     >>> detector.breakpoints_, str(detector.break_dates_[0])
     (array([28]), '1899')
     """
+
+    # Weights that are routed through a Pipeline pass the detector by, unless it asks for them.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
 
     def __init__(
         self,
@@ -188,10 +197,15 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         tags = super().__sklearn_tags__()
         kind = find_kind(self.estimator)
         tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
+        tags.input_tags.sparse = True
+        if kind is not None and not is_moment_estimator(self.estimator):
+            inner = get_tags(self.estimator)
+            tags.input_tags.allow_nan |= takes_missing(self.estimator)
+            tags.input_tags.sparse = inner.input_tags.sparse
         tags.target_tags.required = kind is not None and kind.target == "required"
         return tags
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the breaks and fit each regime.
 
         Parameters
@@ -199,12 +213,15 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
             In time order, unless it has a clock. With no `y`, it may be one series.
         y : array-like of shape (n_samples,), optional
+        sample_weight : array-like of shape (n_samples,), optional
+            How much each row counts in the fits and the tests; 0 leaves it out. Scaling them all
+            adds no evidence.
 
         Returns
         -------
         self
         """
-        fit_detector(self, X, y)
+        fit_detector(self, X, y, sample_weight)
         return self
 
     @property
@@ -223,7 +240,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         -------
         ndarray of shape (n_samples,)
         """
-        return assign(self, read_features(self, X))
+        return assign(self, self._read(X))
 
     def transform(self, X: Any) -> Array:
         """Return X, less its time column, with the regimes encoded as `encode` says.
@@ -236,8 +253,16 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         -------
         ndarray of shape (n_samples, n_features_out)
         """
+        table = self._read(X)
+        return regimes_of(self).encoder(table.features(), assign(self, table))
+
+    def _read(self, X: Any) -> Table:
         table = read_features(self, X)
-        return regimes_of(self).encoder(table.values, assign(self, table))
+        gaps = np.flatnonzero(np.isnan(table.values).any(1))
+        if table.keeps_missing and len(gaps) and not takes_missing(self.estimator):
+            # Its tags may be wrong, so it is left to the estimator to refuse them.
+            regimes_of(self).models[-1].predict(table, gaps[:1])
+        return table
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the names of the columns of `transform`.
@@ -258,7 +283,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         return np.array(regimes.encoder.names(names), dtype=object)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Score each row with its regime's model: R2, or for `GMM` and `GEL` the moment score.
+        """Score each row with its regime's model: R2, accuracy, or the moment score.
 
         Parameters
         ----------

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_breaks._typing import Array
 
@@ -19,7 +21,9 @@ class Encoder:
     expanded: Array
     intercept_changes: bool
 
-    def __call__(self, values: Array, regimes: Array) -> Array:
+    def __call__(self, values: Any, regimes: Array) -> Any:
+        if sparse.issparse(values):
+            return self._sparse(values, regimes)
         if self.kind == "ordinal":
             return np.column_stack([values, regimes])
         indicators = regimes[:, None] == np.arange(self.n_regimes)
@@ -29,6 +33,19 @@ class Encoder:
             np.where(inside[:, None], values[:, self.expanded], 0.0) for inside in indicators.T
         ]
         return np.hstack([*blocks, values[:, ~self.expanded], indicators[:, : self._n_indicators]])
+
+    def _sparse(self, values: Any, regimes: Array) -> Any:
+        indicators = regimes[:, None] == np.arange(self.n_regimes)
+        blocks = [values]
+        added = regimes[:, None] if self.kind == "ordinal" else indicators
+        if self.kind == "interact":
+            split = values[:, self.expanded]
+            blocks = [split.multiply(inside[:, None]) for inside in indicators.T]
+            blocks.append(values[:, ~self.expanded])
+            added = indicators[:, : self._n_indicators]
+        encoded = sparse.hstack([*blocks, type(values)(added)], format="csr", dtype=float)
+        encoded.eliminate_zeros()
+        return encoded
 
     def names(self, features: Sequence[str]) -> list[str]:
         regimes = [f"regime{i}" for i in range(self.n_regimes)]

@@ -88,6 +88,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
         kind = find_kind(self.estimator)
+        tags.input_tags.sparse = True
         tags.target_tags.required = kind is None or kind.target == "required"
         return tags
 

@@ -39,11 +39,11 @@ def regimes_of(detector: Any) -> Regimes:
     return state_of(detector)
 
 
-def read_features(detector: Any, X: Any, *, fitted: Any = None) -> Table:
+def read_features(detector: Any, X: Any, *, fitted: Any = None, **overrides: Any) -> Table:
     """Read X as the detector did in fit. Errors about columns are in the name of `fitted`."""
     regimes = regimes_of(detector)
     X = as_column(X) if regimes.is_series else X
-    return regimes.kind.read_features(X, **_reading_options(detector, fitted))
+    return regimes.kind.read_features(X, **_reading_options(detector, fitted) | overrides)
 
 
 def read_rows(detector: Any, X: Any, y: Any, *, fitted: Any = None) -> Sample:

@@ -1,66 +1,104 @@
 """Any regressor, fitted once a regime."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from scipy import sparse
+from sklearn.base import RegressorMixin, is_classifier
+from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._detectors.comparison import is_same_model
-from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regimes import (
-    assign,
-    read_features,
-    read_rows,
-    split,
-    with_time_effects,
-)
-from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, kind_of
-from sklearn_breaks._estimators.base import MomentEstimator
-from sklearn_breaks._estimators.fitting import mark_as_regime
-from sklearn_breaks._estimators.scoring import moment_score, r2
-from sklearn_breaks._estimators.state import VersionedEstimator
-from sklearn_breaks._input import Sample, Table, check_columns
-from sklearn_breaks._results import Summary
+from sklearn_breaks._detectors.regime_fits import RegimeFitter, StandIns
+from sklearn_breaks._detectors.regimes import assign, read_rows, split, with_time_effects
+from sklearn_breaks._detectors.wrapper import DefaultDetector, DetectorWrapper, if_model_has, spread
+from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, is_moment_estimator, kind_of
+from sklearn_breaks._estimators.any_model.capabilities import is_frozen, last_step, target_of
+from sklearn_breaks._estimators.scoring import moment_score
+from sklearn_breaks._estimators.state import set_state, state_of
+from sklearn_breaks._input import Table, read_table
 from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import holding_warnings, once_a_fit, warn
+from sklearn_breaks._warn import once_a_fit, warn
 
 
-class DefaultDetector(BreakDetector):
-    """What ``detector=None`` turns into once one of its options is set.
+class Segmented(DetectorWrapper):
+    """What `SegmentedRegressor` and `SegmentedClassifier` share."""
 
-    While its own estimator is None, it detects in the model that ``detector=None`` would.
-    """
+    def __init__(self, estimator: Any = None, *, detector: Any = None) -> None:
+        self.estimator = estimator
+        self.detector = detector
+
+    def _detectors_model(self) -> Any:
+        detector = self.detector.estimator if is_frozen(self.detector) else self.detector
+        return getattr(detector, "estimator", None)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> Self:
+        model = self._model()
+        kind = find_kind(model)
+        if y is None and (kind is None or kind.target == "required"):
+            name = type(self).__name__
+            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        detector, training = self._detect(X, y, sample_weight, params)
+        if self._shares_fits(detector) and not training.params:
+            estimators = detector.estimators_
+            stand_ins = StandIns()
+        else:
+            estimators, stand_ins = RegimeFitter(model, training).fit(detector.n_breaks_ + 1)
+        self._store(detector, X)
+        set_state(self, stand_ins)
+        self.estimators_ = estimators
+        if training.sample.classes is not None:
+            self.classes_ = np.unique(target_of(training.sample))
+        return self
+
+    def _shares_fits(self, detector: BreakDetector) -> bool:
+        """Whether the detector's own regime models are the ones wanted."""
+        model = self._model()
+        if is_frozen(model):  # it cannot be refitted, only corrected
+            return model is detector.estimator
+        if is_frozen(self.detector) or not is_moment_estimator(model):
+            return False
+        return self.estimator is None or is_same_model(model, detector.estimator)
+
+    def _read(self, X: Any) -> Table:
+        check_is_fitted(self)
+        return self._read_features(self.detector_, X, fitted=self)
+
+    def _predict(self, table: Table) -> Array:
+        regimes = assign(self.detector_, table)
+        predictors = [Predictor(estimator) for estimator in self.estimators_]
+        models = [*with_time_effects(self.detector_, predictors, table, regimes)]
+        stand_ins = state_of(self)
+        models.append(Predictor(stand_ins.pooled))
+        lots = stand_ins.share_out(table, regimes)
+        parts = [(rows, models[owner].predict(table, rows)) for rows, owner in lots]
+        return spread(parts, len(table.values))
 
 
-def _can_predict(regressor: "SegmentedRegressor") -> bool:
-    return hasattr(_regime_model(regressor), "predict")
-
-
-class SegmentedRegressor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
+class SegmentedRegressor(RegressorMixin, Segmented):
     """Fit a regressor once a regime, and predict each row with its regime's model.
 
     Parameters
     ----------
     estimator : regressor, default=None
-        Any scikit-learn regressor. The default is the detector's own model. If it has the
-        class and parameters of that model, the detector's fits are used, which share the
-        coefficients not named in `changing`. Any other is fitted to each regime alone.
-    detector : BreakDetector, default=None
-        Finds the regimes and assigns rows to them. The default detects breaks in `estimator`
-        if that is one of this package's, and otherwise in least squares. Its options, such as
-        ``detector__alpha``, can be set and searched like those of any other.
+        Any scikit-learn regressor. The default is the detector's own model. If that is one of
+        this package's and has the same parameters, the detector's fits are used, which share
+        the coefficients not named in `changing`. Any other is fitted to each regime alone.
+    detector : BreakDetector or FrozenEstimator, default=None
+        Finds the regimes and assigns rows to them; a frozen one keeps those that it has. The
+        default detects breaks in `estimator` if that is, or ends in, one of this package's, or
+        if X is sparse or holds categories, text or gaps. Otherwise it uses least squares. Its
+        options, such as ``detector__alpha``, can be set and searched like those of any other.
 
     Attributes
     ----------
     detector_ : BreakDetector
     estimators_ : list of length n_breaks + 1
-        The fitted regressor of each regime. They see X without its time column.
+        The fitted regressor of each regime. They see X without its time column. A regime too
+        short for the estimator gets the model of all rows, with a warning.
     n_breaks_, breakpoints_, break_dates_
         As in `BreakDetector`.
     n_features_in_ : int
@@ -77,103 +115,77 @@ class SegmentedRegressor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator)
     2
     """
 
-    def __init__(self, estimator: Any = None, *, detector: BreakDetector | None = None) -> None:
-        self.estimator = estimator
-        self.detector = detector
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        if isinstance(self.detector, BreakDetector | None):
-            tags.input_tags.allow_nan = get_tags(_detector(self)).input_tags.allow_nan
-        regressor = get_tags(_regime_model(self)).regressor_tags
+        regressor = get_tags(self._model()).regressor_tags
         tags.regressor_tags.poor_score = bool(regressor and regressor.poor_score)
         return tags
 
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, among them those of the default detector, such as ``detector__alpha``.
+    def _model(self) -> Any:
+        options = (self.estimator, self._detectors_model(), GMMRegressor())
+        return next(option for option in options if option is not None)
 
-        Parameters
-        ----------
-        **params : dict
-
-        Returns
-        -------
-        self
-        """
-        has_detector = params.get("detector", self.detector) is not None
-        if not has_detector and any(key.startswith("detector__") for key in params):
-            params["detector"] = DefaultDetector()
-        return super().set_params(**params)
+    def _watched_model(self, detector: BreakDetector, X: Any, y: Any) -> Any:
+        model = self.estimator
+        if model is None:
+            return None
+        is_default = isinstance(self.detector, DefaultDetector | None)
+        if is_default and (is_frozen(model) or is_moment_estimator(last_step(model))):
+            return model
+        if not _suits_least_squares(detector, X):
+            return model
+        # Only scikit-learn's least squares takes several targets.
+        return LinearRegression() if np.prod(np.shape(_as_array(y))[1:]) > 1 else None
 
     @once_a_fit()
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
         """Find the regimes and fit the regressor to each.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,)
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+            Whatever the estimator takes.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        sample_weight : array-like of shape (n_samples,), optional
+            For the detector and the estimator.
+        **params : dict
+            For the estimator's `fit`. Those with an entry for each row are split by regime.
 
         Returns
         -------
         self
         """
-        if not isinstance(self.detector, BreakDetector | None):
-            raise TypeError(f"detector must be a BreakDetector or None; got {self.detector!r}.")
-        kind = find_kind(_regime_model(self))
-        if y is None and (kind is None or kind.target == "required"):
-            raise ValueError(
-                "SegmentedRegressor requires y to be passed, but the target y is None."
+        if is_classifier(self._model()):
+            warn(
+                f"{type(last_step(self._model())).__name__} is a classifier, but "
+                "SegmentedRegressor takes y for a quantity: the breaks depend on how the classes "
+                "are coded, and the score is R2. Use SegmentedClassifier."
             )
-        detector = clone(_detector(self))
-        sample = _fit_and_read(detector, X, y)
-        if self.estimator is None or is_same_model(self.estimator, detector.estimator):
-            estimators = detector.estimators_
-        else:
-            estimators = _fit_each_regime(self.estimator, sample, detector.breakpoints_)
-        check_columns(self, X, reset=True)
-        self.detector_ = detector
-        self.estimators_ = estimators
-        self.n_breaks_ = detector.n_breaks_
-        self.breakpoints_ = detector.breakpoints_
-        self.break_dates_ = detector.break_dates_
-        return self
+        return self._fit(X, y, sample_weight, params)
 
-    @available_if(_can_predict)
+    @if_model_has("predict")
     def predict(self, X: Any) -> Array:
         """Predict each row with its regime's model.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
 
         Returns
         -------
-        ndarray of shape (n_samples,)
-            NaN for rows that the detector's ``missing="drop"`` leaves out.
+        ndarray of shape (n_samples,) or (n_samples, n_outputs)
+            With the detector's ``missing="drop"``, NaN for rows with gaps, unless the estimator
+            takes them.
         """
-        check_is_fitted(self)
-        table = read_features(self.detector_, X, fitted=self)
-        regimes = assign(self.detector_, table)
-        predictors = [Predictor(estimator) for estimator in self.estimators_]
-        models = with_time_effects(self.detector_, predictors, table, regimes)
-        regimes[np.isnan(table.values).any(1)] = -1
-        predictions = None
-        for regime in np.unique(regimes[regimes >= 0]):
-            rows = np.flatnonzero(regimes == regime)
-            found = models[regime].predict(table, rows)
-            if predictions is None:
-                predictions = np.full((len(regimes), *found.shape[1:]), np.nan)
-            predictions[rows] = found
-        return np.full(len(regimes), np.nan) if predictions is None else predictions
+        return self._predict(self._read(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return R2 over the complete rows; without a `predict`, the moment score.
+        """Return R2 over the rows that can be predicted; without a `predict`, the moment score.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-        y : array-like of shape (n_samples,)
+        X : array-like, sparse matrix or DataFrame of shape (n_samples, n_features)
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         sample_weight : array-like of shape (n_samples,), optional
 
         Returns
@@ -182,20 +194,7 @@ class SegmentedRegressor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator)
         """
         if not hasattr(self, "predict"):
             return moment_score(segmented_parts(self, X, y), sample_weight)
-        check_is_fitted(self)
-        sample = read_rows(self.detector_, X, y, fitted=self)
-        predictors: list[Any] = [Predictor(estimator) for estimator in self.estimators_]
-        return r2(split(self.detector_, sample, predictors), sample_weight)
-
-    def summary(self) -> Summary:
-        """Report the breaks, and the regimes of the model in which they were detected.
-
-        Returns
-        -------
-        Summary
-        """
-        check_is_fitted(self)
-        return self.detector_.summary()
+        return self._score(X, y, sample_weight)
 
 
 @dataclass(frozen=True)
@@ -211,48 +210,23 @@ class Predictor:
 def segmented_parts(regressor: SegmentedRegressor, X: Any, y: Any) -> list[Part]:
     """Read X and y, and split them among the regimes' moment models."""
     check_is_fitted(regressor)
-    if find_kind(regressor.estimators_[0]) is None:
+    if not is_moment_estimator(last_step(regressor.estimators_[0])):
         raise TypeError("Only GMMRegressor, GELRegressor, GMM and GEL have moments to score.")
     models = [kind_of(estimator).fitted() for estimator in regressor.estimators_]
     sample = read_rows(regressor.detector_, X, y, fitted=regressor)
     return split(regressor.detector_, sample, models)
 
 
-def _detector(regressor: SegmentedRegressor) -> BreakDetector:
-    """Return the detector that the regressor's options describe."""
-    given = regressor.detector
-    if given is not None and not isinstance(given, DefaultDetector):
-        return given
-    detector = BreakDetector() if given is None else BreakDetector(**given.get_params(deep=False))
-    if detector.estimator is None and find_kind(regressor.estimator) is not None:
-        detector.estimator = regressor.estimator
-    return detector
+def _suits_least_squares(detector: BreakDetector, X: Any) -> bool:
+    """Whether X is a dense table of numbers, whose gaps, if any, may be dropped."""
+    if sparse.issparse(X):
+        return False
+    try:
+        table = read_table(X, detector.time, index_clock=False)
+    except ValueError:  # if the fault is not the columns' types, the detector will meet it too
+        return False
+    return detector.missing == "drop" or not table.incomplete().any()
 
 
-def _regime_model(regressor: SegmentedRegressor) -> Any:
-    options = (regressor.estimator, getattr(regressor.detector, "estimator", None), GMMRegressor())
-    return next(option for option in options if option is not None)
-
-
-def _fit_and_read(detector: BreakDetector, X: Any, y: Any) -> Sample:
-    """Fit the detector, and return its sample without reading the data again."""
-    if type(detector).fit is BreakDetector.fit:
-        return fit_detector(detector, X, y)
-    return read_rows(detector.fit(X, y), X, y)  # a subclass's own fit must run
-
-
-def _fit_each_regime(estimator: Any, sample: Sample, breakpoints: Array) -> list[Any]:
-    edges = [0, *sample.positions.searchsorted(breakpoints), len(sample)]
-    estimators = []
-    for index, span in enumerate(pairwise(edges)):
-        regime = sample.take(*span)
-        target = None if regime.y is None else regime.y.copy()  # the estimator may write to it
-        with holding_warnings() as held:
-            fitted = clone(estimator).fit(sample.table.rows(regime.callers_rows()), target)
-        context = f"In regime {index}: " if len(breakpoints) else ""
-        for message, category in held:
-            warn(context + message, category)
-        if isinstance(fitted, MomentEstimator):
-            mark_as_regime(fitted)
-        estimators.append(fitted)
-    return estimators
+def _as_array(y: Any) -> Any:
+    return y if hasattr(y, "shape") else np.asarray(y)

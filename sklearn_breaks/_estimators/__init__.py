@@ -2,7 +2,12 @@
 
 from sklearn_breaks._estimators.function import GEL, GMM
 from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind, Part
-from sklearn_breaks._estimators.kinds.table import find_kind, kind_of, kind_or_default
+from sklearn_breaks._estimators.kinds.table import (
+    find_kind,
+    is_moment_estimator,
+    kind_of,
+    kind_or_default,
+)
 from sklearn_breaks._estimators.linear import GELRegressor, GMMRegressor
 
 __all__ = [
@@ -14,6 +19,7 @@ __all__ = [
     "ModelKind",
     "Part",
     "find_kind",
+    "is_moment_estimator",
     "kind_of",
     "kind_or_default",
 ]

@@ -13,6 +13,7 @@ from sklearn_breaks._covariance import HAC, check_cov
 from sklearn_breaks._estimators.fitting import MomentKind
 from sklearn_breaks._estimators.kinds.protocol import Part
 from sklearn_breaks._estimators.state import VersionedEstimator, state_of
+from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._results import HypothesisTest, Summary
 from sklearn_breaks._typing import Array
 
@@ -30,6 +31,7 @@ class MomentEstimator(VersionedEstimator, ABC):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.sparse = True
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
@@ -50,9 +52,9 @@ class MomentEstimator(VersionedEstimator, ABC):
             )
         return np.full(self.n_samples_, 1 / self.n_samples_)
 
-    def _fit(self, X: Any, y: Any) -> Self:
+    def _fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         kind = self._kind()
-        sample = kind.read(X, y, index_clock=kind.uses_time_order)
+        sample = weighted(kind.read(X, y, index_clock=kind.uses_time_order), sample_weight)
         kind.fit_in_place(sample)
         self.implied_probabilities_ = sample.in_callers_order(self.implied_probabilities_, 0)
         return self

@@ -16,7 +16,7 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
     def _kind(self) -> LinearKind:
         return LinearKind(self)
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Estimate the coefficients.
 
         Parameters
@@ -25,12 +25,15 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
             The regressors and the instruments.
         y : array-like of shape (n_samples,)
             The target.
+        sample_weight : array-like of shape (n_samples,), optional
+            Multiplies each row's moments, so least squares and 2SLS treat a weight of 2 as two
+            copies of the row. Standard errors count each row once, whatever the weights' scale.
 
         Returns
         -------
         self
         """
-        return self._fit(X, y)
+        return self._fit(X, y, sample_weight)
 
     def predict(self, X: Any) -> Array:
         """Predict from the regressors; the instruments are not used.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import r2_score
 
+from sklearn_breaks._estimators.any_model.capabilities import target_of
 from sklearn_breaks._estimators.kinds.protocol import Part
 from sklearn_breaks._input import Sample
 from sklearn_breaks._typing import Array
@@ -17,9 +18,19 @@ def r2(parts: Sequence[Part], sample_weight: Any = None) -> float:
     predicted = [model.predict(sample.table, sample.callers_rows()) for model, sample in parts]
     weights = None
     if sample_weight is not None:
-        weights = np.concatenate([_weights(sample, sample_weight) for _, sample in parts])
+        weights = np.concatenate([weights_of(sample, sample_weight) for _, sample in parts])
     score = r2_score(np.concatenate(observed), np.concatenate(predicted), sample_weight=weights)
     return float(score)
+
+
+def accuracy(parts: Sequence[Part], sample_weight: Any = None) -> float:
+    """Return the share of the labels that are predicted."""
+    hits = [
+        model.predict(sample.table, sample.callers_rows()) == target_of(sample)
+        for model, sample in parts
+    ]
+    weights = np.concatenate([weights_of(sample, sample_weight) for _, sample in parts])
+    return float(np.average(np.concatenate(hits), weights=weights))
 
 
 def moment_score(parts: Sequence[Part], sample_weight: Any = None) -> float:
@@ -27,7 +38,7 @@ def moment_score(parts: Sequence[Part], sample_weight: Any = None) -> float:
     scores = []
     totals = []
     for model, sample in parts:
-        weights = _weights(sample, sample_weight)
+        weights = weights_of(sample, sample_weight)
         if weights.any():
             mean = np.average(model.moments(sample), axis=0, weights=weights)
             scores.append(-mean @ mean)
@@ -37,7 +48,7 @@ def moment_score(parts: Sequence[Part], sample_weight: Any = None) -> float:
     return float(np.average(scores, weights=totals))
 
 
-def _weights(sample: Sample, sample_weight: Any) -> Array:
+def weights_of(sample: Sample, sample_weight: Any) -> Array:
     """Return the weights of the sample's rows, given one for each of the caller's."""
     if sample_weight is None:
         return np.ones(len(sample))

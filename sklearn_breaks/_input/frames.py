@@ -33,9 +33,11 @@ def column_names(data: Any) -> list[Any]:
 
 
 def take_rows(data: Any, indices: Array) -> Any:
-    """Return the rows of a frame or an array that are at these positions."""
-    if isinstance(data, pd.DataFrame):
+    """Return the rows of a frame, series or array that are at these positions."""
+    if isinstance(data, pd.DataFrame | pd.Series):
         return data.iloc[indices]
+    if is_foreign_series(data):
+        return _wrap(data)[indices].to_native()
     if is_foreign_frame(data):
         return _wrap(data)[indices, :].to_native()
     return data[indices]
@@ -46,6 +48,23 @@ def drop_column(frame: Any, position: int) -> Any:
         return frame.iloc[:, np.arange(frame.shape[1]) != position]
     wrapped = _wrap(frame)
     return wrapped.drop(wrapped.columns[position]).to_native()
+
+
+def reverse_column(data: Any, position: int) -> Any:
+    """Return a copy of a frame, series or array with one column upside down."""
+    backwards = take_rows(data, np.arange(len(data))[::-1])
+    if is_foreign_frame(data):
+        column = _wrap(backwards)[column_names(data)[position]]
+        return _wrap(data).with_columns(column).to_native()
+    if isinstance(data, pd.DataFrame):
+        data = data.copy()
+        data.isetitem(position, backwards.iloc[:, position].array)
+        return data
+    if not isinstance(data, np.ndarray):
+        return backwards
+    flat = data.reshape(len(data), -1).copy()
+    flat[:, position] = backwards.reshape(flat.shape)[:, position]
+    return flat.reshape(data.shape)
 
 
 def to_pandas(data: Any) -> Any:

@@ -1,5 +1,6 @@
 """A sample ready for estimation: complete rows, in time order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -28,9 +29,15 @@ class Sample:
     order: Array | None  # the caller's row at each position, unless they are the same
     labels: pd.Index  # of each position
     clock: Clock | None  # of each position
+    classes: Array | None = None  # if y was labels, it now holds their positions among these
+    callers_weights: Array | None = None  # for each of the caller's rows
 
     def __len__(self) -> int:
         return len(self.X)
+
+    @property
+    def weights(self) -> Array | None:
+        return None if self.callers_weights is None else self.callers_weights[self.callers_rows()]
 
     def take(self, start: int, stop: int) -> Self:
         rows = slice(start, stop)
@@ -95,10 +102,11 @@ def read_sample(
     index_clock: bool = True,
     many_targets: bool = False,
     fitted: Any = None,
+    reader: Callable[..., Table] = read_table,
 ) -> Sample:
     """Read X and y, order them by their clock, and reject or drop incomplete rows."""
     check_choice("missing", missing, ("raise", "drop"))
-    table = read_table(X, time, index_clock=index_clock, fitted=fitted)
+    table = reader(X, time, index_clock=index_clock, fitted=fitted)
     values = table.values
     target = None if y is None else read_target(y, table, many=many_targets)
     complete = _complete_rows(table, target, missing)
@@ -125,7 +133,7 @@ def _complete_rows(table: Table, target: Array | None, missing: str) -> Array:
         if target is not None:
             reject_missing("y", target, None)
         return np.ones(len(table.values), dtype=bool)
-    complete = ~np.any(np.isnan(table.values), axis=1)
+    complete = ~table.incomplete()
     if target is not None:
         complete &= ~np.isnan(target.reshape(len(target), -1)).any(1)
     if not complete.any():

@@ -1,6 +1,6 @@
 """Reading X and y, with errors that name the columns and rows at fault."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,23 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sklearn_breaks._input import frames
+from sklearn_breaks._input import frames, stand_ins
 from sklearn_breaks._input.clock import Clock
 from sklearn_breaks._input.columns import listing, position
 from sklearn_breaks._options import suggest
 from sklearn_breaks._typing import Array
 
+# A linear model holds X as a dense array, and squares its width at every candidate date.
+_MOST_SPARSE_COLUMNS = 1000
+
 
 @dataclass(frozen=True)
 class Table:
-    """X in the caller's row order, without its time column."""
+    """X in the caller's row order, without its time column.
+
+    A *raw* table is for an estimator that reads `source` for itself. Its `values` only describe
+    the rows: a category is a number that stands for it, and a sparse matrix is a few sums.
+    """
 
     values: Array  # (n, d) floats, which may hold NaN
     names: list[str]
@@ -26,6 +33,14 @@ class Table:
     index: pd.Index | None  # which only pandas has
     clock: Clock | None
     time_column: int | None = None
+    categorical: Array | None = None  # which columns of a raw table are not numbers
+    keeps_missing: bool = False  # whether a row with NaN counts as complete
+    # What was costly to compute from these rows, for as long as they are in use.
+    memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def is_raw(self) -> bool:
+        return self.categorical is not None
 
     @property
     def has_names(self) -> bool:
@@ -36,8 +51,33 @@ class Table:
         """Return the rows at these positions, less the time column, in the user's kind of frame."""
         return frames.take_rows(self.source, indices)
 
+    def features(self) -> Any:
+        """Return X as a transformer hands it on: floats, unless it is sparse or has categories."""
+        if sparse.issparse(self.source):
+            return self.source
+        if self.categorical is None or not self.categorical.any():
+            return self.values
+        return self.cells(np.arange(len(self.values)))
+
+    def cells(self, indices: Array) -> Array:
+        """Return the user's own values in these rows of a dense table, as objects."""
+        cells = np.asarray(frames.to_pandas(self.rows(indices)), dtype=object)
+        return cells.reshape(len(indices), -1)
+
+    def column(self, position: int) -> Array:
+        if sparse.issparse(self.source):
+            return self.source[:, [position]].toarray()[:, 0].astype(float)
+        return self.values[:, position]
+
+    def incomplete(self) -> Array:
+        """Return which rows cannot be used for their missing values."""
+        if self.keeps_missing:
+            return np.zeros(len(self.values), dtype=bool)
+        return np.any(np.isnan(self.values), axis=1)
+
     def reject_missing(self) -> None:
-        reject_missing("X", self.values, self.names)
+        if not self.keeps_missing:
+            reject_missing("X", self.values, self.names)
 
 
 def check_columns(estimator: BaseEstimator, X: Any, *, reset: bool) -> None:
@@ -65,33 +105,83 @@ def as_column(X: Any) -> Any:
 
 
 def read_table(
-    X: Any, time: Any = None, *, index_clock: bool = True, fitted: BaseEstimator | None = None
+    X: Any,
+    time: Any = None,
+    *,
+    index_clock: bool = True,
+    fitted: BaseEstimator | None = None,
+    raw: bool = False,
 ) -> Table:
     """Read X. `time` names the clock; otherwise a date index is one, if `index_clock`.
 
-    The columns must be those that a `fitted` estimator saw.
+    The columns must be those that a `fitted` estimator saw. They must hold numbers, unless the
+    table is to be `raw`.
     """
     if fitted is not None:
         # A frame's names say most about what is wrong; an array must first prove to be a table.
         if not frames.column_names(X):
-            table = read_table(X, time)
+            table = read_table(X, time, raw=raw)
             check_columns(fitted, X, reset=False)
             return table
         check_columns(fitted, X, reset=False)
     frame = frames.to_pandas(X)
     if isinstance(frame, pd.DataFrame):
-        return _read_frame(X, frame, time, index_clock)
+        return _read_frame(X, frame, time, index_clock, raw)
+    if sparse.issparse(X):
+        return _read_sparse(X, time, raw)
+    if raw and time is None:
+        return _read_raw_array(X, frame, index_clock)
     if time is None:
         values = _array_values(X)
         names = [f"x{j}" for j in range(values.shape[1])]
         return Table(_reject_infinite("X", values, names), names, values, None, None)
     frame = pd.DataFrame(_two_dimensional(X)).infer_objects()
     clock, time_column = _find_clock(frame, time, has_index=False)
-    _, values, names = _features(frame, time_column)
-    return Table(values, names, values, None, clock, time_column)
+    features, values, names, categorical = _features(frame, time_column, raw)
+    source = features.to_numpy() if raw else values
+    return Table(values, names, source, None, clock, time_column, categorical)
 
 
-def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool) -> Table:
+def _read_sparse(X: Any, time: Any, raw: bool) -> Table:
+    if time is not None:
+        raise ValueError(
+            f"time={time!r} asks for a clock, but X is sparse. Put the rows in time order and "
+            "leave time out, or pass a DataFrame."
+        )
+    X = check_array(X, accept_sparse="csr", ensure_all_finite=False)
+    names = [f"x{j}" for j in range(X.shape[1])]
+    if raw:
+        numeric = np.zeros(len(names), dtype=bool)
+        return Table(stand_ins.of_sparse(X), names, X, None, None, categorical=numeric)
+    if len(names) > _MOST_SPARSE_COLUMNS:
+        raise ValueError(
+            f"X is sparse with {len(names)} columns, too many to give each a coefficient in every "
+            "regime. Use a scikit-learn model as the estimator, such as Ridge(), which takes X "
+            "as it is."
+        )
+    return Table(_reject_infinite("X", X.toarray().astype(float), names), names, X, None, None)
+
+
+def _read_raw_array(X: Any, in_pandas: Any, index_clock: bool) -> Table:
+    """Read an array of any shape and type, or one series of texts."""
+    if isinstance(in_pandas, pd.Series):
+        return replace(_read_frame(X, in_pandas.to_frame(), None, index_clock, True), source=X)
+    is_text = isinstance(X, list | tuple) and any(isinstance(item, str) for item in X)
+    X = np.array(X, dtype=object) if is_text else np.asanyarray(X)
+    if X.dtype.kind in "SU" and X.ndim == 2:  # a list of mixed rows was turned into text
+        X = np.array(in_pandas, dtype=object)
+    if X.dtype.kind in "OSU" and X.size:
+        frame = pd.DataFrame(X.reshape(len(X), -1)).infer_objects()
+        values, categorical = stand_ins.of_frame(frame)
+    else:
+        values = _array_values(X.reshape(len(X), -1) if X.ndim > 2 else X)
+        values = np.where(np.isinf(values), np.nan, values)
+        categorical = np.zeros(values.shape[1], dtype=bool)
+    names = [f"x{j}" for j in range(values.shape[1])]
+    return Table(values, names, X, None, None, categorical=categorical)
+
+
+def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool, raw: bool) -> Table:
     """Read the user's frame X, of which `frame` is the pandas form."""
     clock = None
     time_column = None
@@ -99,28 +189,31 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool) -> Ta
         clock, time_column = _find_clock(frame, time, has_index=True)
     elif index_clock and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
         clock = Clock.read(frame.index, "the index")
-    features, values, names = _features(frame, time_column)
-    if frame is X:
-        return Table(values, names, features, frame.index, clock, time_column)
+    features, values, names, categorical = _features(frame, time_column, raw)
+    if frame is X or isinstance(X, pd.Series):
+        return Table(values, names, features, frame.index, clock, time_column, categorical)
     source = X if time_column is None else frames.drop_column(X, time_column)
     # The row numbers of a frame with no index say nothing of y's, unless they are the clock.
     index_is_clock = clock is not None and time_column is None
     index = frame.index if index_is_clock else None
-    return Table(values, names, source, index, clock, time_column)
+    return Table(values, names, source, index, clock, time_column, categorical)
 
 
 def _features(
-    frame: pd.DataFrame, time_column: int | None
-) -> tuple[pd.DataFrame, Array, list[str]]:
-    """Return every column but the clock: as a frame, as floats, and by name."""
+    frame: pd.DataFrame, time_column: int | None, raw: bool
+) -> tuple[pd.DataFrame, Array, list[str], Array | None]:
+    """Return every column but the clock: as a frame, as floats, by name, and if raw by type."""
     names = _names(frame)
     if time_column is not None:
         frame = frames.drop_column(frame, time_column)
         del names[time_column]
     if not len(frame):
         raise ValueError("X has 0 samples. Check the filter or split that produced it.")
+    if raw:
+        values, categorical = stand_ins.of_frame(frame)
+        return frame, values, names, categorical
     values = _frame_values("X", frame, names)
-    return frame, _reject_infinite("X", values, names), names
+    return frame, _reject_infinite("X", values, names), names, None
 
 
 def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
@@ -219,17 +312,16 @@ def _array_values(data: Any, name: str = "X", *, ensure_2d: bool = True) -> Arra
 
 
 def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
-    numeric = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
     for j, dtype in enumerate(frame.dtypes):
         if dtype.kind in "biuf":
             continue
         kind = pd.api.types.infer_dtype(frame.iloc[:, j])
-        if kind in ("datetime64", "datetime", "date", "period", "timedelta64"):
+        if kind in stand_ins.TIMES:
             raise ValueError(
                 f"Column {names[j]!r} of {name} holds dates. Make it the clock with "
                 f"time={names[j]!r} or by moving it to the index, or turn it into numbers."
             )
-        if kind not in numeric:
+        if kind not in stand_ins.NUMBERS:
             kind = "text" if kind == "string" else kind
             raise ValueError(
                 f"Column {names[j]!r} of {name} holds {kind} values, not numbers. Drop it, or "

@@ -73,6 +73,7 @@ class MomentModel(ABC):
     has_constant_jacobian: bool = False
     can_recenter: bool = False
     residual_scale: float = 1.0
+    fewest_rows: int = 0  # of a regime, where the number of moments is not the limit
 
     @property
     def regression(self) -> Regression | None:
@@ -163,6 +164,7 @@ class AffineMoments(MomentModel):
     """A model whose moments are ``[theta, 1] @ terms``, so that prefix sums can scan it."""
 
     is_affine = True
+    may_have_outliers = True  # False where the rare large errors are the signal
 
     @abstractmethod
     def terms(self, rows: slice = ALL_ROWS) -> Array:

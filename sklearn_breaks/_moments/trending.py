@@ -19,6 +19,7 @@ class TrendingModel(AffineModel):
     def __init__(self, base: AffineMoments, time: Array) -> None:
         self.base = base
         self.time = time
+        self.may_have_outliers = base.may_have_outliers
         # Centred and scaled, so that the two sets of moments are close to uncorrelated.
         weight = (time - time.mean()) / (time.std() or 1.0)
         values = base.loadings @ base.values

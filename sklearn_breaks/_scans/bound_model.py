@@ -74,8 +74,8 @@ class BoundModel:
         """The fewest rows in which a regime can be fitted and leave an error."""
         model = self.model
         if model.is_least_squares:
-            return model.split_directions()[0].shape[1] + 1
-        return model.n_moments + 1
+            return max(model.split_directions()[0].shape[1] + 1, model.fewest_rows)
+        return max(model.n_moments + 1, model.fewest_rows)
 
     @cached_property
     def noise(self) -> Noise:

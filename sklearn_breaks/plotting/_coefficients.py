@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from sklearn_breaks._detectors.regimes import regimes_of
-from sklearn_breaks._estimators import find_kind, kind_of
+from sklearn_breaks._estimators import is_moment_estimator, kind_of
 from sklearn_breaks._input import select
 from sklearn_breaks._options import check_between
 from sklearn_breaks._typing import Array
@@ -85,7 +85,7 @@ class CoefficientDisplay:
         """
         finder = fitted_detector(detector)
         models = detector.estimators_
-        if find_kind(models[0]) is None:
+        if not is_moment_estimator(models[0]):
             raise TypeError(
                 f"{type(models[0]).__name__} has no standard errors to draw. Pass the "
                 "SegmentedRegressor's detector_ to see the model in which the breaks were found."

@@ -1,17 +1,25 @@
 """scikit-learn's estimator contract."""
 
 import pytest
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils import estimator_checks as checks
 
-from sklearn_breaks import BreakDetector, SegmentedRegressor
+from sklearn_breaks import BreakDetector, BreakWeighted, SegmentedClassifier, SegmentedRegressor
 
 # The checks feed tiny, degenerate samples and unseen rows, each of which is rightly reported.
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 @checks.parametrize_with_checks(
-    [BreakDetector(), SegmentedRegressor(), SegmentedRegressor(Ridge())]
+    [
+        BreakDetector(),
+        BreakDetector(Ridge()),
+        SegmentedRegressor(),
+        SegmentedRegressor(Ridge()),
+        SegmentedClassifier(),
+        BreakWeighted(Ridge()),
+        BreakWeighted(LogisticRegression()),
+    ]
 )
 def test_common_checks(estimator, check):
     check(estimator)

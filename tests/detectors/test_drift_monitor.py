@@ -174,8 +174,8 @@ def test_bad_use(data):
     X, y = data
     with pytest.raises(NotFittedError):
         DriftMonitor().test(X, y)
-    with pytest.raises(TypeError, match="must be a GMMRegressor"):
-        DriftMonitor(Ridge()).fit(X, y)
+    with pytest.raises(TypeError, match="regressor or classifier"):
+        DriftMonitor(Ridge).fit(X, y)
     for option in ({"alpha": 0}, {"missing": "skip"}, {"n_jobs": 0}):
         with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
             DriftMonitor(**option).fit(X, y)

@@ -266,8 +266,8 @@ def test_errors(data, options, message):
 
 
 def test_other_estimators_are_refused(data):
-    with pytest.raises(TypeError, match="must be a GMMRegressor"):
-        run(*data, model=Ridge())
+    with pytest.raises(TypeError, match="regressor or classifier"):
+        run(*data, model=Ridge)
 
 
 def test_history_too_short_for_alpha(data):

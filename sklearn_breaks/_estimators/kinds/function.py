@@ -66,6 +66,11 @@ class FunctionKind(MomentKind):
         return [f"theta{j}" for j in range(len(self._start()))]
 
     def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+        if sample.weights is not None:
+            raise ValueError(
+                "sample_weight cannot be applied to a moment function. Add the weights to X, and "
+                "multiply the moments by them in the function."
+            )
         given = self.function_model(sample, changing)
         model = recognize_linear(given) or settle(given, self.estimator.max_iter)
         has_lost_moments = model.n_moments < min(given.n_moments, len(sample) - 1)

@@ -19,6 +19,7 @@ from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel
+from sklearn_breaks._moments.weighted import linear_model
 from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
@@ -74,7 +75,8 @@ class LinearKind(MomentKind):
         x[offset:] = sample.X.T[~excluded]
         is_endogenous = np.concatenate([np.zeros(offset, dtype=bool), endogenous[~excluded]])
         may_change = self._changing(sample.table, changing, excluded)
-        model = LinearModel(x, sample.y, is_endogenous, sample.X.T[excluded], may_change)
+        instruments = sample.X.T[excluded]
+        model = linear_model(x, sample.y, is_endogenous, instruments, may_change, sample.weights)
         if not is_identified(model):
             names = np.array(sample.table.names)
             where = "" if strict else " in one of the regimes"

@@ -7,7 +7,8 @@ from sklearn_breaks._estimators.kinds.function import FunctionKind
 from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
 from sklearn_breaks._estimators.scoring import r2
 from sklearn_breaks._input import Sample, Table, select
-from sklearn_breaks._moments import MomentModel, mean_model
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._moments.weighted import weighted_mean_model
 from sklearn_breaks._typing import Array
 
 
@@ -19,7 +20,8 @@ class MeansKind(FunctionKind):
         if not table.names:
             raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
         chosen = slice(None) if changing is None else changing
-        return mean_model(sample.X.T, select("changing", chosen, table.names, table.source))
+        may_change = select("changing", chosen, table.names, table.source)
+        return weighted_mean_model(sample.X.T, may_change, sample.weights)
 
     def blank(self, table: Table) -> Any:
         estimator = super().blank(table)

@@ -29,7 +29,7 @@ def without_outliers(
     If nothing needs to change, `start` or the model itself is returned.
     """
     cleaned = model if start is None else start
-    if model.series is None or model.exact:
+    if model.series is None or model.exact or not model.may_have_outliers:
         return cleaned
     # In labels, or counts that are mostly zero, the rare values are the signal.
     is_continuous = np.mean(np.diff(model.series) == 0, axis=1, keepdims=True) < 0.5

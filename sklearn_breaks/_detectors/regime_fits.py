@@ -1,0 +1,150 @@
+"""Fitting an estimator to each regime, and what stands in where a regime has too little."""
+
+import warnings
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.dummy import DummyClassifier
+
+from sklearn_breaks._detectors.wrapper import Training
+from sklearn_breaks._estimators.any_model.capabilities import target_of
+from sklearn_breaks._estimators.any_model.folds import discrete_columns, with_gaps_as_a_level
+from sklearn_breaks._estimators.base import MomentEstimator
+from sklearn_breaks._estimators.fitting import mark_as_regime
+from sklearn_breaks._input import Table
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._typing import Array
+from sklearn_breaks._warn import holding_warnings, warn
+from sklearn_breaks.exceptions import ShortSampleWarning
+
+# A regime with fewer rows has its model tried out. Some fit without complaint and then cannot
+# predict, as nearest neighbours do, or have learnt nothing, as trees with large leaves do.
+_SHORT = 250
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """The model of all rows, and the categories that each regime's own model refuses."""
+
+    pooled: Any = None
+    refused: dict[int, dict[int, Array]] = field(default_factory=dict)  # by regime, then column
+
+    def share_out(self, table: Table, regimes: Array) -> Iterator[tuple[Array, int]]:
+        """Yield the rows that can be predicted, in lots, with their regime or -1 for `pooled`."""
+        owners = regimes.copy()
+        for regime, columns in self.refused.items():
+            for column, levels in columns.items():
+                is_refused = np.isin(with_gaps_as_a_level(table.values[:, column]), levels)
+                owners[is_refused & (owners == regime)] = -1
+        complete = ~table.incomplete()
+        for owner in np.unique(owners[complete]):
+            yield np.flatnonzero(complete & (owners == owner)), int(owner)
+
+
+class RegimeFitter:
+    def __init__(self, estimator: Any, training: Training) -> None:
+        self.estimator = estimator
+        self.training = training
+        self.sample = training.sample
+
+    @cached_property
+    def pooled(self) -> Any:
+        return _without_row_values(self.training.fit(self.estimator, slice(None)))
+
+    def fit(self, n_regimes: int) -> tuple[list[Any], StandIns]:
+        if n_regimes == 1:
+            return [self.pooled], StandIns()
+        estimators = []
+        refused = {}
+        for regime in range(n_regimes):
+            inside = self.training.regimes == regime
+            with holding_warnings() as held:
+                estimators.append(self._fit_one(inside))
+                if columns := self._refused_categories(estimators[-1], inside):
+                    refused[regime] = columns
+            for message, category in held:
+                warn(f"In regime {regime}: {message}", category)
+        return estimators, StandIns(self.pooled if refused else None, refused)
+
+    def _fit_one(self, inside: Array) -> Any:
+        sample = self.sample
+        if not inside.any():
+            return self._pooled_instead(inside, "there is nothing to fit")
+        if sample.classes is not None and len(set(labels := target_of(sample)[inside])) == 1:
+            warn("Every row has the same class, which is predicted there with probability 1.")
+            return DummyClassifier().fit(np.empty((len(labels), 0)), labels)
+        try:
+            fitted = _without_row_values(self.training.fit(self.estimator, inside))
+            is_blank = inside.sum() < _SHORT and self._is_constant(deepcopy(fitted), inside)
+        except ValueError as error:
+            return self._pooled_instead(inside, str(error).splitlines()[0].rstrip("."))
+        if is_blank and self._loss(self.pooled, inside) < self._loss(deepcopy(fitted), inside):
+            return self._pooled_instead(inside, "it predicts a constant")
+        return fitted
+
+    def _pooled_instead(self, inside: Array, reason: str) -> Any:
+        pooled = self.pooled  # a fault that is not the regime's is raised here
+        warn(
+            f"{type(self.estimator).__name__} cannot learn from {inside.sum()} rows ({reason}), so "
+            "the model of all rows stands in. Raise the detector's min_size, or use BreakWeighted.",
+            ShortSampleWarning,
+        )
+        return pooled
+
+    def _rows(self, chosen: Array) -> Any:
+        return self.sample.table.rows(self.sample.callers_rows()[chosen])
+
+    def _is_constant(self, fitted: Any, inside: Array) -> bool:
+        if self.sample.y is None or not hasattr(fitted, "predict"):
+            return False
+        method = getattr(fitted, "predict_proba", fitted.predict)
+        predictions = np.asarray(method(self._rows(inside)))
+        return bool((predictions == predictions[0]).all())
+
+    def _loss(self, fitted: Any, inside: Array) -> float:
+        predictions = np.asarray(fitted.predict(self._rows(inside)))
+        target = target_of(self.sample)[inside]
+        if self.sample.classes is not None:
+            return float(np.sum(predictions != target))
+        return float(np.sum((predictions.reshape(target.shape) - target) ** 2))
+
+    @cached_property
+    def _discrete(self) -> dict[int, Array]:
+        return discrete_columns(self.sample)
+
+    def _refused_categories(self, fitted: Any, inside: Array) -> dict[int, Array]:
+        """Return, by column, the values of other regimes at which this one's model fails."""
+        if not inside.any() or isinstance(fitted, MomentEstimator):
+            return {}
+        unseen = {j: ~np.isin(values, values[inside]) for j, values in self._discrete.items()}
+        unseen = {j: rows for j, rows in unseen.items() if rows.any()}
+        # Each column is tried on the row that is least unusual in the others.
+        oddity = np.sum(list(unseen.values()), axis=0)
+        trials = {j: np.flatnonzero(rows)[oddity[rows].argmin()] for j, rows in unseen.items()}
+        if not trials or self._predicts(fitted, np.array(list(trials.values()))):
+            return {}
+        columns = [j for j, row in trials.items() if not self._predicts(fitted, np.array([row]))]
+        names = listing(self.sample.table.names[j] for j in columns)
+        warn(
+            f"The estimator refuses values of {names} that only other regimes have, so the model "
+            "of all rows will predict the rows with them."
+        )
+        return {j: np.unique(self._discrete[j][unseen[j]]) for j in columns}
+
+    def _predicts(self, fitted: Any, chosen: Array) -> bool:
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                fitted.predict(self._rows(chosen))
+            except ValueError:
+                return False
+        return True
+
+
+def _without_row_values(fitted: Any) -> Any:
+    if isinstance(fitted, MomentEstimator):
+        mark_as_regime(fitted)
+    return fitted

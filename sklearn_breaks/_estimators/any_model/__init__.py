@@ -1,0 +1,1 @@
+"""What turns any regressor or classifier into moment conditions: its errors on unseen rows."""

@@ -1,0 +1,85 @@
+"""What a scikit-learn estimator is and can take, asked without fitting it."""
+
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.validation import has_fit_parameter
+
+from sklearn_breaks._input import Sample
+from sklearn_breaks._typing import Array
+
+
+def is_predictor(estimator: Any) -> bool:
+    """Whether it is a regressor or a classifier, or predicts and claims to be nothing else."""
+    if isinstance(estimator, type) or not hasattr(estimator, "__sklearn_tags__"):
+        return False
+    tags = get_tags(estimator)
+    if tags.estimator_type is None:
+        return hasattr(estimator, "predict") and tags.transformer_tags is None
+    return tags.estimator_type in ("regressor", "classifier")
+
+
+def is_frozen(estimator: Any) -> bool:
+    return isinstance(estimator, FrozenEstimator)
+
+
+def last_step(estimator: Any) -> Any:
+    while isinstance(estimator, Pipeline) and estimator.steps:
+        estimator = estimator.steps[-1][1]
+    return estimator
+
+
+def takes_missing(estimator: Any) -> bool:
+    """Whether X may hold NaN. A Pipeline's own tags do not say."""
+    if is_frozen(estimator):
+        return takes_missing(estimator.estimator)
+    parts = [estimator, *estimator.get_params(deep=True).values()]
+    if any("Imputer" in type(part).__name__ for part in parts):
+        return True
+    return get_tags(last_step(estimator)).input_tags.allow_nan
+
+
+def weight_params(estimator: Any, weights: Array | None) -> dict[str, Array]:
+    """Return the arguments of `fit` that give the estimator, or its last step, these weights."""
+    if weights is None or is_frozen(estimator):
+        return {}
+    if get_config()["enable_metadata_routing"]:
+        return {"sample_weight": weights}
+    prefix = ""
+    while isinstance(estimator, Pipeline):
+        name, estimator = estimator.steps[-1]
+        prefix += f"{name}__"
+    forwards = any(has_fit_parameter(estimator, name) for name in _CATCH_ALLS)
+    if not (forwards or has_fit_parameter(estimator, "sample_weight")):
+        raise TypeError(
+            f"{type(estimator).__name__}.fit takes no sample_weight, so its rows cannot be "
+            "weighted. Use an estimator that does, or fit without weights."
+        )
+    return {f"{prefix}sample_weight": weights}
+
+
+_CATCH_ALLS = ("params", "fit_params", "kwargs")
+
+
+def seeded_clone(estimator: Any) -> Any:
+    """Return an unfitted copy whose fit is repeatable."""
+    copy = clone(estimator)
+    unseeded = [
+        name
+        for name, value in copy.get_params(deep=True).items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return copy.set_params(**dict.fromkeys(unseeded, 0))
+
+
+def target_of(sample: Sample) -> Array:
+    """Return y as the estimator expects it, in an array that it may write to."""
+    assert sample.y is not None
+    if sample.classes is None:
+        return sample.y.copy()
+    return sample.classes[sample.y.astype(np.intp)]

@@ -1,0 +1,67 @@
+"""What changed: how a model's errors lean in each regime, and which lean a break moved most."""
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._estimators.any_model.moments import fitted, slopes
+from sklearn_breaks._estimators.any_model.probe import CALIBRATION, LEVEL, Errors, Gauge
+from sklearn_breaks._estimators.reporting import coefficient_table
+from sklearn_breaks._typing import Array
+
+# A feature is named if it adds this share to what the level explains. A change in one of two
+# equally common categories adds as much again, and should not be a toss-up.
+_BEYOND_THE_LEVEL = 0.5
+# What each fitted slope must earn, in variances of the errors.
+_PRICE = 4.0
+
+
+def lean_table(errors: Errors, gauge: Gauge, shown: Array) -> pd.DataFrame:
+    """Return the mean error, and its slope along each direction taken alone.
+
+    The calibration is the slope on the prediction, in the prediction's own units.
+    """
+    residuals, directions, _ = errors
+    constant = directions[:, :1]
+
+    def centred(series: Array) -> Array:
+        means = (series * constant).sum(-1, keepdims=True) / (constant**2).sum(-1, keepdims=True)
+        return series - means * constant
+
+    design = np.concatenate([constant, centred(directions[:, 1:])], axis=1)
+    sizes = (design**2).sum(-1)
+    sizes[sizes < 1e-9] = np.nan  # a direction that does not vary in this regime
+    estimates = (design * residuals[:, None]).sum(-1) / sizes
+    left = centred(residuals[:, None] - estimates[..., None] * design)
+    spreads = np.sqrt(((design * left) ** 2).sum(-1)) / sizes
+    estimates[:, 1] /= gauge.scale[:, 0]
+    spreads[:, 1] /= gauge.scale[:, 0]
+    labels = np.array(gauge.labels)[shown]
+    if gauge.classes is not None:
+        owners = [f"P({label}): " for label in gauge.classes[: gauge.n_series]]
+    else:
+        owners = [f"y{k}: " for k in range(gauge.n_series)] if gauge.n_series > 1 else [""]
+    names = np.array([owner + label for owner in owners for label in labels], dtype=object)
+    return coefficient_table(names, estimates[:, shown].ravel(), spreads[:, shown].ravel())
+
+
+def largest_change(errors: Errors, split: int, names: list[str], changing: Array) -> str:
+    """Name what best explains the difference between the rows before `split` and the rest."""
+    residuals, directions, _ = errors
+    after = np.arange(residuals.shape[1]) >= split
+
+    def squares(moving: Array) -> Array:
+        design = np.concatenate([directions, directions[:, moving] * after], axis=1)
+        return ((residuals - fitted(slopes(residuals, design), design)) ** 2).sum(1)
+
+    about = np.array(names)
+    level = np.arange(len(names)) == 0
+    variances = np.maximum(squares(changing) / len(after), 1e-300)
+    with_level = squares(level)
+    level_gain = np.sum((squares(np.zeros_like(level)) - with_level) / variances)
+    gains = {LEVEL: _BEYOND_THE_LEVEL * level_gain} if changing[0] else {}
+    # Features come first: where one of them is the whole prediction, it is the better answer.
+    for name in dict.fromkeys([*about[2:][changing[2:]], *[CALIBRATION][: int(changing[1])]]):
+        moving = about == name
+        gain = np.sum((with_level - squares(level | moving)) / variances)
+        gains[str(name)] = gain - _PRICE * moving.sum() * len(residuals)
+    return max(gains, key=gains.__getitem__)

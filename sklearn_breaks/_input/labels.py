@@ -1,0 +1,38 @@
+"""Reading a classifier's target."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from sklearn_breaks._input import frames
+from sklearn_breaks._typing import Array
+
+
+def encode_labels(y: Any) -> tuple[Any, Array]:
+    """Return each label's position among the classes, NaN if it is missing, and the classes.
+
+    The positions keep y's index, if it has one.
+    """
+    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
+    labels = frames.to_pandas(y)
+    if not isinstance(labels, pd.Series):
+        labels = np.asarray(labels)
+        if labels.ndim == 2 and labels.shape[1] > 1:
+            raise ValueError(
+                f"y has {labels.shape[1]} columns, but a classifier's y must be one column of "
+                "labels. Fit one model to each column."
+            )
+        labels = column_or_1d(labels, warn=True)
+    codes, found = pd.factorize(labels)
+    found = np.asarray(found)
+    if found.dtype == object and not all(isinstance(label, str) for label in found):
+        found = np.asarray(pd.Series(found).infer_objects())  # numbers or booleans, among gaps
+    if found.dtype.kind == "f" and np.isinf(found).any():
+        raise ValueError("y has infinite values (inf). Replace them with a class or with NaN.")
+    check_classification_targets(np.repeat(found, 3))  # or it would doubt so many distinct values
+    classes, ranks = np.unique(found, return_inverse=True)
+    positions = np.append(ranks.astype(float), np.nan)[codes]
+    return positions if index is None else pd.Series(positions, index), classes

@@ -1,0 +1,54 @@
+"""Reading sample_weight."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._input import frames
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._input.sample import Sample
+from sklearn_breaks._input.table import Table
+from sklearn_breaks._typing import Array
+
+
+def read_weights(sample_weight: Any, table: Table) -> Array:
+    """Return a weight for each of the caller's rows. One number stands for them all."""
+    n_rows = len(table.values)
+    is_indexed = isinstance(sample_weight, pd.Series) and table.index is not None
+    weights = np.array(np.asarray(frames.to_pandas(sample_weight)), dtype=float)
+    if not weights.ndim:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must hold one number for each of the {n_rows} rows of X; got shape "
+            f"{weights.shape}."
+        )
+    if is_indexed and not sample_weight.index.equals(table.index):
+        raise ValueError(
+            "X and sample_weight have different indexes, so their rows may not match. Align them, "
+            "or pass sample_weight.to_numpy() if the rows do match by position."
+        )
+    faulty = ~(np.isfinite(weights) & (weights >= 0))
+    if faulty.any():
+        raise ValueError(
+            "sample_weight is negative, missing or infinite in rows "
+            f"{listing(np.flatnonzero(faulty), 5)}. Give a row 0 to leave it out."
+        )
+    return weights
+
+
+def weighted(sample: Sample, sample_weight: Any) -> Sample:
+    """Return the sample with its weights, less the rows whose weight is zero."""
+    if sample_weight is None:
+        return sample
+    weights = read_weights(sample_weight, sample.table)
+    kept = weights[sample.callers_rows()] > 0
+    if not kept.any():
+        raise ValueError("sample_weight is zero in every complete row. Give some rows a weight.")
+    sample = replace(sample, callers_weights=weights)
+    if kept.all():
+        return sample
+    y = None if sample.y is None else sample.y[kept]
+    return replace(sample, X=sample.X[kept], y=y, positions=sample.positions[kept])

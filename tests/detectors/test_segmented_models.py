@@ -1,0 +1,251 @@
+"""SegmentedRegressor, SegmentedClassifier and BreakWeighted around any estimator."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sklearn
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_classifier
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit, cross_validate
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+from sklearn_breaks import (
+    BreakDetector,
+    BreakWeighted,
+    GMMRegressor,
+    SegmentedClassifier,
+    SegmentedRegressor,
+)
+from sklearn_breaks.datasets import make_iv_breaks
+from sklearn_breaks.exceptions import ShortSampleWarning, UntimedRowsWarning
+
+N = 400
+RNG = np.random.default_rng(0)
+DATES = pd.date_range("2024-01-01", periods=N)
+X = pd.DataFrame(RNG.normal(size=(N, 2)), DATES, ["a", "b"])
+AFTER = np.arange(N) >= 240
+Y = X["a"] + 6 * AFTER + 0.3 * RNG.normal(size=N)
+SHOPS = X.assign(shop=pd.Categorical(RNG.choice(["p", "q", "r"], N)))
+LABELS = pd.Series(np.where((X["a"] > 0) != AFTER, "up", "down"), DATES)
+
+
+def regimes_from(*positions):
+    """Return a frozen detector with these breaks, found in a series of its own."""
+    steps = pd.Series(np.searchsorted(positions, np.arange(N), side="right") * 1.0, DATES)
+    noise = 0.01 * np.random.default_rng(1).normal(size=N)
+    return FrozenEstimator(BreakDetector(n_breaks=len(positions)).fit(steps + noise))
+
+
+def test_categories_and_gaps_need_no_options():
+    frame = SHOPS.assign(b=X["b"].mask(X["b"] > 1))
+    boosted = HistGradientBoostingRegressor(max_iter=8, learning_rate=0.5, max_depth=3)
+    model = SegmentedRegressor(boosted).fit(frame, Y)
+    assert list(model.breakpoints_) == [240]
+    expected = clone(boosted).fit(frame[AFTER], Y[AFTER]).predict(frame[AFTER])
+    np.testing.assert_allclose(model.predict(frame)[AFTER], expected)
+
+
+def test_the_default_detector():
+    assert SegmentedRegressor(Ridge()).fit(X, Y).detector_.estimator is None
+    iv_X, iv_y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    instrumented = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), instrumented)
+    found = SegmentedRegressor(pipeline).fit(iv_X, iv_y).detector_
+    expected = BreakDetector(instrumented).fit(iv_X, iv_y)
+    np.testing.assert_allclose(found.pvalues_, expected.pvalues_, rtol=1e-6)
+
+
+def test_dropping_leaves_out_only_what_the_estimator_cannot_take():
+    frame = X.assign(b=X["b"].mask(X["b"] > 1))
+    detector = BreakDetector(missing="drop")
+    y = Y.mask(np.arange(N) == 3)
+    tree = SegmentedRegressor(DecisionTreeRegressor(), detector=detector).fit(frame, y)
+    assert not np.isnan(tree.predict(frame)).any()
+    assert sum(each.tree_.n_node_samples[0] for each in tree.estimators_) == N - 1
+    ridge = SegmentedRegressor(Ridge(), detector=detector).fit(frame, y)
+    np.testing.assert_array_equal(np.isnan(ridge.predict(frame)), frame["b"].isna())
+    assert ridge.score(frame, y) > 0.98
+
+
+def test_sparse_input_and_several_targets():
+    matrix = sparse.csr_array(X.to_numpy())
+    assert SegmentedRegressor(Ridge()).fit(matrix, Y).score(matrix, Y) > 0.98
+    targets = np.column_stack([Y, X["b"] - Y])
+    model = SegmentedRegressor(Ridge()).fit(X, targets)
+    assert list(model.breakpoints_) == [240]
+    np.testing.assert_allclose(model.predict(X), targets, atol=1.5)
+
+
+class Keeper(RegressorMixin, BaseEstimator):
+    def fit(self, X, y, sample_weight=None, row_id=None, note=None):
+        self.given_ = {"weight": sample_weight, "row_id": row_id, "note": note}
+        return self
+
+    def predict(self, X):
+        return np.asarray(X)[:, 0]
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_and_parameters_follow_their_rows(routing):
+    order = RNG.permutation(N)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        keeper = Keeper()
+        if routing:
+            keeper.set_fit_request(sample_weight=True, row_id=True, note=True)
+        model = SegmentedRegressor(keeper)
+        params = {"sample_weight": 1 + order / N, "row_id": order, "note": "kept"}
+        model.fit(X.iloc[order], Y.iloc[order], **params)
+    given = model.estimators_[1].given_
+    np.testing.assert_array_equal(given["row_id"], np.arange(240, N))
+    np.testing.assert_array_equal(given["weight"], 1 + np.arange(240, N) / N)
+    assert given["note"] == "kept"
+
+
+def test_a_frozen_detector_keeps_its_regimes_and_a_frozen_model_is_corrected():
+    model = clone(SegmentedRegressor(Ridge(), detector=regimes_from(100))).fit(X, Y)
+    np.testing.assert_allclose(model.estimators_[0].coef_, Ridge().fit(X[:100], Y[:100]).coef_)
+    deployed = FrozenEstimator(Ridge().fit(X[:240], Y[:240]))
+    assert SegmentedRegressor(deployed).fit(X, Y).score(X, Y) > 0.98
+
+
+@pytest.mark.parametrize(
+    "estimator", [KNeighborsRegressor(20), DecisionTreeRegressor(min_samples_leaf=10)], ids=repr
+)
+def test_the_model_of_all_rows_stands_in_for_a_regime_too_short(estimator):
+    y = 5 * X["a"]
+    with pytest.warns(ShortSampleWarning, match="In regime 1: .* from 12 rows"):
+        model = SegmentedRegressor(estimator, detector=regimes_from(388)).fit(X, y)
+    np.testing.assert_allclose(model.predict(X[388:]), estimator.fit(X, y).predict(X[388:]))
+
+
+def test_the_model_of_all_rows_predicts_a_category_that_a_regime_lacks():
+    frame = SHOPS.assign(shop=SHOPS["shop"].mask(AFTER & (SHOPS["shop"] == "r"), "p"))
+    columns = make_column_transformer((OneHotEncoder(), ["shop"]), remainder="passthrough")
+    pipeline = make_pipeline(columns, Ridge())
+    with pytest.warns(UserWarning, match="In regime 1: .*refuses values of 'shop'"):
+        model = SegmentedRegressor(pipeline).fit(frame, Y)
+    late = SHOPS[AFTER]
+    lacked = (late["shop"] == "r").to_numpy()
+    predicted = model.predict(late)
+    np.testing.assert_allclose(predicted[lacked], pipeline.fit(frame, Y).predict(late[lacked]))
+    np.testing.assert_allclose(predicted[~lacked], model.estimators_[1].predict(late[~lacked]))
+
+
+def test_a_classifier_in_the_regressor_warns():
+    with pytest.warns(UserWarning, match="LogisticRegression is a .*SegmentedClassifier"):
+        SegmentedRegressor(LogisticRegression()).fit(X, LABELS == "up")
+    with pytest.raises(TypeError, match="use SegmentedRegressor"):
+        SegmentedClassifier(Ridge()).fit(X, LABELS)
+
+
+def test_classes_that_a_regime_lacks():
+    labels = LABELS.mask((X["b"] > 1) & ~AFTER, "flat").mask(np.arange(N) >= 380, "up")
+    with pytest.warns(UserWarning, match="In regime 2: Every row has the same class"):
+        model = SegmentedClassifier(detector=regimes_from(240, 380)).fit(X, labels)
+    probabilities = model.predict_proba(X)
+    assert list(model.classes_) == ["down", "flat", "up"]
+    assert not probabilities[240:, 1].any()
+    assert (probabilities[380:, 2] == 1).all()
+    np.testing.assert_allclose(probabilities.sum(1), 1)
+    for scores in (probabilities, model.decision_function(X)):
+        np.testing.assert_array_equal(model.classes_[scores.argmax(1)], model.predict(X))
+    assert model.score(X, labels) == np.mean(model.predict(X) == labels) > 0.95
+
+
+class Dated(ClassifierMixin, BaseEstimator):
+    """Logistic regression whose decision function tells the last date that it was fitted to."""
+
+    def fit(self, X, y):
+        self.model_ = LogisticRegression().fit(X, y)
+        self.classes_ = self.model_.classes_
+        self.last_ = X.index.max()
+        return self
+
+    def predict(self, X):
+        return self.model_.predict(X)
+
+    def predict_proba(self, X):
+        return self.model_.predict_proba(X)
+
+    def decision_function(self, X):
+        return np.full(len(X), DATES.get_loc(self.last_) * 1.0)
+
+
+def share_in_true_regime(model, X, y):
+    """Rows between the last training row of one regime and the first of the next are exempt."""
+    positions = DATES.get_indexer(X.index)
+    clear = np.abs(positions - 240) > 8
+    return np.mean(((model.decision_function(X) > 248) == (positions >= 240))[clear])
+
+
+def test_each_rows_regime_through_a_pipeline_cross_validation_and_a_search():
+    scaler = StandardScaler().set_output(transform="pandas")
+    pipeline = make_pipeline(scaler, SegmentedClassifier(Dated()))
+    grid = {"segmentedclassifier__detector__alpha": [0.001]}
+    folds = KFold(3, shuffle=True, random_state=0)
+    search = GridSearchCV(pipeline, grid, cv=folds, scoring=share_in_true_regime).fit(X, LABELS)
+    assert search.best_score_ == share_in_true_regime(search, X[::-1], None) == 1
+
+
+def test_rows_with_no_clock_are_never_placed_in_silence():
+    model = SegmentedClassifier().fit(X.to_numpy()[:360], LABELS[:360])
+    assert model.score(X.to_numpy()[:360][::-1], LABELS[:360][::-1]) > 0.95
+    with pytest.warns(UntimedRowsWarning):
+        assert model.score(X.to_numpy()[360:], LABELS[360:]) > 0.9
+
+
+def test_weights_after_one_break_in_a_mean_are_the_known_optimum():
+    rng = np.random.default_rng(0)
+    n = 20_000
+    dates = pd.date_range("1970-01-01", periods=n)
+    late = np.arange(n) >= 18_000
+    detector = FrozenEstimator(BreakDetector(n_breaks=1).fit(pd.Series(late * 1.0, dates)))
+    frame = pd.DataFrame(rng.normal(size=(n, 40)), dates).add_prefix("x")
+    y = frame.sum(axis=1) + 0.5 * late + rng.normal(size=n)
+    weights = BreakWeighted(LinearRegression(), detector=detector).fit(frame, y).sample_weight_
+    # With p coefficients to estimate, the distance counts for 1 / p of what it does in a mean.
+    assert weights[0] == pytest.approx(1 / (1 + 18_000 * 0.5**2 / 41), rel=0.5)
+    assert (weights[late] == 1).all()
+
+
+def test_a_regime_like_the_last_counts_and_a_short_last_one_borrows():
+    level = np.repeat([0, 6, 0], [150, 220, 30])
+    y = X["a"] + level + 0.3 * RNG.normal(size=N)
+    order = RNG.permutation(N)
+    model = BreakWeighted(Ridge()).fit(X.iloc[order], y.iloc[order])
+    weights = model.sample_weight_[np.argsort(order)]
+    assert weights[-1] == 1
+    assert weights[0] > 100 * weights[200] > 0
+    expected = Ridge().fit(X, y, sample_weight=weights)
+    np.testing.assert_allclose(model.predict(X), expected.predict(X))
+
+
+def test_with_no_break_it_is_the_plain_model():
+    y = Y - 6 * AFTER
+    model = BreakWeighted(Ridge(), detector=BreakDetector(time="day"))
+    frame = X.rename_axis("day").reset_index()
+    assert (model.fit(frame, y.to_numpy()).sample_weight_ == 1).all()
+    np.testing.assert_allclose(model.predict(frame), Ridge().fit(X, y).predict(X))
+
+
+def test_a_weighted_classifier_forecasts_the_last_regime():
+    model = BreakWeighted(make_pipeline(StandardScaler(), LogisticRegression()))
+    assert is_classifier(model)
+    assert not hasattr(BreakWeighted(Ridge()), "predict_proba")
+    folds = TimeSeriesSplit(3, test_size=30)
+    found = cross_validate(model, X.to_numpy(), LABELS, cv=folds, return_estimator=True)
+    assert found["test_score"].min() > 0.85
+    for fitted in found["estimator"]:
+        assert fitted.sample_weight_[:232].max() < 0.1 < fitted.sample_weight_[248:].min()
+
+
+def test_an_estimator_that_takes_no_weights_is_refused():
+    with pytest.raises(TypeError, match="takes no sample_weight"):
+        BreakWeighted(KNeighborsRegressor()).fit(X, Y - 6 * AFTER)
