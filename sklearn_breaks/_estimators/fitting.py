@@ -22,7 +22,7 @@ from sklearn_breaks._input import Sample, Table, read_sample, read_table
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_count
 from sklearn_breaks._results import Summary, tabulate
-from sklearn_breaks._solvers import FitBatch, Method, Status
+from sklearn_breaks._solvers import FitBatch, Method, Status, with_block_estimates
 from sklearn_breaks._typing import Array
 
 
@@ -188,6 +188,7 @@ class MomentKind(ABC):
 
     def _solve_jointly(self, model: MomentModel, spans: list[tuple[int, int]]) -> Solution:
         method = self.method(model)
+        model = with_block_estimates(model, method.max_iter)
         problem = FitBatch.unrestricted(*(RowWindows.between(model, *span) for span in spans))
         return Solution(method, problem, self.joint_method(method, model).fit(problem))
 
@@ -196,7 +197,7 @@ class MomentKind(ABC):
         estimator = self.estimator
         model = solution.problem.model
         status = solution.status()
-        reporting.report_status(estimator, status, context)
+        reporting.report_status(estimator, status, model, context)
         names = np.array(self.param_names(sample.table), dtype=object)
         sandwich = solution.sandwich(index)
         covariance = reporting.reported_covariance(sandwich, model, names, context)

@@ -27,15 +27,14 @@ class Solution(NamedTuple):
     fit: Fit
 
     def status(self) -> Status:
-        """Return how the fit ended, allowing for two ways to stop without an answer."""
+        """Return how the fit ended, allowing for the ways to stop without an answer."""
         model = self.problem.model
         status = Status(self.fit.status[0])
         if status != Status.OK or model.is_affine or model.exact:
             return status
         flat = not any(side.jacobian.any() for side in self.fit.sides)
-        # Moments can fade away as the parameters run off, as in a logit with separated classes.
-        fading = self.problem.is_exactly_identified and not model.is_settled
-        return Status.NOT_CONVERGED if flat or fading else status
+        unsolved = self.problem.is_exactly_identified and not model.is_settled
+        return Status.NOT_CONVERGED if flat or unsolved or model.defect else status
 
     def sandwich(self, index: int) -> Sandwich:
         """Return the covariance of one side's parameters, in the user's units."""

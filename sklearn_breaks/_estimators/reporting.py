@@ -16,7 +16,7 @@ from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import ConvexHullError, RankWarning, ShortSampleWarning
 
 
-def report_status(estimator: Any, status: Status, context: str) -> None:
+def report_status(estimator: Any, status: Status, model: MomentModel, context: str) -> None:
     """Raise if the fit has no answer, and warn if it has a doubtful one."""
     if status == Status.OUTSIDE_HULL:
         raise ConvexHullError(
@@ -31,10 +31,13 @@ def report_status(estimator: Any, status: Status, context: str) -> None:
             "value. Choose another theta0, or give bounds."
         )
     if status == Status.NOT_CONVERGED:
+        remedy = model.defect or (
+            f"Raise max_iter (now {estimator.max_iter}), start nearer the solution, or check that "
+            "the moments are smooth and identify every parameter."
+        )
         warn(
             f"{context}{type(estimator).__name__} did not converge, so the estimates are not "
-            f"reliable. Raise max_iter (now {estimator.max_iter}), start nearer the solution, or "
-            "check that the moments are smooth and identify every parameter.",
+            f"reliable. {remedy}",
             ConvergenceWarning,
         )
 

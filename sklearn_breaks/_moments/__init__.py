@@ -1,7 +1,7 @@
 """Moment conditions bound to data: what every solver, scan and search is written against."""
 
 from sklearn_breaks._moments.affine import AffineModel, mean_model
-from sklearn_breaks._moments.base import AffineMoments, MomentModel, Regression
+from sklearn_breaks._moments.base import AffineMoments, Defect, MomentModel, Regression
 from sklearn_breaks._moments.function import FunctionModel
 from sklearn_breaks._moments.linear import LinearModel
 from sklearn_breaks._moments.linear_shortcut import recognize_linear
@@ -11,6 +11,7 @@ from sklearn_breaks._moments.windows import RowWindows, Windows
 __all__ = [
     "AffineModel",
     "AffineMoments",
+    "Defect",
     "FunctionModel",
     "LinearModel",
     "MomentModel",

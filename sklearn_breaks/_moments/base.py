@@ -1,6 +1,8 @@
 """The moment model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -23,6 +25,27 @@ class Regression(NamedTuple):
     residual: Array  # (n,), at the origin
     first_stage: Array  # (q, p)
     n_exog: int
+
+
+class Defect(StrEnum):
+    """Why a model's derivatives at its first estimate say nothing, and what to do about it."""
+
+    NOT_FINITE = (
+        "The derivatives of the moments are non-finite at every start tried. Choose a theta0 "
+        "inside the region where the moments are defined, or give bounds."
+    )
+    FLAT = (
+        "The moments do not respond to the parameters at any start tried. If they saturate, start "
+        "nearer the solution; if they are step functions, smooth them."
+    )
+    FADING = (
+        "The moments fade away as the parameters run off, as in a logit whose classes are "
+        "separated, so there is no finite estimate. Drop the column to blame, or give bounds."
+    )
+    JUMPS = (
+        "The moments jump as the parameters move, so their derivatives are meaningless. Replace "
+        "each indicator by a smooth step, such as expit(residual / bandwidth)."
+    )
 
 
 class MomentModel(ABC):
@@ -49,6 +72,10 @@ class MomentModel(ABC):
         Whether the moments vanish in every row, up to rounding.
     is_settled
         False if the search for the first estimate did not converge.
+    defect
+        Why nothing can be inferred from that estimate, if so.
+    landmarks
+        Values of the user's parameters from which a doubtful fit is started again.
     is_least_squares
         Whether there is a `regression`, and its regressors are its only instruments.
     can_recenter
@@ -68,6 +95,8 @@ class MomentModel(ABC):
     bounds: tuple[Array, Array] | None = None
     exact: bool = False
     is_settled: bool = True
+    defect: Defect | None = None
+    landmarks: tuple[Array, ...] = ()
     is_affine: bool = False
     is_least_squares: bool = False
     has_constant_jacobian: bool = False
@@ -117,6 +146,14 @@ class MomentModel(ABC):
         """Return the model standardised at `theta`, if it `can_recenter`."""
         raise NotImplementedError
 
+    def other_starts(self, tried: Array) -> Iterator[Array]:
+        """Yield user's parameters, the most promising first, for a search that began at `tried`."""
+        return iter(())
+
+    def restarted(self, params: Array) -> Self:
+        """Return the model as it would be if it had started from one of its `other_starts`."""
+        raise NotImplementedError
+
     def window_sums(self, thetas: Array, starts: Array, size: int) -> Array:
         """Return the sums (b, q) of the moments in short windows, each at its own parameters."""
         sums = np.empty((len(starts), self.n_moments))
@@ -140,6 +177,9 @@ class MomentModel(ABC):
 
     def to_params(self, theta: Array) -> Array:
         return self.origin + theta @ self.basis.T
+
+    def to_theta(self, params: Array) -> Array:
+        return (params - self.origin) @ self.coordinates.T
 
     def split_directions(self) -> tuple[Array, Array]:
         """Return orthonormal columns for the moves in `theta` that may break, and the rest."""

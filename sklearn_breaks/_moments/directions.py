@@ -8,11 +8,18 @@ import numpy as np
 from sklearn_breaks._typing import Array
 
 _COLLINEAR = 0.02  # the share of a direction's effect that is its own, below which it is replaced
+_VAST = 1e160
 
 
 def root_mean_square(values: Array) -> Array:
     """Average over the rows, which are the second axis from the end of a table."""
-    return np.sqrt(np.mean(values**2, axis=max(values.ndim - 2, 0)))
+    axis = max(values.ndim - 2, 0)
+    with np.errstate(all="ignore"):
+        found = np.sqrt(np.mean(values**2, axis=axis))
+        if np.isinf(found).any():  # a far start can make values whose squares overflow
+            rescaled = np.sqrt(np.mean((values / _VAST) ** 2, axis=axis)) * _VAST
+            return np.where(np.isinf(found), rescaled, found)
+    return found
 
 
 def difference_step(amplification: float) -> float:

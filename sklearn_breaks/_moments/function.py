@@ -1,7 +1,7 @@
 """Moments given by a user's function."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from sklearn_breaks._moments.affine import AffineModel
 from sklearn_breaks._moments.base import ALL_ROWS, AffineMoments, MomentModel
 from sklearn_breaks._moments.directions import Probe, difference_step, root_mean_square
 from sklearn_breaks._moments.linear import LinearModel
+from sklearn_breaks._moments.smoothness import has_jump
 from sklearn_breaks._moments.user_functions import ResidualMoments, RowFunction, checked
 from sklearn_breaks._typing import Array
 
@@ -40,7 +41,13 @@ class FunctionModel(MomentModel):
         self.y = y
         self.changing = changing
         self.n_rows = len(X)
+        self.landmarks = (start,)
         self._width: int | None = None
+        self.start_at(start)
+        self._first_scales = self.scales
+
+    def start_at(self, start: Array) -> None:
+        """Standardise roughly, by the size of each moment at the start."""
         values = self.call(start)
         self._width = values.shape[1]
         if not np.isfinite(values).all():
@@ -53,10 +60,56 @@ class FunctionModel(MomentModel):
         # A moment may vanish at the start by accident, so nothing is dropped yet.
         sizes = root_mean_square(values)
         self.center(start, self._natural_scales(start, sizes))
-        self._first_scales = self.scales
         sizes[sizes == 0] = 1.0
         self.loadings = np.diag(sizes)
         self.whitening = np.diag(1 / sizes)
+        self.instruments = None
+        self.exact = False
+
+    def restarted(self, params: Array) -> Self:
+        model = copy.copy(self)
+        model.start_at(params)
+        return model
+
+    def other_starts(self, tried: Array) -> Iterator[Array]:
+        """Yield theta0, then points beside it, nearer zero, and around the estimate so far.
+
+        Beside it, a saddle or a singularity is gone. Nearer zero, an index is not saturated.
+        """
+        theta0 = self.landmarks[0]
+        sizes = np.where(theta0 == 0, self._first_scales, np.abs(theta0))
+        alternating = np.resize([1.0, -1.0], len(theta0))
+        starts = [theta0, theta0 + sizes / 2, theta0 / 10, 0 * theta0]
+        for signs in (-1.0, alternating, -alternating, 1.0):
+            if self.is_settled:
+                starts.append(self.origin + 2 * signs * self.scales)
+            else:
+                starts.append(theta0 + 2 * signs * sizes)
+        seen = [tried]
+        for start in np.clip(starts, *self.limits):
+            if not any(np.array_equal(start, other) for other in seen):
+                seen.append(start)
+                yield start
+
+    def jumps(self) -> bool:
+        """Whether the moments are discontinuous on both sides of the estimate.
+
+        One side may hold a harmless pole. A user's Jacobian is taken to allow for the jumps.
+        """
+        if self.derivative is not None or self.exact:
+            return False
+        move = 1 + np.cos(np.arange(self.n_params)) / 2
+        with np.errstate(all="ignore"):
+            sizes = root_mean_square(self.call(self.origin))
+            sizes[sizes == 0] = np.inf
+
+            def along(sign: float) -> Callable[[float], Array]:
+                return lambda share: self.call(self.to_params(sign * share * move)) / sizes
+
+            try:
+                return has_jump(along(1.0)) and has_jump(along(-1.0))
+            except (ArithmeticError, ValueError):
+                return False  # the function's domain ends nearby
 
     def call(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's moments, of shape (n, q_user)."""
@@ -143,9 +196,10 @@ class FunctionModel(MomentModel):
             residual = self._residual(params, ALL_ROWS)
             model.residual_scale = float(root_mean_square(residual))
             series = self.declared_instruments(params).T * model.residual_scale
-        whitened = orthonormalize(series, 1e-12)
-        model.loadings = whitened.coordinates.T
-        model.whitening = whitened.weights.T
+        units = 2.0 ** np.frexp(sizes)[1]  # so that no square overflows
+        whitened = orthonormalize(series / units[:, None], 1e-12)
+        model.loadings = whitened.coordinates.T * units[:, None]
+        model.whitening = whitened.weights.T / units
         model.step = max(model.step, difference_step(np.max(np.abs(model.whitening) @ sizes)))
         if isinstance(self.function, ResidualMoments):
             model.instruments = whitened.vectors
@@ -163,7 +217,8 @@ class FunctionModel(MomentModel):
                 np.argsort(~self.changing, kind="stable"),
                 self.step,
             )
-            self.center(params, scales, basis)
+            if np.isfinite(basis).all() and np.linalg.cond(basis / scales[:, None]) < 1e15:
+                self.center(params, scales, basis)
 
     def declared_instruments(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's instruments, of shape (n, q_user)."""

@@ -16,6 +16,7 @@ from sklearn_breaks._moments.user_functions import ResidualMoments
 from sklearn_breaks._typing import Array
 
 _PRECISION = 1e-13  # the columns are recovered through a few roundings
+_TOLERANCE = 1e-11
 
 
 def recognize_linear(model: FunctionModel) -> LinearModel | None:
@@ -53,14 +54,34 @@ def _possible_instruments(
     if isinstance(model.function, ResidualMoments):
         yield model.declared_instruments(model.origin)
         return
-    if model.y is not None and model.y.ndim == 1:
-        shift = 2.0 ** np.ceil(np.log2(np.abs(model.y).max() + 1e-300) + 10)
-        try:
-            shifted = model.function(np.zeros(model.n_params), model.X, model.y + shift)
-            yield (np.asarray(shifted, dtype=float) - values) / shift
-        except (ArithmeticError, LookupError, TypeError, ValueError):
-            pass  # y is a label or has a limited range, so the model is not linear in it
-    yield from slopes
+    if (in_y := _slope_in_y(model, values)) is not None:
+        yield in_y
+    # Any other parameter's slope reproduces the moments too, but is the instruments times that
+    # parameter's regressor. The intercept's is known by the constant among its columns.
+    for slope in slopes:
+        if np.isfinite(slope).all() and _spans_constant(slope):
+            yield slope
+
+
+def _slope_in_y(model: FunctionModel, values: Array) -> Array | None:
+    """Return the moments' slope in y, if they are linear in y."""
+    if model.y is None or model.y.ndim != 1:
+        return None
+    shift = 2.0 ** np.ceil(np.log2(np.abs(model.y).max() + 1e-300) + 10)
+    zero = np.zeros(model.n_params)
+    try:
+        near, far = (
+            (np.asarray(model.function(zero, model.X, model.y + move), dtype=float) - values) / move
+            for move in (shift, -2 * shift)
+        )
+    except (ArithmeticError, LookupError, TypeError, ValueError):
+        return None  # y is a label or has a limited range
+    errors = _TOLERANCE * (np.abs(near) + np.abs(values) / shift)
+    return near if np.all(np.abs(near - far) <= errors) else None
+
+
+def _spans_constant(columns: Array) -> bool:
+    return not orthonormalize([*columns.T, np.ones(len(columns))], 100 * _PRECISION).kept[-1]
 
 
 def _factor(products: Array, instruments: Array) -> Array:
@@ -82,11 +103,13 @@ def _reproduces(
     patterns = (1 - 2 * bits) * (1.5 + np.cos(np.arange(p))) @ basis.T
     probes = [(centre, slice(None)), (centre, some)]
     probes += [(centre + k * move, slice(None)) for k in (1e3, -1e3, 0.1, -1) for move in patterns]
-    largest = np.abs(instruments).max(0)
     for params, rows in probes:
+        found = model.call(params, rows)
         expected = instruments[rows] * (y[rows] - params @ x[:, rows])[:, None]
-        sizes = largest * np.max(np.abs(y) + np.abs(params) @ np.abs(x))
-        if not np.all(np.abs(model.call(params, rows) - expected) <= 1e-11 * sizes):
+        # Each row answers for its own terms: in one that saturates, the recovered y is vast.
+        terms = np.abs(y[rows]) + np.abs(params) @ np.abs(x[:, rows])
+        sizes = np.abs(instruments[rows]) * terms[:, None] + np.abs(found).mean(0)
+        if not (np.isfinite(sizes).all() and np.all(abs(found - expected) <= _TOLERANCE * sizes)):
             return False
     return True
 

@@ -59,6 +59,10 @@ class RowWindows:
     def whole(cls, model: MomentModel) -> Self:
         return cls(model, np.ones((1, model.n_rows)))
 
+    def select(self, pick: Array) -> Self:
+        """Return some of the windows."""
+        return type(self)(self.model, self.inside[pick], self.rows)
+
     def moments(self, theta: Array, pick: Pick, smoother: Smoother | None = None) -> Array:
         """Return moments of shape (b, q, n), zero outside each window and smoothed within."""
         inside = self.inside[pick, None]

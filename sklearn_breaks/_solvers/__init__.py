@@ -1,8 +1,9 @@
 """GMM and GEL on batches of windows: whole samples, both sides of splits, leave-outs."""
 
+from sklearn_breaks._solvers.first_estimate import settle, with_block_estimates
 from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.gel import GELMethod
-from sklearn_breaks._solvers.gmm import GMMMethod, settle
+from sklearn_breaks._solvers.gmm import GMMMethod
 
 Method = GMMMethod | GELMethod
 
@@ -15,4 +16,5 @@ __all__ = [
     "Side",
     "Status",
     "settle",
+    "with_block_estimates",
 ]

@@ -21,6 +21,7 @@ class Status(IntEnum):
     NOT_CONVERGED = 1
     NOT_FINITE = 2
     OUTSIDE_HULL = 3
+    INCOMPATIBLE = 4  # each side has a solution, but they have none in common
 
     def describe(self) -> str:
         return (
@@ -28,6 +29,7 @@ class Status(IntEnum):
             "did not converge",
             "had non-finite moments",
             "had zero outside the convex hull of the moments",
+            "had no parameters that suit both sides",
         )[self]
 
 
@@ -61,7 +63,11 @@ class FitBatch(Generic[W]):
 
     @property
     def is_exactly_identified(self) -> bool:
-        return len(self.sides) * self.model.n_moments == self.shape[1]
+        return self.n_restrictions == 0
+
+    @property
+    def n_restrictions(self) -> int:
+        return len(self.sides) * self.model.n_moments - self.shape[1]
 
     def thetas(self, joint: Array) -> list[Array]:
         return [joint @ picker.T for picker in self.maps]

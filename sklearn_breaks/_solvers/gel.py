@@ -1,6 +1,8 @@
 """Generalised empirical likelihood."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,7 +14,8 @@ from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.divergences import Inner, rho, solve_multiplier
 from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
 from sklearn_breaks._solvers.gmm import EVERY, GMMMethod, scale_free_weights
-from sklearn_breaks._solvers.trust_region import Objective, minimize_updated
+from sklearn_breaks._solvers.restarts import is_doubtful, lower_of
+from sklearn_breaks._solvers.trust_region import Minimum, Objective, minimize_updated
 from sklearn_breaks._typing import Array
 
 
@@ -48,6 +51,15 @@ class GELMethod:
     def tuned_on(self, moments: Array) -> Self:
         return replace(self, smoother=tune_smoother(self.smoothing, self.bandwidth, moments))
 
+    @property
+    def chooses_smoothing(self) -> bool:
+        return self.smoothing is not None and isinstance(self.bandwidth, str)
+
+    def fixed_on(self, moments: Array) -> Self:
+        """Return the method with the bandwidth of these moments, which `tuned` then keeps."""
+        tuned = self.tuned_on(moments)
+        return replace(tuned, bandwidth=tuned.smoother.bandwidth or 0.0)
+
     def efficient(self) -> Self:
         return self
 
@@ -63,34 +75,60 @@ class GELMethod:
         """Minimise from `start` or from two-step GMM, then from other starts where that fails."""
         multipliers = _zero_multipliers(problem)
         joint = self._start_from_gmm(problem) if start is None else start
-        joint, status, n_iter = self.minimize(problem, joint, multipliers)
+        found = self.minimize(problem, joint, multipliers)
         other = _origin if start is None else self._start_from_gmm
-        for restart in (other, self._start_inside_hull):
-            failed = np.flatnonzero(status != Status.OK)
-            if not len(failed):
-                break
-            retry = FitBatch(
-                [RowWindows(side.model, side.inside[failed], side.rows) for side in problem.sides],
-                problem.maps,
-            )
-            fresh = _zero_multipliers(retry)
-            second, second_status, _ = self.minimize(retry, restart(retry), fresh)
-            improved = second_status < status[failed]
-            replaced = failed[improved]
-            joint[replaced] = second[improved]
-            status[replaced] = second_status[improved]
-            for multiplier, better in zip(multipliers, fresh, strict=True):
-                multiplier[replaced] = better[improved]
+        found = self._retry(problem, found, multipliers, is_doubtful(problem, found), other)
+        failed = found.status != Status.OK
+        found = self._retry(problem, found, multipliers, failed, self._start_inside_hull)
+        found = self._follow_neighbours(problem, found, multipliers)
         sides = []
         with np.errstate(all="ignore"):
             for windows, theta, multiplier in zip(
-                problem.sides, problem.thetas(joint), multipliers, strict=True
+                problem.sides, problem.thetas(found.point), multipliers, strict=True
             ):
                 sides.append(self._describe(windows, theta, multiplier))
         finite = np.all([np.isfinite(side.sums).all(1) for side in sides], axis=0)
         unsolved = np.any([~np.isfinite(side.criterion) for side in sides], axis=0)
-        status[finite & unsolved] = Status.OUTSIDE_HULL
-        return Fit(sides, status, n_iter)
+        status = np.where(finite & unsolved, Status.OUTSIDE_HULL, found.status)
+        return Fit(sides, status, found.n_iter)
+
+    def _retry(
+        self,
+        problem: FitBatch[RowWindows],
+        found: Minimum,
+        multipliers: list[Array],
+        wanted: Array,
+        starts: Callable[[FitBatch[RowWindows]], Array],
+    ) -> Minimum:
+        """Solve the `wanted` problems afresh. Keep what is better, and its `multipliers`."""
+        pick = np.flatnonzero(wanted)
+        if not len(pick):
+            return found
+        retry = FitBatch([side.select(pick) for side in problem.sides], problem.maps)
+        fresh = _zero_multipliers(retry)
+        second = self.minimize(retry, starts(retry), fresh)
+        found = lower_of(found, second, pick)
+        taken = (found.point[pick] == second.point).all(1)
+        for multiplier, better in zip(multipliers, fresh, strict=True):
+            multiplier[pick[taken]] = better[taken]
+        return found
+
+    def _follow_neighbours(
+        self, problem: FitBatch[RowWindows], found: Minimum, multipliers: list[Array]
+    ) -> Minimum:
+        """Start failed problems from solved ones beside them, whose hulls are nearly the same."""
+        for offset in (-1, 1):
+            untried = np.ones(len(found.status), dtype=bool)
+            untried[0 if offset < 0 else -1] = False
+            while True:
+                solved = found.status == Status.OK
+                wanted = untried & ~solved & np.roll(solved, -offset)
+                if not wanted.any():
+                    break
+                untried &= ~wanted
+                starts = partial(_given, found.point[np.flatnonzero(wanted) + offset])
+                found = self._retry(problem, found, multipliers, wanted, starts)
+        return found
 
     def _start_from_gmm(self, problem: FitBatch[RowWindows]) -> Array:
         gmm = GMMMethod(max_iter=self.max_iter, tol=1e-6)
@@ -105,12 +143,12 @@ class GELMethod:
             eased = GELMethod(
                 max_iter=min(self.max_iter, 20), tol=1e-4, smoother=self.smoother, ridge=ridge
             )
-            joint = eased.minimize(problem, joint, multipliers)[0]
+            joint = eased.minimize(problem, joint, multipliers).point
         return joint
 
     def minimize(
         self, problem: FitBatch[RowWindows], start: Array, multipliers: list[Array]
-    ) -> tuple[Array, Array, int]:
+    ) -> Minimum:
         objective = self.objective(problem, multipliers)
         return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
 
@@ -204,6 +242,10 @@ class GELMethod:
     def tilt_scales(self) -> tuple[float, float]:
         """Return what standardises a sum of squared tilts, and a sum of tilts."""
         return self.smoother.variance_ratio, self.smoother.variance_ratio
+
+
+def _given(starts: Array, problem: FitBatch[RowWindows]) -> Array:
+    return starts
 
 
 def _origin(problem: FitBatch[RowWindows]) -> Array:

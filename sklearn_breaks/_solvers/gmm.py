@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -12,14 +13,14 @@ from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel, RowWindows, Windows
 from sklearn_breaks._moments.windows import Pick
 from sklearn_breaks._solvers.fit import Fit, FitBatch, Side, Status
-from sklearn_breaks._solvers.trust_region import minimize, minimize_updated
+from sklearn_breaks._solvers.restarts import ROOT, improved
+from sklearn_breaks._solvers.trust_region import Minimum, minimize, minimize_updated
 from sklearn_breaks._typing import Array
 
 EVERY = slice(None)
 # A side that the model fits without error keeps this share of the whole sample's variance,
 # so that its statistics are huge rather than undefined.
 _VARIANCE_FLOOR = 1e-13
-_ROOT = 1e-3  # the largest criterion, on the scale of a chi-square, that counts as zero
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,10 @@ class GMMMethod:
         if problem.is_exactly_identified:
             n_rounds = 0  # the weight makes no difference
         moving = np.zeros(len(joint), dtype=bool)
-        for _ in range(n_rounds):
+        for round_ in range(n_rounds):
             previous = joint
             weights = self.efficient_weights(problem, joint)
-            joint, status, more = self.solve(problem, weights, joint)
+            joint, status, more = self.solve(problem, weights, joint, restart=not round_)
             n_iter += more
             moving = np.abs(joint - previous).max(1) > self.tol**0.5 * 1e-4
             if not moving.any():
@@ -89,7 +90,7 @@ class GMMMethod:
         if problem.is_exactly_identified and not problem.model.is_affine:
             # Short of a bound, a minimum that is not a root solves nothing.
             low, high = problem.bounds or (-np.inf, np.inf)
-            unsolved = (fit.criterion > _ROOT) & ((joint > low) & (joint < high)).all(1)
+            unsolved = (fit.criterion > ROOT) & ((joint > low) & (joint < high)).all(1)
             status[unsolved & (status == Status.OK)] = Status.NOT_CONVERGED
         return fit
 
@@ -129,18 +130,38 @@ class GMMMethod:
         return [pooled * side.instrument_products(pick) for side in problem.sides]
 
     def solve(
-        self, problem: FitBatch[Windows], weights: Sequence[Array], start: Array
+        self,
+        problem: FitBatch[Windows],
+        weights: Sequence[Array],
+        start: Array,
+        *,
+        restart: bool = True,
     ) -> tuple[Array, Array, int]:
-        """Minimise the criterion under fixed weights."""
+        """Minimise the criterion under fixed weights, with a `restart` of the doubtful fits."""
+        if problem.model.is_affine:
+            _, gradient, curvature, _ = _criterion(problem, start, EVERY, weights)
+            joint = start - apply(psd_inverse(curvature, 1e-13)[0], gradient)
+            return joint, np.where(np.isfinite(joint).all(1), Status.OK, Status.NOT_FINITE), 1
+        found = self.descend(problem, weights, start)
+        if restart:
+            criterion = partial(criterion_at, problem, weights=weights)
+            found = improved(problem, found, criterion, partial(self.descend, problem, weights))
+        return found.point, found.status, found.n_iter
 
-        def objective(joint: Array, pick: Pick) -> tuple[Array, Array, Array]:
+    def descend(
+        self,
+        problem: FitBatch[Windows],
+        weights: Sequence[Array],
+        start: Array,
+        among: Array | None = None,
+    ) -> Minimum:
+        """Find the nearest minimum of each problem, or of those at the positions `among`."""
+
+        def objective(joint: Array, pick: Array) -> tuple[Array, Array, Array]:
+            pick = pick if among is None else among[pick]
             return _criterion(problem, joint, pick, [weight[pick] for weight in weights])[:3]
 
-        if not problem.model.is_affine:
-            return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
-        _, gradient, curvature = objective(start, EVERY)
-        joint = start - apply(psd_inverse(curvature, 1e-13)[0], gradient)
-        return joint, np.where(np.isfinite(joint).all(1), Status.OK, Status.NOT_FINITE), 1
+        return minimize(objective, start, problem.bounds, self.max_iter, self.tol)
 
     def _solve_continuously_updated(
         self, problem: FitBatch[Windows], start: Array
@@ -160,7 +181,8 @@ class GMMMethod:
                 gradient[:, j] -= (above - below) / (ends[1][:, j] - ends[0][:, j])
             return value, gradient, curvature
 
-        return minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
+        found = minimize_updated(objective, start, problem.bounds, self.max_iter, self.tol)
+        return found.point, found.status, found.n_iter
 
     def _describe(
         self, problem: FitBatch[Windows], joint: Array, weights: Sequence[Array]
@@ -256,24 +278,3 @@ def scale_free_weights(problem: FitBatch[Windows]) -> list[Array]:
     if problem.model.instruments is None:
         return common_weights(problem, np.eye(problem.model.n_moments))
     return [psd_inverse(side.instrument_products(EVERY))[0] for side in problem.sides]
-
-
-def settle(model: MomentModel, max_iter: int) -> MomentModel:
-    """Centre a model on a first estimate. Affine models are built that way."""
-    if not model.can_recenter:
-        return model
-    method = GMMMethod(max_iter=max_iter)
-    for round_ in range(8):
-        problem = FitBatch.restricted(RowWindows.whole(model))
-        joint, status, _ = method.solve(
-            problem, scale_free_weights(problem), np.zeros(problem.shape)
-        )
-        previous = model
-        model = model.recentered(joint[0])
-        # Each round improves the scales and the weight, which a far start makes poor.
-        turn = np.abs(previous.coordinates @ model.basis).max()
-        near = np.abs(joint).max() < 0.5
-        if model.exact or (round_ and near and turn < 10):
-            break
-    model.is_settled = model.exact or bool(near and status[0] == Status.OK)
-    return model

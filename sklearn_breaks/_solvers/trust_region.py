@@ -1,6 +1,7 @@
 """A trust-region minimiser that advances a batch of independent problems in step."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,14 +21,31 @@ _FAR = 30.0
 _RUNAWAY = 1e4
 
 
+class Minimum(NamedTuple):
+    """Where each of b searches ended."""
+
+    point: Array  # (b, P)
+    status: Array  # (b,) of Status
+    value: Array  # (b,)
+    curvature: Array  # (b, P, P)
+    n_iter: int
+
+    def replacing(self, pick: Array, other: "Minimum", better: Array) -> "Minimum":
+        """Take the `other` searches, made for the problems in `pick`, where they are `better`."""
+        point, status, value, curvature = parts = [part.copy() for part in self[:4]]
+        for whole, part in zip(parts, other[:4], strict=True):
+            whole[pick[better]] = part[better]
+        return Minimum(point, status, value, curvature, self.n_iter + other.n_iter)
+
+
 def minimize(
     objective: Objective,
     start: Array,
     bounds: tuple[Array, Array] | None,
     max_iter: int,
     tol: float,
-) -> tuple[Array, Array, int]:
-    """Return the minimisers, the status of each, and the number of iterations.
+) -> Minimum:
+    """Descend from each start to a local minimum.
 
     The objective is on the scale of a chi-square, so `tol`, which bounds the decrease still
     to be had, is a squared distance in standard errors. What Gauss-Newton leaves out of the
@@ -39,7 +57,8 @@ def minimize(
         value, gradient, curvature = objective(point, np.arange(len(point)))
     status = np.where(_finite(value, gradient, curvature), Status.NOT_CONVERGED, Status.NOT_FINITE)
     if not point.shape[1]:
-        return point, np.where(status == Status.NOT_FINITE, status, Status.OK), 1
+        status = np.where(status == Status.NOT_FINITE, status, Status.OK)
+        return Minimum(point, status, value, curvature, 1)
     running = status == Status.NOT_CONVERGED
     correction = np.zeros_like(curvature)
     radius = np.full(len(point), _FIRST_RADIUS)
@@ -88,7 +107,7 @@ def minimize(
         value[pick] = new_value
         gradient[pick] = new_gradient
         curvature[pick] = new_curvature
-    return point, status, max(n_iter, 1)
+    return Minimum(point, status, value, curvature, max(n_iter, 1))
 
 
 def minimize_updated(
@@ -97,30 +116,25 @@ def minimize_updated(
     bounds: tuple[Array, Array] | None,
     max_iter: int,
     tol: float,
-) -> tuple[Array, Array, int]:
+) -> Minimum:
     """Minimise a criterion whose weight moves with the parameters, as in CUE and GEL.
 
     Such a criterion levels off at infinity, so a search can run away and seem to converge.
     For linear moments it has the same limit in opposite directions, and goes on falling as it
     comes back from the other side.
     """
-    point, status, n_iter = minimize(objective, start, bounds, max_iter, tol)
+    found = minimize(objective, start, bounds, max_iter, tol)
     reach = 1 + np.abs(start).max(1, initial=0.0)
-    distance = np.abs(point).max(1, initial=0.0) / reach
-    status[distance > _RUNAWAY] = Status.NOT_CONVERGED
-    lost = np.flatnonzero((status == Status.NOT_CONVERGED) & (distance > _FAR))
-    if len(lost):
-        opposite = -point[lost] * (_FAR / distance[lost])[:, None]
-        second, outcome, more = minimize(
-            lambda at, pick: objective(at, lost[pick]), opposite, bounds, max_iter, tol
-        )
-        with np.errstate(all="ignore"):
-            lower = objective(point[lost], lost)[0] > objective(second, lost)[0]
-        found = lower & (outcome == Status.OK) & (np.abs(second).max(1) <= _RUNAWAY * reach[lost])
-        point[lost[found]] = second[found]
-        status[lost[found]] = Status.OK
-        n_iter += more
-    return point, status, n_iter
+    distance = np.abs(found.point).max(1, initial=0.0) / reach
+    found.status[distance > _RUNAWAY] = Status.NOT_CONVERGED
+    lost = np.flatnonzero((found.status == Status.NOT_CONVERGED) & (distance > _FAR))
+    if not len(lost):
+        return found
+    opposite = -found.point[lost] * (_FAR / distance[lost])[:, None]
+    second = minimize(lambda at, pick: objective(at, lost[pick]), opposite, bounds, max_iter, tol)
+    is_near = np.abs(second.point).max(1) <= _RUNAWAY * reach[lost]
+    is_lower = second.value < found.value[lost]
+    return found.replacing(lost, second, is_lower & is_near & (second.status == Status.OK))
 
 
 def _finite(value: Array, gradient: Array, curvature: Array) -> Array:

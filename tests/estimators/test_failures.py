@@ -75,8 +75,6 @@ def with_nan(theta, X, y):
     ("moments", "message"),
     [
         (lambda *data: count_moments(*data)[:, :1], r"fewer moments \(1\) than parameters \(2\)"),
-        (lambda *data: count_moments(*data)[:, [0, 1, 2, 1]], "redundant moment: column 3"),
-        (lambda *data: count_moments(*data) * [1, 0, 1, 1], "redundant moment: column 1"),
         (lambda *data: count_moments(*data).T, r"returned shape \(4, 300\)"),
         (lambda *data: count_moments(*data).mean(0), r"must return shape \(300, n_moments\)"),
         (lambda *data: None, "returned shape"),

@@ -12,8 +12,10 @@ from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
 from sklearn_breaks._estimators.scoring import moment_score
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._linalg import orthonormalize
 from sklearn_breaks._moments import (
+    Defect,
     FunctionModel,
     MomentModel,
     ResidualMoments,
@@ -23,6 +25,13 @@ from sklearn_breaks._solvers import settle
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 from sklearn_breaks.exceptions import RankWarning
+
+_MOST_RESTARTS = 8
+_RESTRICTION = (
+    "Moment {} restricts the parameters without varying over the rows, so the variance is "
+    "singular. Write one parameter in terms of the others instead; if the moment is only nearly "
+    "redundant, centre and scale the data."
+)
 
 
 class FunctionFit(MomentFit):
@@ -50,6 +59,12 @@ class FunctionKind(MomentKind):
     def refits_by_2sls(self) -> bool:
         return getattr(self.estimator, "method", None) == "2sls"
 
+    def read(self, X: Any, y: Any, *, fitted: Any = None, **options: Any) -> Sample:
+        return super().read(_as_table(X, y, fitted), y, fitted=fitted, **options)
+
+    def read_features(self, X: Any, *, fitted: Any = None, **options: Any) -> Table:
+        return super().read_features(_as_table(X, None, fitted), fitted=fitted, **options)
+
     def around(self, estimator: Any, near: MomentModel | None = None) -> Self:
         return type(self)(estimator, None if near is None else near.origin)
 
@@ -72,11 +87,21 @@ class FunctionKind(MomentKind):
                 "multiply the moments by them in the function."
             )
         given = self.function_model(sample, changing)
-        model = recognize_linear(given) or settle(given, self.estimator.max_iter)
+        model = recognize_linear(given) or self._settle(given)
         has_lost_moments = model.n_moments < min(given.n_moments, len(sample) - 1)
         # Where the search ran off, moments vanish for that reason, which `store` reports.
         if strict and has_lost_moments and model.is_settled and not model.exact:
-            _report_redundant(model, sample.X)
+            _report_redundant(model, given)
+        return model
+
+    def _settle(self, given: FunctionModel) -> MomentModel:
+        model = settle(given, self.estimator.max_iter, _MOST_RESTARTS)
+        assert isinstance(model, FunctionModel)
+        if given.n_moments > given.n_params and not _has_dependent_columns(given.X):
+            _refuse_restrictions(model)
+        if model.defect in (None, Defect.FLAT) and model.jumps():
+            model.defect = Defect.JUMPS
+            model.is_settled = False
         return model
 
     def function_model(self, sample: Sample, changing: Any = None) -> FunctionModel:
@@ -95,6 +120,7 @@ class FunctionKind(MomentKind):
             limits=self._limits(start),
             changing=select("changing", slice(None) if changing is None else changing, names),
         )
+        model.landmarks = (start,)
         if model.n_moments < model.n_params:
             raise ValueError(
                 f"The model is not identified: it has fewer moments ({model.n_moments}) than "
@@ -162,20 +188,60 @@ class FunctionKind(MomentKind):
         return low, high
 
 
-def _report_redundant(model: MomentModel, X: Array) -> None:
-    """Warn if X's columns are to blame for a redundant moment, and raise if the function is."""
-    redundant = listing(np.flatnonzero(~orthonormalize(model.loadings, 1e-12).kept))
-    if not _has_dependent_columns(X):
-        raise ValueError(
-            f"The moment function has a redundant moment: column {redundant} is zero or "
-            "a linear combination of the earlier ones, so their variance is singular. "
-            "Remove it, or centre and scale the data if it is only nearly so."
+def _as_table(X: Any, y: Any, fitted: Any) -> Any:
+    """Take one series for one column, unless the model was fitted to more.
+
+    scikit-learn requires an error for a flat array that comes with a y at fit time.
+    """
+    if fitted is not None:
+        return as_column(X) if fitted.n_features_in_ == 1 else X
+    return X if y is not None and isinstance(X, np.ndarray) else as_column(X)
+
+
+def _report_redundant(model: MomentModel, given: FunctionModel) -> None:
+    """Warn of the moments left out, unless they are shares. Raise if they say something."""
+    found = orthonormalize(model.loadings, 1e-12)
+    redundant = listing(np.flatnonzero(~found.kept))
+    # Each column of this combines the user's moments into zero.
+    identities = (np.eye(len(found.kept)) - found.weights @ found.coordinates)[:, ~found.kept]
+    always_hold = _always_hold(identities, model, given)
+    are_sums = np.allclose(identities, identities > 0.5) and (identities.sum(0) > 1.5).all()
+    if always_hold and are_sums:
+        return  # shares add up, so any one of them follows from the rest
+    if _has_dependent_columns(given.X):
+        warn(
+            f"X has constant or collinear columns, and redundant moment {redundant} was left "
+            "out. Drop those columns and moments to silence this.",
+            RankWarning,
         )
-    warn(
-        f"X has constant or collinear columns, and redundant moment {redundant} was left "
-        "out. Drop those columns and moments to silence this.",
-        RankWarning,
-    )
+    elif always_hold:
+        warn(
+            f"The moment function has a redundant moment: column {redundant} is zero or a linear "
+            "combination of the earlier ones, and was left out. Remove it to silence this.",
+            RankWarning,
+        )
+    else:
+        raise ValueError(_RESTRICTION.format(f"{redundant}, with the earlier ones,"))
+
+
+def _refuse_restrictions(model: FunctionModel) -> None:
+    """Raise if a moment depends on the parameters but not on the data, while others do."""
+    at_start = model.call(model.landmarks[0])
+    at_estimate = model.call(model.origin)
+    is_constant = (at_start == at_start[0]).all(0) & (at_estimate == at_estimate[0]).all(0)
+    if is_constant.all() or not is_constant.any():
+        return
+    beside = model.call(np.clip(model.origin * 1.01, *model.limits))
+    restricts = is_constant & (beside[0] != at_estimate[0])
+    if restricts.any():
+        raise ValueError(_RESTRICTION.format(listing(np.flatnonzero(restricts))))
+
+
+def _always_hold(identities: Array, model: MomentModel, given: FunctionModel) -> bool:
+    """Whether combinations of the moments that vanish at the estimate vanish beside it too."""
+    values = given.call(model.to_params(0.1 * np.cos(np.arange(model.n_params))))
+    sizes = np.abs(values).max(0) @ np.abs(identities)
+    return bool(np.all(np.abs(values @ identities) <= 1e-9 * sizes))
 
 
 def _has_dependent_columns(X: Array) -> bool:
