@@ -33,6 +33,7 @@ from stability_designs import (
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.one_break import OneBreakTest
+from sklearn_breaks._scans.smoothed import inflation
 from sklearn_breaks._scans.statistics.base import HYPOTHESES
 from sklearn_breaks._scans.statistics.implied import implied_sum_path
 
@@ -57,8 +58,11 @@ def rejections(name, X, y, splits):
         is_implied_sum = (hypothesis, statistic) == ("all", "implied")
         key = is_implied_sum, functional, path.df, path.extra_df
         if key not in CRITICAL_VALUES:
-            CRITICAL_VALUES[key] = test.law(path, splits, len(y)).isf(0.05)
-        rejects = test.reduce(path.values) > CRITICAL_VALUES[key]
+            CRITICAL_VALUES[key] = test.definition.law(
+                hypothesis, functional, path, splits, len(y)
+            ).isf(0.05)
+        factor = 1.0 if is_implied_sum else inflation(study.method, splits, len(y))
+        rejects = test.reduce(path.values) > factor * CRITICAL_VALUES[key]
         yield hypothesis, statistic, functional, name, rejects
 
 

@@ -36,6 +36,11 @@ class Workers:
         if self.verbose not in (False, True):
             check_count("verbose", self.verbose, 0)
 
+    @property
+    def count(self) -> int:
+        """How many tasks can run at once."""
+        return joblib.effective_n_jobs(self.n_jobs)
+
     def map(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str
     ) -> list[Result]:
@@ -44,7 +49,7 @@ class Workers:
             return list(self.progress(self._run(function, tasks), len(tasks), label))
 
     def _run(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        if len(tasks) < 2 or joblib.effective_n_jobs(self.n_jobs) == 1:
+        if len(tasks) < 2 or self.count == 1:
             yield from map(function, tasks)
             return
         backend = _Backend.active()

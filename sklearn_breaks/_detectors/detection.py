@@ -42,6 +42,8 @@ def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None) -> Sa
     table = as_column(X) if kind.target == "unused" else X
     sample = kind.read(table, y, time=detector.time, missing=detector.missing)
     sample = weighted(sample, sample_weight)
+    if kind.target == "optional":  # a moment function may have read one series, too
+        table = as_column(X)
     given = BoundModel.bind(kind, sample, detector.changing)
     terms = add_time_terms(given, detector.noise, detector.trend, detector.season)
 

@@ -40,9 +40,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         How the number of breaks is chosen. Only "test" allows for serial correlation.
     statistic : str, default="auto"
         The test of each segment; see `stability_test`.
-    dating : {"difference", "wald", "lm", "linearized"}, default="difference"
-        The statistic whose peak dates a break. "linearized" spares a nonlinear model the refit
-        at every candidate.
+    dating : {"difference", "exhaustive", "linearized", "wald", "lm"}, default="difference"
+        The statistic whose peak dates a break. The first three differ only for a nonlinear
+        model, which they refit at a few candidates, at every one, and at none.
     alpha : float, default=0.05
         The level of the tests.
     trim : float or "auto", default="auto"

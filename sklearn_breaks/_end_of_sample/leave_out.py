@@ -14,6 +14,7 @@ from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._moments.linear import UNIDENTIFIED
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.refits import contiguous_chunks
+from sklearn_breaks._scans.work_limit import check_work
 from sklearn_breaks._solvers import FitBatch, Method
 from sklearn_breaks._typing import Array
 
@@ -117,7 +118,9 @@ def refit(
     span = slice(used[0], used[-1] + 1)
     whole = method.fit(FitBatch.restricted(RowWindows(model, history[None, span], span)))
     task = partial(_refit_chunk, model, method, history, span, length, whole.thetas[0])
-    found = workers.map(task, contiguous_chunks(model, starts), "Reference windows")
+    chunks = contiguous_chunks(model, starts)
+    check_work(task, chunks, workers, "Use a shorter history, or GMMRegressor if it is linear.")
+    found = workers.map(task, chunks, "Reference windows")
     table = np.vstack([np.column_stack([whole.thetas[0], whole.status]), *found])
     return table[:, :-1], table[:, -1].astype(int)
 

@@ -17,7 +17,6 @@ from sklearn_breaks._parallel import Workers
 from sklearn_breaks._results import HypothesisTest, format_label
 from sklearn_breaks._scans.bound_model import BoundModel, read_for
 from sklearn_breaks._scans.failures import Failures
-from sklearn_breaks._scans.work_limit import check_work
 from sklearn_breaks._solvers import FitBatch, Status
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
@@ -268,7 +267,6 @@ def _estimate(
         thetas = downdate(model, history, starts[1:], length)
         status = np.zeros(len(starts), dtype=int)
     else:
-        check_work(model, len(starts), "Use a shorter history, or GMMRegressor if it is linear.")
         method = kind.method(model)
         fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
         _require_fit(fit.status[0], "the whole sample")

@@ -19,10 +19,11 @@ from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.model import Noise
 from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
-from sklearn_breaks._solvers import Method, settle
+from sklearn_breaks._scans.smoothed import moments_within_regimes
+from sklearn_breaks._solvers import GELMethod, Method, settle
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
-from sklearn_breaks.exceptions import ShortSampleWarning
+from sklearn_breaks.exceptions import RankWarning, ShortSampleWarning
 
 DEFAULT_TRIM = 0.15
 # Below this many rows, as in the early folds of a cross-validation, the default trim gives way
@@ -61,13 +62,31 @@ class BoundModel:
         model = kind.bind(sample, changing)
         if not model.changing.any():
             raise ValueError("changing names no parameter. Name at least one, or leave it None.")
+        if model.defect:
+            raise ValueError(f"This model cannot be tested for breaks. {model.defect}")
+        if not model.is_affine and model.linearize().n_params < model.n_params:
+            warn(
+                "The moments do not tell all the parameters apart at the estimate, so a change in "
+                "some of them would go unseen. Fit the estimator by itself to see which.",
+                RankWarning,
+            )
         if not model.is_settled:
             warn(
                 "The fit to the whole sample did not converge, so the results are not reliable. "
                 "Raise the estimator's max_iter, or start nearer the solution.",
                 ConvergenceWarning,
             )
-        return cls(sample, model, kind.method(model).efficient())
+        return cls(sample, model, kind.method(model).efficient()).with_pilot_bandwidth()
+
+    def with_pilot_bandwidth(self) -> Self:
+        """Choose GEL's smoothing within the pilot's regimes: a break would pass for persistence."""
+        method = self.method
+        if not (isinstance(method, GELMethod) and method.chooses_smoothing) or self.model.exact:
+            return self
+        moments = moments_within_regimes(self.noise.criterion, self.noise.pilot.edges)
+        tuned = replace(self, method=method.fixed_on(moments))
+        vars(tuned)["noise"] = self.noise
+        return tuned
 
     @property
     def rows_needed(self) -> int:
@@ -141,10 +160,16 @@ class BoundModel:
             )
 
     def segment(self, start: int, stop: int) -> MomentModel:
-        """Return the model bound to, and centred on, one segment."""
+        """Return the model bound to, and centred on, one segment.
+
+        A segment with no estimate of its own, such as a logit's run of one class, stays centred
+        on the whole sample's. Its moments there are still level unless it holds a break.
+        """
         if stop - start == self.model.n_rows:
             return self.model
-        return settle(self.model.take(slice(start, stop)), self.method.max_iter)
+        part = self.model.take(slice(start, stop))
+        centred = settle(part, self.method.max_iter)
+        return centred if centred.is_settled else part
 
     def regimes(self, edges: tuple[int, ...]) -> list[RowWindows]:
         return [RowWindows.between(self.model, *rows) for rows in pairwise(edges)]

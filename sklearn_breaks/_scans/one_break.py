@@ -15,6 +15,7 @@ from sklearn_breaks._scans.noise.model import Noise
 from sklearn_breaks._scans.noise.persistence import Persistence
 from sklearn_breaks._scans.one_break_law import FUNCTIONALS, NO_PRIOR, Prior, reduce_path
 from sklearn_breaks._scans.paths import Path
+from sklearn_breaks._scans.smoothed import corrected
 from sklearn_breaks._scans.statistics import STATISTICS
 from sklearn_breaks._scans.statistics.base import HYPOTHESES, ONE_SIDE, Statistic
 from sklearn_breaks._scans.statistics.robust_score import INDEPENDENT_SCORE
@@ -116,9 +117,16 @@ class OneBreakTest:
         return reduce_path(values, self.functional, self.prior)
 
     def law(self, path: Path, splits: Array, n_rows: int) -> NullLaw:
-        return self.definition.law(
+        limit = self.definition.law(
             self.hypothesis, self.functional, path, splits, n_rows, self.prior
         )
+        return corrected(limit, self.method, splits, n_rows) if self._fits_sides else limit
+
+    @property
+    def _fits_sides(self) -> bool:
+        """Whether the statistic comes from the estimator's own fits on each side of a split."""
+        is_partial_sum = self.hypothesis == "all" and self.definition.by_row
+        return self.definition.parameters is not None and not is_partial_sum
 
     def _statistic_of_draw(
         self, cuts: AllowedBreaks, splits: Array, independent: bool, draw: MomentModel

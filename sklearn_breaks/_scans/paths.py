@@ -14,8 +14,8 @@ from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.dummy_steps import splits_near_dummy_steps
 from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.score import Projection, score_path
-from sklearn_breaks._scans.split_fits import Formula, SplitFits
-from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Side
+from sklearn_breaks._scans.split_fits import Formula, SplitFits, hull_is_telling
+from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Side, Status
 from sklearn_breaks._typing import Array
 
 BOTH_SIDES = (0, 1)
@@ -116,6 +116,12 @@ def overidentifying_path(
     values, counts = found
     # The median is proof against the odd split whose rank is a matter of rounding.
     total_df = 0 if status.all() else math.ceil(np.nanmedian(counts))
+    shorter = np.minimum(splits, model.n_rows - splits)
+    refuted = (status == Status.OUTSIDE_HULL) & hull_is_telling(model, method, shorter)
+    # The status does not say which side failed, and with no fit at all the solver may be to blame.
+    if sides == BOTH_SIDES and not status.all():
+        values[refuted] = np.inf
+        status[refuted] = Status.OK
     extra_df = min(model.n_moments - model.n_params, total_df)
     if total_df == extra_df:  # only one side is tested, or has restrictions left
         return Path(values, status, max(total_df, 0))

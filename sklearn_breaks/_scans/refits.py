@@ -10,7 +10,7 @@ from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.prefix_windows import has_prefix_windows, prefix_windows
 from sklearn_breaks._scans.split_fits import Formula, SplitFits
 from sklearn_breaks._scans.work_limit import check_work
-from sklearn_breaks._solvers import Method, Status
+from sklearn_breaks._solvers import Method, Status, with_block_estimates
 from sklearn_breaks._typing import Array
 
 _BATCHES_PER_CHUNK = 3
@@ -33,9 +33,11 @@ def scan(
         blocks = prefix_windows(model.linearize(), method.as_gmm(), splits)
         found = [_evaluate(SplitFits(*sides, method, {}), statistics) for sides in blocks]
     else:
-        check_work(model, len(splits))
+        model = with_block_estimates(model, method.max_iter)
         chunks = contiguous_chunks(model, splits)
-        found = workers.map(partial(_scan_chunk, model, method, statistics), chunks, "Candidates")
+        task = partial(_scan_chunk, model, method, statistics)
+        check_work(task, chunks, workers)
+        found = workers.map(task, chunks, "Candidates")
     table = np.hstack(found)
     return table[:-1], table[-1].astype(int)
 
@@ -71,4 +73,7 @@ def _evaluate(splits: SplitFits, statistics: Sequence[Formula]) -> Array:
         values = np.array([statistic(splits) for statistic in statistics], dtype=float)
     unexplained = ~np.isfinite(values).all(0) & (splits.status == Status.OK)
     status = np.where(unexplained, Status.NOT_FINITE, splits.status)
+    # With no probabilities under which the sides agree, the likelihood ratio is infinite.
+    values[:, status == Status.INCOMPATIBLE] = np.inf
+    status[status == Status.INCOMPATIBLE] = Status.OK
     return np.vstack([np.where(status == Status.OK, np.maximum(values, 0.0), np.nan), status])

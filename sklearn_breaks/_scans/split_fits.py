@@ -1,14 +1,19 @@
 """Partial-sample fits at many splits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from sklearn_breaks._linalg import psd_inverse
-from sklearn_breaks._moments import RowWindows, Windows
+from sklearn_breaks._moments import MomentModel, RowWindows, Windows
 from sklearn_breaks._solvers import Fit, FitBatch, Method, Status
 from sklearn_breaks._typing import Array
+
+# Far below any level, because skewed moments miss zero more often than symmetric ones.
+_NO_ACCIDENT = 1e-5
 
 
 class SplitFits:
@@ -69,6 +74,12 @@ class SplitFits:
             if failed.any():
                 start = np.where(failed[:, None], self.unrestricted.thetas[index], fit.thetas[0])
                 fit = self.method.fit(problem, np.nan_to_num(start))
+        is_empty = fit.status == Status.OUTSIDE_HULL
+        if is_empty.any():
+            shorter = np.minimum(*(side.counts for side in self.sides))
+            is_empty &= hull_is_telling(self.model, self.method, shorter)
+            is_empty &= self.unrestricted.status == Status.OK
+            fit = replace(fit, status=np.where(is_empty, Status.INCOMPATIBLE, fit.status))
         return self._keep("restricted", problem, fit)
 
     def n_restrictions(self) -> Array:
@@ -97,6 +108,16 @@ class SplitFits:
             assert isinstance(windows, RowWindows)
             tilts.append(self.method.tilts(windows, side))
         return tilts
+
+
+def hull_is_telling(model: MomentModel, method: Method, counts: Array) -> Array:
+    """Mark the numbers of rows for which an empty convex hull refutes the moments.
+
+    For m independent, symmetric rows in q dimensions it has the chance of fewer than q heads in
+    m - 1 tosses (Wendel, 1962).
+    """
+    tosses = np.maximum(counts * method.tilt_scales()[0] - 1, model.n_moments - 1)
+    return special.bdtr(model.n_moments - 1, tosses.astype(int), 0.5) < _NO_ACCIDENT
 
 
 # Maps a batch of splits to a statistic's value at each.

@@ -203,7 +203,7 @@ class AnyScaleScanner:
     def _regression_of(self, segment: Segment) -> ErrorRegression | None:
         if self.is_one_regression:
             regression = self.noise.regression.take(*segment)
-        elif (model := self.long.segment(segment)).is_settled and not model.exact:
+        elif not (model := self.long.segment(segment)).exact:
             regression = Projection.of(model.linearize()).as_regression()
         else:
             return None

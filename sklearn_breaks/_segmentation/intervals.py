@@ -1,6 +1,7 @@
 """Confidence intervals for break dates (Bai, 1997)."""
 
 import zlib
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
@@ -13,7 +14,7 @@ from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import RowWindows
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.score import autocorrelation
-from sklearn_breaks._solvers import FitBatch, GMMMethod
+from sklearn_breaks._solvers import FitBatch, GMMMethod, with_block_estimates
 from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
 from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import break_date
@@ -95,6 +96,7 @@ def date_errors(bound: BoundModel, edges: tuple[int, ...]) -> list[DateError]:
     if len(edges) == 2:
         return []
     method = bound.method
+    bound = replace(bound, model=with_block_estimates(bound.model, method.max_iter))
     problem = FitBatch.unrestricted(*bound.regimes(edges))
     weights = scale_free_weights(problem)
     joint = GMMMethod(max_iter=method.max_iter).solve(problem, weights, np.zeros(problem.shape))[0]

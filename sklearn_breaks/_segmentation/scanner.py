@@ -13,15 +13,12 @@ from sklearn_breaks._scans.coarse_to_fine import thinned
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
-from sklearn_breaks._scans.refits import scan
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
 from sklearn_breaks._scans.statistics import STATISTICS
-from sklearn_breaks._scans.statistics.lr import difference
-from sklearn_breaks._scans.work_limit import check_work
-from sklearn_breaks._solvers import GMMMethod, Status
+from sklearn_breaks._segmentation.dating import anchored_path, exhaustive_path
 from sklearn_breaks._typing import Array
 
-DATING_STATISTICS = ("difference", "wald", "lm", "linearized")
+DATING_STATISTICS = ("difference", "exhaustive", "wald", "lm", "linearized")
 
 
 class SegmentScanner:
@@ -49,10 +46,8 @@ class SegmentScanner:
         self._models: dict[Segment, MomentModel] = {}
         self.criterion = bound.criterion
         self.splitter = Splitter.of(self.criterion, cuts)
-        self.is_closed_form = bound.model.is_affine and dating in ("difference", "linearized")
+        self.is_closed_form = bound.model.is_affine and dating not in ("wald", "lm")
         if not self.is_closed_form:
-            if dating == "difference":
-                check_work(bound.model, len(cuts.between(0, cuts.n_rows)))
             self.splitter = Splitter(self._date, cuts)
         self.splitter.say = workers.say
 
@@ -63,15 +58,12 @@ class SegmentScanner:
             if model.is_affine:  # quick to bind again, and too large to keep
                 return model
             self._models[segment] = model
-            if not model.is_settled:
-                self.failures.add(
-                    np.full(len(self.splitter.splits(*segment)), Status.NOT_CONVERGED)
-                )
         return self._models[segment]
 
     def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
-        model = self.bound.segment(start, stop)
+        is_affine = self.bound.model.is_affine  # only then does the test see other data
+        model = self.bound.segment(start, stop) if is_affine else self.segment((start, stop))
         method = self.bound.method
         splits = splits - start
         if model.exact:
@@ -82,10 +74,12 @@ class SegmentScanner:
             return path.values
         if self.dating == "linearized":
             return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
-        one_step = GMMMethod("one-step", max_iter=method.max_iter, tol=max(method.tol, 1e-10))
-        paths, status = scan(model, one_step, splits, [difference], self.workers)
+        if self.dating == "difference":
+            values, status = anchored_path(model, method, splits)
+        else:
+            values, status = exhaustive_path(model, method, splits, self.workers)
         self.failures.add(status)
-        return paths[0]
+        return values
 
     def log_pvalue(self, segment: Segment) -> float | None:
         """Test a segment for a break, or return None if it cannot be split or fitted."""
@@ -95,8 +89,6 @@ class SegmentScanner:
             if not len(splits):
                 return None
             model = self.segment(segment)
-            if not model.is_settled:
-                return None
             outcome = self.bound.run(self.test, model, splits, self.workers, self.seed, *segment)
             self.outcomes[segment] = outcome
             self.failures.add(outcome.path.status)

@@ -79,6 +79,9 @@ def describe_path(bound: BoundModel, splits: Array, values: Array) -> dict[str, 
     candidates = bound.sample.position_of(splits)
     path = pd.Series(values, index=bound.sample.labels[candidates], name="statistic")
     peak = int(np.nanargmax(values))
+    if np.isinf(values[peak]):  # as GEL's statistics are for a few rows around a large break
+        infinite = np.flatnonzero(np.isinf(values))
+        peak = int(infinite[len(infinite) // 2])
     return {
         "path": path,
         "candidates": candidates,
@@ -269,6 +272,12 @@ def run_test(
         raise ValueError(
             f"{failures.describe()}, so there is no statistic. A very large break can cause this. "
             "Raise trim or max_iter, or use statistic='auto' or sowell_test."
+        )
+    if not outcome.path.df and not bound.model.exact:
+        raise ValueError(
+            "The test has no degrees of freedom: nothing that it tests can be estimated on both "
+            "sides of any split, as with the coefficient of a step dummy or of a redundant column. "
+            "Let other parameters change, or test another hypothesis."
         )
     failures.warn()
     label = test.definition.name(test.hypothesis)

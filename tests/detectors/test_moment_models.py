@@ -115,8 +115,9 @@ def test_failed_candidates_are_counted_and_never_chosen():
     # Up to row 65 the first side's mean is beyond where the moments are defined.
     levels = np.repeat([3.3, 2.0, 1.0], [36, 44, 120])
     X = levels[:, None] + 0.001 * np.cos(np.arange(200))[:, None] * [1, -1]
+    detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1, trim=0.15, dating="exhaustive")
     with pytest.warns(FailedCandidatesWarning, match=r"36 of \d+ candidate fits failed"):
-        detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1, trim=0.15).fit(X)
+        detector.fit(X)
     assert detector.n_failed_ == 36
     assert list(detector.breakpoints_) == [80]
     assert "36 candidate fits failed" in detector.summary()

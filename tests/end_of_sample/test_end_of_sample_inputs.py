@@ -286,7 +286,8 @@ def test_the_longest_window_that_the_error_offers_works(data):
 
 
 def test_quadratic_work_is_refused(counts, monkeypatch):
-    monkeypatch.setattr(work_limit, "MOST_WORK", 100)
+    monkeypatch.setattr(work_limit, "MOST_SECONDS", 0.0)
+    monkeypatch.setattr(work_limit, "_FEWEST_BATCHES", 1)
     with pytest.raises(ValueError, match=r"quadratic time.*shorter history"):
         run(*counts, 5, GMM(COUNTS, [1.0, 0.0]))
 

@@ -56,17 +56,18 @@ class Split:
         return joint[last] @ solve(covariance[last, last], joint[last])
 
 
-def pearson(free, tied, scale, floor):
+def pearson(free, tied, scale, floor, cap=np.inf):
     """Return the implied-probability statistics from each row's probability times its side's n."""
     squares, own = (free - tied) ** 2, (free - 1) ** 2
     free, tied = np.maximum([free, tied], floor)
-    return {
-        ("parameters", "implied"): squares.sum() / scale,
-        ("parameters", "implied-m1"): (squares / free).sum() / scale,
-        ("parameters", "implied-m2"): (squares / tied).sum() / scale,
-        ("overidentifying", "implied"): own.sum() / scale,
-        ("overidentifying", "implied-m1"): (own / free).sum() / scale,
+    terms = {
+        ("parameters", "implied"): squares,
+        ("parameters", "implied-m1"): squares / free,
+        ("parameters", "implied-m2"): squares / tied,
+        ("overidentifying", "implied"): own,
+        ("overidentifying", "implied-m1"): own / free,
     }
+    return {key: np.minimum(each, cap).sum() / scale for key, each in terms.items()}
 
 
 def back_brown(g, bandwidth):
@@ -107,13 +108,14 @@ def gmm_statistics(x, z, y, split, changing, bandwidth):
     score = slope.T @ solve(variance, g[:split].sum(0) - sides.share * g.sum(0))
     information = slope.T @ solve(variance, slope) * sides.share * (1 - sides.share)
     kernel = bartlett(len(y), bandwidth)[len(y) // 2]
+    floor = 0.5 if bandwidth == 1 else 0.8
     return {
         ("parameters", "wald"): sides.wald(joint, sides.slopes, variances(sides.free, joint)),
         ("parameters", "lm"): score @ solve(information, score),
         ("parameters", "lr"): drop(weights(sides.free)),
         ("parameters", "lr-restricted"): drop(weights(sides.tied)),
         **{("overidentifying", name): hall_sen for name in ("wald", "lm", "lr", "lr-restricted")},
-        **pearson(probabilities(sides.free), probabilities(sides.tied), kernel @ kernel, 0.5),
+        **pearson(probabilities(sides.free), probabilities(sides.tied), kernel @ kernel, floor),
         ("all", "implied"): ((back_brown(g, bandwidth) - 1)[:split].sum() / kernel.sum()) ** 2,
     }
 
@@ -178,6 +180,8 @@ def gel_statistics(x, z, y, split, changing, divergence, half_width):
         return smooth(z * (y - x @ theta)[:, None], half_width)
 
     sizes = [split, len(y) - split]
+    floor = np.repeat(sizes, sizes) ** -0.5
+    cap = 2 if half_width else np.inf
     estimate = minimize(lambda theta: inner(whole(theta), divergence)[0], theta)
     return {
         ("parameters", "lr"): criterion(sides.tied, theta) - criterion(sides.free, joint),
@@ -189,6 +193,6 @@ def gel_statistics(x, z, y, split, changing, divergence, half_width):
         ),
         ("overidentifying", "lm"): sum(((g @ inner(g, divergence)[1]) ** 2).sum() for g in free)
         / width,
-        **pearson(probabilities(free), probabilities(tied), width, np.repeat(sizes, sizes) ** -0.5),
+        **pearson(probabilities(free), probabilities(tied), width, floor, cap),
         ("all", "implied"): ((probabilities([whole(estimate)]) - 1)[:split].sum() / width) ** 2,
     }

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from sklearn_breaks import GEL, GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
+from sklearn_breaks._scans import work_limit
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 from tests.stability.literal import iv_sample
 
@@ -116,19 +117,19 @@ def test_bad_options(options, message):
 
 
 def test_failed_candidates_are_counted_reported_and_left_out():
-    """The second moment is positive in the first 30 rows, so no probabilities there fit it."""
+    """The second moment is positive in the first 18 rows, so no probabilities there fit it."""
     data = np.random.default_rng(0).standard_normal((120, 2))
-    data[:31, 1] = np.abs(data[:31, 1]) * np.r_[np.ones(30), -1]
+    data[:19, 1] = np.abs(data[:19, 1]) * np.r_[np.ones(18), -1]
     model = GEL(lambda theta, X, y: X - [theta[0], 0.0], [0.0])
-    options = {"hypothesis": "overidentifying", "statistic": "lr", "trim": 0.2}
-    with pytest.warns(FailedCandidatesWarning, match="7 of 73.*convex hull"):
+    options = {"hypothesis": "overidentifying", "statistic": "lr", "trim": 0.1}
+    with pytest.warns(FailedCandidatesWarning, match="7 of 97.*convex hull"):
         result = stability_test(model, data, **options)
-    assert list(result.candidates[result.path.isna()]) == list(range(24, 31))
+    assert list(result.candidates[result.path.isna()]) == list(range(12, 19))
     assert (result.n_failed, result.statistic) == (7, result.path.max())
-    assert result.breakpoint > 30
-    assert "7 of 73" in result.summary()
+    assert result.breakpoint > 18
+    assert "7 of 97" in result.summary()
     with pytest.raises(ValueError, match=r"convex hull.*no statistic"):
-        stability_test(model, data, at=25, **options)
+        stability_test(model, data, at=15, **options)
 
 
 def test_refits_do_not_depend_on_the_workers():
@@ -141,10 +142,11 @@ def test_refits_do_not_depend_on_the_workers():
     pd.testing.assert_series_equal(one.path, two.path, check_exact=True)
 
 
-def test_quadratic_work_is_refused_and_the_remedies_work():
-    X, y = iv_sample(n=80_000)
+def test_quadratic_work_is_refused_and_the_remedies_work(monkeypatch):
+    monkeypatch.setattr(work_limit, "MOST_SECONDS", 0.0)
+    X, y = iv_sample(n=4000)
     model = GELRegressor(endog=[0], instruments=[1, 2])
-    with pytest.raises(ValueError, match=r"quadratic time.*80,000.*'auto'.*sowell_test"):
+    with pytest.raises(ValueError, match=r"quadratic time.*2,801 candidates.*'auto'.*sowell_test"):
         stability_test(model, X, y, statistic="lr")
     assert stability_test(model, X, y).pvalue < 1e-10
     assert sowell_test(model, X, y, hypothesis="overidentifying").df == 1

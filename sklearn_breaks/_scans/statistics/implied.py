@@ -22,6 +22,10 @@ from sklearn_breaks.distributions import NullLaw
 from sklearn_breaks.distributions._weighted import Term
 
 _UNIFORM = (0.0, 0.0)  # the tilts of equal probabilities
+# Under a kernel, neighbouring rows share their probability's error, so one burst of noise can
+# decide the test. These bound a row's term, and in the limit neither binds.
+_LARGEST_SMOOTHED_TERM = 2.0  # for GEL, whose probabilities can be near a pole
+_SMOOTHED_FLOOR = 0.8  # of a denominator that can pass through zero
 
 
 def implied(fits: SplitFits) -> Array:
@@ -52,6 +56,7 @@ def _pearson(
     sides: tuple[int, ...] = BOTH_SIDES,
 ) -> Array:
     method = fits.method
+    is_smoothed = method.tilt_scales()[0] < 1
     total = np.zeros(len(fits.status))
     for i in sides:
         windows = fits.sides[i]
@@ -59,8 +64,12 @@ def _pearson(
         if denominators is not None:
             # In the limit no floor binds. Short of it, GMM's and CUE's probabilities pass
             # through zero, and a low floor would let one row decide the test.
-            floor = 0.5 if method.probabilities_reach_zero else windows.counts[:, None] ** -0.5
+            floor: Array | float = _SMOOTHED_FLOOR if is_smoothed else 0.5
+            if not method.probabilities_reach_zero:
+                floor = windows.counts[:, None] ** -0.5
             squares /= np.maximum(1 + denominators[i], floor)
+        if is_smoothed and not method.has_weights:
+            squares = np.minimum(squares, _LARGEST_SMOOTHED_TERM)
         total += squares.sum(1)
     return total * method.tilt_scales()[0]
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_breaks._linalg import psd_inverse
+from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._scans.split_fits import SplitFits
 from sklearn_breaks._scans.statistics.base import Statistic
 from sklearn_breaks._scans.statistics.chow import chow_path
@@ -50,10 +51,14 @@ def difference(fits: SplitFits) -> Array:
 
     Unlike its quadratic approximation, it does not depend on how the parameters are coded.
     """
-    model = fits.model
-    if model.n_moments == model.n_params and model.changing.all() and model.bounds is None:
-        return fits.restricted.criterion  # each side by itself would fit its moments exactly
+    if sides_fit_exactly(fits.model):
+        return fits.restricted.criterion
     return fits.restricted.criterion - fits.unrestricted.criterion
+
+
+def sides_fit_exactly(model: MomentModel) -> bool:
+    """Whether each side by itself would set its moments to zero, and so needs no fit."""
+    return model.n_moments == model.n_params and bool(model.changing.all()) and model.bounds is None
 
 
 def overidentifying_lr(fits: SplitFits, index: int) -> Array:
