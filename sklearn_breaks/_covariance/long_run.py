@@ -69,6 +69,14 @@ class LongRun:
     bandwidth: float | None = None
     autoregression: Array | None = None
 
+    def tuned(self, cov: str | HAC, moments: Array) -> "LongRun":
+        """Return the same kind of estimator, tuned afresh to moments of shape (q, n)."""
+        return tune_long_run(cov, moments)
+
+    def take(self, rows: slice) -> "LongRun":
+        """Return the estimator for some of the rows."""
+        return self
+
     def recolored(self, moments: Array, inside: Array | None = None) -> Array:
         """Return the series of shape (..., q, n) whose kernel sum is the variance."""
         if self.autoregression is None:

@@ -73,6 +73,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     time : str or int, optional
         The column, or "index", that is the clock. A DatetimeIndex or PeriodIndex is one by
         default. With a clock, rows may come in any order, at fit time and afterwards.
+    unit : str or int, optional
+        The column or index level that names a panel's units. Each has its own intercept, and the
+        breaks are common to all. `min_size` then counts periods.
     encode : {"interact", "onehot", "ordinal"}, default="interact"
         What `transform` returns: regime-by-feature columns and regime indicators, X and the
         indicators, or X and the regime's number.
@@ -117,6 +120,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         Whether a global search proved that no other partition has a larger statistic.
     min_size_ : int
         The shortest regime that was allowed.
+    unit_effects_ : DataFrame
+        With `unit`: how far each unit's intercept lies above each regime's.
     n_failed_ : int
         The number of candidates left out because a fit failed.
     n_features_in_ : int
@@ -161,6 +166,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         season: Any = None,
         variance: bool = False,
         time: Any = None,
+        unit: Any = None,
         encode: str = "interact",
         handle_untimed: str = "warn",
         missing: str = "raise",
@@ -185,6 +191,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         self.season = season
         self.variance = variance
         self.time = time
+        self.unit = unit
         self.encode = encode
         self.handle_untimed = handle_untimed
         self.missing = missing
@@ -278,6 +285,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         """
         regimes = regimes_of(self)
         names = list(OneToOneFeatureMixin.get_feature_names_out(self, input_features))
+        if regimes.unit_column is not None:
+            del names[regimes.unit_column]
         if regimes.time_column is not None:
             del names[regimes.time_column]
         return np.array(regimes.encoder.names(names), dtype=object)

@@ -11,6 +11,7 @@ from sklearn_breaks._detectors.encoding import Encoder
 from sklearn_breaks._detectors.landmarks import Landmarks
 from sklearn_breaks._detectors.time_effects import TimeEffects, WithEffects
 from sklearn_breaks._estimators import FittedModel, ModelKind, Part
+from sklearn_breaks._estimators.panels import UnitIntercepts, read_panel, read_panel_features
 from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.table import as_column
@@ -32,7 +33,10 @@ class Regimes:
     time_effects: TimeEffects | None
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     is_series: bool  # whether X was one series, not a table
-    time_column: int | None
+    time_column: int | None  # among the columns that the unit's leaves
+    unit_column: int | None
+    unit_intercepts: UnitIntercepts | None
+    n_periods: int | None  # where rows share times
 
 
 def regimes_of(detector: Any) -> Regimes:
@@ -43,19 +47,20 @@ def read_features(detector: Any, X: Any, *, fitted: Any = None, **overrides: Any
     """Read X as the detector did in fit. Errors about columns are in the name of `fitted`."""
     regimes = regimes_of(detector)
     X = as_column(X) if regimes.is_series else X
-    return regimes.kind.read_features(X, **_reading_options(detector, fitted) | overrides)
+    return read_panel_features(regimes.kind, X, **_reading_options(detector, fitted) | overrides)
 
 
 def read_rows(detector: Any, X: Any, y: Any, *, fitted: Any = None) -> Sample:
     """As `read_features`, for the complete rows of X and y."""
     regimes = regimes_of(detector)
     X = as_column(X) if regimes.is_series else X
-    return regimes.kind.read(X, y, **_reading_options(detector, fitted))
+    return read_panel(regimes.kind, X, y, **_reading_options(detector, fitted))
 
 
 def _reading_options(detector: Any, fitted: Any) -> dict[str, Any]:
     return {
         "time": detector.time,
+        "unit": detector.unit,
         "missing": detector.missing,
         "index_clock": regimes_of(detector).assigner.needs_clock,
         "fitted": detector if fitted is None else fitted,
@@ -70,15 +75,17 @@ def assign(detector: Any, table: Table) -> Array:
 def with_time_effects(
     detector: Any, models: Sequence[Any], table: Table, regimes: Array
 ) -> Sequence[Any]:
-    """Return the models, with the trend and the season on this table if they are the detector's."""
+    """Return the models, with this table's trend, season and units if they are the detector's."""
     state = regimes_of(detector)
     are_own = all(
         model.estimator is own for model, own in zip(models, detector.estimators_, strict=True)
     )
-    if state.time_effects is None or not state.time_effects.adds_up or not are_own:
-        return models
-    effects = state.time_effects.on(table, regimes, detector.handle_untimed)
-    return [WithEffects(model, effects) for model in models]
+    effects = []
+    if are_own and state.time_effects is not None and state.time_effects.adds_up:
+        effects.append(state.time_effects.on(table, regimes, detector.handle_untimed))
+    if are_own and state.unit_intercepts is not None:
+        effects.append(state.unit_intercepts.on(table, regimes))
+    return [WithEffects(model, np.sum(effects, axis=0)) for model in models] if effects else models
 
 
 def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[Part]:

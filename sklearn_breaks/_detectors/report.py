@@ -17,6 +17,7 @@ from sklearn_breaks._segmentation.intervals import DateIntervals
 from sklearn_breaks._segmentation.searches.base import SegmentTest
 from sklearn_breaks._typing import Array
 
+BREAK_COLUMNS = ("date", "position", "lower", "upper", "pvalue", "changed")
 _LEVEL = 0.95
 _PERSISTENT = 0.7  # a lag-one correlation at which the tests have lost much of their power
 
@@ -41,12 +42,20 @@ def _facts(detector: Any) -> dict[str, str]:
     else:
         statistic = "score" if detector.statistic == "auto" else detector.statistic
         chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
+    regimes = regimes_of(detector)
+    rows = str(sum(model.n_rows for model in regimes.models))
+    if regimes.n_periods is not None:
+        rows += f" in {regimes.n_periods} periods"
+    steps = "rows"
+    if regimes.unit_intercepts is not None:
+        rows += f", of {len(regimes.unit_intercepts.labels)} units"
+        steps = "periods"
     facts = {
-        "Rows": str(sum(model.n_rows for model in regimes_of(detector).models)),
+        "Rows": rows,
         "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
-        "Search": f"{detector.search}, regimes of at least {detector.min_size_} rows",
+        "Search": f"{detector.search}, regimes of at least {detector.min_size_} {steps}",
     }
-    effects = regimes_of(detector).time_effects
+    effects = regimes.time_effects
     if detector.trend:
         has_trend = effects is not None and effects.trends is not None
         facts["Trend"] = "linear in each regime, a step of the clock" if has_trend else "none"
@@ -118,7 +127,7 @@ def tabulate_tests(tests: Mapping[Segment, SegmentTest], sample: Sample) -> pd.D
     outcomes = tests.values()
     return pd.DataFrame(
         {
-            "start": sample.positions[segments[:, 0]],
+            "start": sample.position_of(segments[:, 0]),
             "stop": sample.positions[segments[:, 1] - 1] + 1,
             "statistic": np.array([outcome.statistic for outcome in outcomes]),
             "pvalue": np.array([outcome.pvalue for outcome in outcomes]),

@@ -15,6 +15,7 @@ from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.steps import Steps
 from sklearn_breaks._linalg import psd_inverse
 from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.paths import fit_whole
 from sklearn_breaks._scans.seasons import Season
@@ -68,18 +69,19 @@ class TimeEffects:
     adds_up: bool
 
     @classmethod
-    def fit(cls, terms: TimeTerms, edges: Sequence[int]) -> Self | None:
+    def fit(cls, terms: TimeTerms, edges: Sequence[int], rows: BoundModel) -> Self | None:
+        """Estimate them. `rows` is the model as given, before its rows became periods."""
         if not terms.has_trend and terms.season is None:
             return None
         terms = terms.refitted(edges)
-        sample = terms.given.sample
+        sample = rows.sample
         return cls(
             steps=terms.steps,
             training_rows=Checksum(sample.table.values) if terms.steps is None else None,
             trends=Trends.fit(terms, edges) if terms.has_trend else None,
             periods=terms.periods,
             season=terms.season,
-            adds_up=_is_series_less_fit(terms.given.model, sample),
+            adds_up=_is_series_less_fit(rows.model, sample),
         )
 
     def at(self, time: Array, regimes: Array) -> Array:

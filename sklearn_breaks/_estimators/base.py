@@ -13,6 +13,7 @@ from sklearn_breaks._covariance import HAC, check_cov
 from sklearn_breaks._estimators.fitting import MomentKind
 from sklearn_breaks._estimators.kinds.protocol import Part
 from sklearn_breaks._estimators.state import VersionedEstimator, state_of
+from sklearn_breaks._input.clock import has_repeated_dates
 from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._results import HypothesisTest, Summary
 from sklearn_breaks._typing import Array
@@ -54,7 +55,8 @@ class MomentEstimator(VersionedEstimator, ABC):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         kind = self._kind()
-        sample = weighted(kind.read(X, y, index_clock=kind.uses_time_order), sample_weight)
+        index_clock = kind.uses_time_order or has_repeated_dates(X)
+        sample = weighted(kind.read(X, y, index_clock=index_clock), sample_weight)
         kind.fit_in_place(sample)
         self.implied_probabilities_ = sample.in_callers_order(self.implied_probabilities_, 0)
         return self

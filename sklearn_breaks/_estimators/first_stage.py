@@ -1,6 +1,6 @@
 """How well the instruments identify the endogenous regressors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -88,10 +88,11 @@ def first_stage_of(
     own_gmm = gmm
     if rows is not None:
         own = model.take(rows)
-        own_gmm = gmm.tuned(own)
+        own_gmm = replace(gmm, long_run=gmm.long_run.take(rows)).tuned(own)
     endogenous = np.flatnonzero(model.endog & model.estimable)
     # A coefficient that the regimes share is estimated from all their rows.
-    strength = _strength(own if model.changing[endogenous].any() else model, gmm, endogenous)
+    measured = (own, own_gmm) if model.changing[endogenous].any() else (model, gmm)
+    strength = _strength(*measured, endogenous)
     if own.n_rows <= own.n_moments:
         return FirstStage(names, endogenous, strength, None)
     reduced_form = ReducedForm.of(own, own_gmm)

@@ -12,10 +12,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from sklearn_breaks._covariance.clustered import ClusteredVariance
 from sklearn_breaks._estimators import reporting
 from sklearn_breaks._estimators.first_stage import WEAK_NOTE, FirstStage, first_stage_of
-from sklearn_breaks._estimators.inference import Solution
-from sklearn_breaks._estimators.kinds.protocol import TargetUse
+from sklearn_breaks._estimators.inference import Solution, solve
+from sklearn_breaks._estimators.kinds.protocol import TargetUse, UnitUse
 from sklearn_breaks._estimators.methods import method_options
 from sklearn_breaks._estimators.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._input import Sample, Table, read_sample, read_table
@@ -33,7 +34,13 @@ class EstimatorState:
     whitening: Array  # gives the user's moments unit variance in one training row
     layout: Any  # whatever its kind must remember of X's columns
     first_stage: FirstStage | None = None  # of a linear model with endogenous regressors
+    clustering: ClusteredVariance | None = None  # behind the standard errors
     is_regime: bool = False  # if so, its pickle holds nothing with a value for each row
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the t distribution of an estimate over its standard error."""
+        return np.inf if self.clustering is None else self.clustering.df
 
 
 class MomentFit(ABC):
@@ -62,13 +69,17 @@ class MomentFit(ABC):
 
     def coefficient_table(self) -> pd.DataFrame:
         fitted = self.estimator
-        return reporting.coefficient_table(fitted.param_names_, fitted.params_, fitted.std_errors_)
+        df = state_of(fitted).df
+        return reporting.coefficient_table(
+            fitted.param_names_, fitted.params_, fitted.std_errors_, df
+        )
 
 
 class MomentKind(ABC):
     """The part of `ModelKind` that does not depend on where the moments come from."""
 
     target: TargetUse
+    units: UnitUse = "unsupported"
 
     def __init__(self, estimator: Any) -> None:
         self.estimator = estimator
@@ -151,16 +162,17 @@ class MomentKind(ABC):
     def fit_in_place(self, sample: Sample, context: str = "") -> MomentFit:
         """Fit the estimator itself. `context` starts every message, and relaxes `bind`."""
         model = self.bind(sample, strict=not context)
-        method = self.method(model)
         problem = FitBatch.restricted(RowWindows.whole(model))
-        return self.store(sample, Solution(method, problem, method.fit(problem)), 0, context)
+        return self.store(sample, solve(self.method(model), problem, sample.clusters), 0, context)
 
     def fit_regimes(
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
     ) -> list[MomentFit]:
         spans = list(pairwise(edges))
         is_split = len(spans) > 1
-        joint = self._solve_jointly(model, spans) if is_split and not model.changing.all() else None
+        joint = None
+        if is_split and not model.changing.all():
+            joint = self._solve_jointly(sample, model, spans)
         blank = self.blank(sample.table)  # copied, since cloning costs as much as a small fit
         fits = []
         for index, span in enumerate(spans):
@@ -186,11 +198,14 @@ class MomentKind(ABC):
         """Return the method for regimes that share some of their parameters."""
         return method
 
-    def _solve_jointly(self, model: MomentModel, spans: list[tuple[int, int]]) -> Solution:
+    def _solve_jointly(
+        self, sample: Sample, model: MomentModel, spans: list[tuple[int, int]]
+    ) -> Solution:
         method = self.method(model)
         model = with_block_estimates(model, method.max_iter)
         problem = FitBatch.unrestricted(*(RowWindows.between(model, *span) for span in spans))
-        return Solution(method, problem, self.joint_method(method, model).fit(problem))
+        solution = solve(self.joint_method(method, model), problem, sample.clusters)
+        return solution if solution.clustering else Solution(method, problem, solution.fit)
 
     def store(self, sample: Sample, solution: Solution, index: int, context: str) -> MomentFit:
         """Set the estimator's fitted attributes from one side of a solution."""
@@ -219,16 +234,24 @@ class MomentKind(ABC):
         layout = self.store_model(sample, model, context)
         sides = solution.problem.sides
         rows = sides[index].rows if len(sides) > 1 else None
-        first_stage = first_stage_of(model, solution.method, names, rows)
-        set_state(estimator, EstimatorState(solution.moment_whitening(index), layout, first_stage))
+        first_stage = first_stage_of(model, solution.inference_method(), names, rows)
+        clustering = solution.clustering_of(index)
+        whitening = solution.moment_whitening(index)
+        set_state(estimator, EstimatorState(whitening, layout, first_stage, clustering))
         if first_stage is not None:
             first_stage.warn_if_weak(context)
-        reporting.report_bandwidth(estimator.bandwidth_, model.n_rows, context)
+        n_times = model.n_rows
+        if clustering is not None:
+            estimator.bandwidth_ = clustering.bandwidth
+            n_times = len(sample.regime_starts()) - 1
+        reporting.report_bandwidth(estimator.bandwidth_, n_times, context)
         return self.fitted()
 
     def summary(self) -> Summary:
         estimator = self.estimator
         facts = {"Rows": str(estimator.n_samples_), **self.options.describe()}
+        if (clustering := state_of(estimator).clustering) is not None:
+            facts["Standard errors"] = clustering.description
         tables = {"Parameters": self.fitted().coefficient_table()}
         if estimator.j_test_.df:
             tables["Overidentifying restrictions"] = tabulate(self.options.tests())

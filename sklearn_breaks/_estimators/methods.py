@@ -71,7 +71,9 @@ class GMMOptions:
 
     def describe(self) -> dict[str, str]:
         cov = check_cov(self.estimator.cov)
-        if isinstance(cov, HAC):
+        if isinstance(cov, HAC) and self.estimator.bandwidth_ is None:
+            cov = "robust"  # all the rows share one time
+        elif isinstance(cov, HAC):
             prewhitened = ", prewhitened" if cov.prewhiten else ""
             cov = f"HAC ({cov.kernel}, bandwidth {self.estimator.bandwidth_:.3g}{prewhitened})"
         return {"Method": self.estimator.method, "Variance": cov}
@@ -107,7 +109,10 @@ class GELOptions:
         lm = sum(method.multiplier_statistic(side) for side in fit.sides)
         estimator.bandwidth_ = method.smoother.bandwidth
         estimator.multipliers_ = (fit.sides[index].multiplier @ solution.problem.model.whitening)[0]
-        estimator.lr_test_ = chi_square_test("LR test", MOMENTS_HOLD, fit.criterion[0], df)
+        lr = fit.criterion[0]
+        if any(solution.clustering):  # both take the rows to be independent
+            lr = lm = estimator.j_test_.statistic
+        estimator.lr_test_ = chi_square_test("LR test", MOMENTS_HOLD, lr, df)
         estimator.lm_test_ = chi_square_test("LM test", MOMENTS_HOLD, np.sum(lm), df)
 
     def tests(self) -> dict[str, HypothesisTest]:
@@ -117,7 +122,7 @@ class GELOptions:
     def describe(self) -> dict[str, str]:
         fitted = self.estimator
         smoothing = "none"
-        if fitted.smoothing:
+        if fitted.bandwidth_ is not None:
             smoothing = f"{fitted.smoothing}, bandwidth {fitted.bandwidth_:.3g}"
         return {"Divergence": str(fitted.divergence), "Smoothing": smoothing}
 

@@ -75,15 +75,17 @@ def report_bandwidth(bandwidth: float | None, n_rows: int, context: str) -> None
         )
 
 
-def coefficient_table(names: Array, estimates: Array, errors: Array) -> pd.DataFrame:
+def coefficient_table(
+    names: Array, estimates: Array, errors: Array, df: float = np.inf
+) -> pd.DataFrame:
     with np.errstate(all="ignore"):
         z = estimates / errors
-    margin = special.ndtri(0.975) * errors
+    margin = special.stdtrit(df, 0.975) * errors
     columns = {
         "estimate": estimates,
         "std. error": errors,
         "z": z,
-        "p-value": 2 * special.ndtr(-np.abs(z)),
+        "p-value": 2 * special.stdtr(df, -np.abs(z)),
         "2.5%": estimates - margin,
         "97.5%": estimates + margin,
     }

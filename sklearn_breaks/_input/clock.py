@@ -12,6 +12,7 @@ from sklearn_breaks._typing import Array
 _NUMBERS = "numbers"
 _NAIVE = "dates without a time zone"
 _AWARE = "dates with a time zone"
+_DATES = ("datetime64", "datetime", "date", "period")
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,32 @@ class Clock:
             wanted = Clock.read(local, option)
         self.check_comparable(wanted, option)
         return int((self.ticks < wanted.ticks[0]).sum())
+
+
+def clock_of_index(index: pd.Index) -> Clock | None:
+    """Return the clock that an index is without being named: dates, or its one level of dates."""
+    levels = _date_levels(index)
+    if len(levels) > 1:
+        raise ValueError(
+            f"The index has several levels of dates ({listing(index.names[j] for j in levels)}), "
+            "so it is unclear which is the time. Name it with time=, or drop the others."
+        )
+    return Clock.read(index.get_level_values(levels[0]), "the index") if levels else None
+
+
+def has_repeated_dates(X: Any) -> bool:
+    """Whether X's index is a clock by which some rows share a time."""
+    if not isinstance(X, pd.DataFrame) or len(levels := _date_levels(X.index)) != 1:
+        return False
+    dates = X.index.get_level_values(levels[0])
+    return not dates.is_unique and not dates.hasnans
+
+
+def _date_levels(index: pd.Index) -> list[int]:
+    if not isinstance(index, pd.MultiIndex):
+        return [0] if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else []
+    kinds = map(pd.api.types.infer_dtype, index.levels)
+    return [j for j, kind in enumerate(kinds) if kind in _DATES]
 
 
 def _parse(labels: pd.Index, where: str) -> pd.Index:

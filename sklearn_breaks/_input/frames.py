@@ -32,7 +32,7 @@ def column_names(data: Any) -> list[Any]:
     return _wrap(data).columns if is_foreign_frame(data) else []
 
 
-def take_rows(data: Any, indices: Array) -> Any:
+def take_rows(data: Any, indices: Array | slice) -> Any:
     """Return the rows of a frame, series or array that are at these positions."""
     if isinstance(data, pd.DataFrame | pd.Series):
         return data.iloc[indices]

@@ -14,9 +14,15 @@ SHUFFLED_DISTANCE = 1 / 6
 
 def check_row_order(labels: pd.Index) -> None:
     """Object to labels which show that rows, about to be taken as they come, are out of order."""
-    if isinstance(labels, pd.MultiIndex) or labels.dtype.kind in "bf":
+    if labels.dtype.kind in "bf":
         return
-    if labels.dtype.kind not in "iu":
+    if isinstance(labels, pd.MultiIndex):
+        warn(
+            "No level of the MultiIndex holds dates, so the rows are taken to be one series in "
+            "time order, which is wrong for a panel. Name the level that is the time with time=, "
+            "or turn it into dates. If the rows are one series, say so with reset_index(drop=True)."
+        )
+    elif labels.dtype.kind not in "iu":
         _reject_unsorted_dates(labels)
     elif not labels.is_monotonic_increasing and _is_shuffled(labels.dropna().to_numpy()):
         warn(

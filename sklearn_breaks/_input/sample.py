@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._covariance.clusters import Clusters
 from sklearn_breaks._input.clock import Clock
 from sklearn_breaks._input.row_order import check_row_order
 from sklearn_breaks._input.table import Table, read_table, read_target, reject_missing
@@ -60,6 +62,31 @@ class Sample:
             return np.arange(len(self) + 1)
         ticks = self.clock.ticks[self.positions]
         return np.flatnonzero(np.r_[True, ticks[1:] != ticks[:-1], True])
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """The rows' periods and units, unless each row stands alone."""
+        if self.clock is None:
+            return None
+        starts = self.regime_starts()
+        if self.table.units is None and len(starts) > len(self):
+            return None
+        units = None if self.table.units is None else self.table.units.codes[self.callers_rows()]
+        weights = self.weights
+        return Clusters(starts, units, None if weights is None else weights / weights.mean())
+
+    def by_period(self) -> Self:
+        """Return the sample with one row a period: the rows' mean, at the last one's position."""
+        clusters = self.clusters
+        assert clusters is not None
+        return replace(
+            self,
+            X=clusters.means(self.X.T).T,
+            y=None if self.y is None else clusters.means(self.y.T).T,
+            table=replace(self.table, units=None),
+            positions=self.positions[clusters.starts[1:] - 1],
+            callers_weights=None,
+        )
 
     def position_of(self, rows: Any) -> Array:
         """Return the positions at which regimes that start at these rows begin."""

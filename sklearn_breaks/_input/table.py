@@ -10,8 +10,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from sklearn_breaks._input import frames, stand_ins
-from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._input.clock import Clock, clock_of_index
 from sklearn_breaks._input.columns import listing, position
+from sklearn_breaks._input.units import Units
 from sklearn_breaks._options import suggest
 from sklearn_breaks._typing import Array
 
@@ -35,6 +36,7 @@ class Table:
     time_column: int | None = None
     categorical: Array | None = None  # which columns of a raw table are not numbers
     keeps_missing: bool = False  # whether a row with NaN counts as complete
+    units: Units | None = None  # of a panel, whose column is left out too
     # What was costly to compute from these rows, for as long as they are in use.
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
@@ -187,8 +189,8 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool, raw: 
     time_column = None
     if time is not None:
         clock, time_column = _find_clock(frame, time, has_index=True)
-    elif index_clock and isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        clock = Clock.read(frame.index, "the index")
+    elif index_clock:
+        clock = clock_of_index(frame.index)
     features, values, names, categorical = _features(frame, time_column, raw)
     if frame is X or isinstance(X, pd.Series):
         return Table(values, names, features, frame.index, clock, time_column, categorical)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sklearn_breaks._linalg import orthonormalize
+from sklearn_breaks._moments.short_panel import ShortPanel
 from sklearn_breaks._typing import Array
 
 ALL_ROWS = slice(None)
@@ -80,6 +81,10 @@ class MomentModel(ABC):
         Whether there is a `regression`, and its regressors are its only instruments.
     can_recenter
         Whether the first estimate has to be searched for, through `recentered`.
+    row_scales
+        Shape (n,), where the rows are weighted: the factor by which each has been multiplied.
+    short_panel
+        Where the rows are the few periods of many units: those units' own rows.
     residual_scale
         The user's residuals are this times `residuals`.
     """
@@ -103,6 +108,8 @@ class MomentModel(ABC):
     can_recenter: bool = False
     residual_scale: float = 1.0
     fewest_rows: int = 0  # of a regime, where the number of moments is not the limit
+    row_scales: Array | None = None
+    short_panel: ShortPanel | None = None
 
     @property
     def regression(self) -> Regression | None:
@@ -253,8 +260,20 @@ class AffineMoments(MomentModel):
         assert self.series is not None
         return self.with_series(self.series + amounts)
 
+    @property
+    def squares(self) -> Array | None:
+        """Where breaks are dated by a sum of squares that the moments do not show: its terms.
+
+        Their shape is (p + 1, p + 1, n). A row adds ``[theta, -1]' N [theta, -1]``, and a constant.
+        """
+        return None
+
+    @property
+    def takes_regressors(self) -> bool:
+        return self.regression is not None
+
     def with_regressor(self, column: Array) -> Self:
-        """Return a `regression` with one more exogenous regressor, whose effect may break."""
+        """Return the model with one more exogenous regressor, if it `takes_regressors`."""
         raise NotImplementedError
 
     @property

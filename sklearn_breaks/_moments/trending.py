@@ -61,4 +61,4 @@ class TrendingModel(AffineModel):
 
 def with_trend(model: AffineMoments, time: Array) -> AffineMoments:
     """Return the model with a trend whose slope may break. The slopes are the last parameters."""
-    return TrendingModel(model, time) if model.regression is None else model.with_regressor(time)
+    return model.with_regressor(time) if model.takes_regressors else TrendingModel(model, time)

@@ -29,7 +29,7 @@ class WeightedLinearModel(LinearModel):
         root: Array,
     ) -> None:
         super().__init__(x, y, endog, excluded, changing, precision)
-        self.root = root
+        self.root = self.row_scales = root
 
     @property
     def series(self) -> Array:

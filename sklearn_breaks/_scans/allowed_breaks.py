@@ -58,8 +58,8 @@ def count_breaks(n_breaks: int) -> str:
     return "1 break" if n_breaks == 1 else f"{n_breaks} breaks"
 
 
-def too_many_breaks(option: str, asked: int, capacity: int, min_size: int) -> str:
+def too_many_breaks(option: str, asked: int, capacity: int, min_size: int, steps: str) -> str:
     return (
-        f"{option}={asked} is more than fit: with regimes of at least {min_size} rows the sample "
-        f"holds at most {count_breaks(capacity)}. Ask for fewer, or lower trim or min_size."
+        f"{option}={asked} is more than fit: with regimes of at least {min_size} {steps} the "
+        f"sample holds at most {count_breaks(capacity)}. Ask for fewer, or lower trim or min_size."
     )

@@ -1,17 +1,21 @@
 """Everything that a test or a search starts from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_breaks._estimators import ModelKind, kind_or_default
+from sklearn_breaks._estimators.panels import read_panel
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._moments import MomentModel, RowWindows
+from sklearn_breaks._moments.periods import by_period
 from sklearn_breaks._options import check_between, check_count, is_number
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
@@ -19,6 +23,8 @@ from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.model import Noise
 from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
+from sklearn_breaks._scans.periods import Periods
+from sklearn_breaks._scans.short_panel import SHORTEST_PANEL_REGIME
 from sklearn_breaks._scans.smoothed import moments_within_regimes
 from sklearn_breaks._solvers import GELMethod, Method, settle
 from sklearn_breaks._typing import Array
@@ -32,12 +38,12 @@ _SHORT_SAMPLE = 100
 
 
 def read_for(
-    estimator: Any, X: Any, y: Any, *, time: Any, missing: str
+    estimator: Any, X: Any, y: Any, *, time: Any, missing: str, unit: Any = None
 ) -> tuple[ModelKind, Sample]:
     """Return the estimator's kind and sample. None is least squares, or with no y, X's means."""
     kind = kind_or_default(estimator, y, missing)
     table = as_column(X) if kind.target == "unused" else X
-    return kind, kind.read(table, y, time=time, missing=missing)
+    return kind, read_panel(kind, table, y, unit=unit, time=time, missing=missing)
 
 
 @dataclass(frozen=True)
@@ -50,12 +56,21 @@ class BoundModel:
     independent: bool = False  # whether the user declares that the errors are
     has_trend: bool = False
     n_absorbed: int = 0  # the seasonal coefficients that were fitted and taken out of the model
+    periods: Periods | None = None  # where the model's rows stand for periods of the user's
 
     @classmethod
     def read(
-        cls, estimator: Any, X: Any, y: Any, *, time: Any, missing: str, changing: Any = None
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        time: Any,
+        missing: str,
+        changing: Any = None,
+        unit: Any = None,
     ) -> Self:
-        return cls.bind(*read_for(estimator, X, y, time=time, missing=missing), changing)
+        return cls.bind(*read_for(estimator, X, y, time=time, missing=missing, unit=unit), changing)
 
     @classmethod
     def bind(cls, kind: ModelKind, sample: Sample, changing: Any = None) -> Self:
@@ -76,7 +91,8 @@ class BoundModel:
                 "Raise the estimator's max_iter, or start nearer the solution.",
                 ConvergenceWarning,
             )
-        return cls(sample, model, kind.method(model).efficient()).with_pilot_bandwidth()
+        bound = cls(sample, model, kind.method(model).efficient())
+        return bound if sample.clusters else bound.with_pilot_bandwidth()
 
     def with_pilot_bandwidth(self) -> Self:
         """Choose GEL's smoothing within the pilot's regimes: a break would pass for persistence."""
@@ -88,10 +104,60 @@ class BoundModel:
         vars(tuned)["noise"] = self.noise
         return tuned
 
+    def by_period(
+        self,
+        noise: str = "auto",
+        *,
+        by_unit: bool = False,
+        keep_rows: bool = False,
+        edges: Sequence[int] | None = None,
+    ) -> Self:
+        """Return the model with one row a period, if rows share times and may be dependent.
+
+        `by_unit` says that the test is the default one, which can also cluster by unit. The
+        `edges` of an earlier search make a panel's model more precise.
+        """
+        clusters = self.sample.clusters
+        if clusters is None:
+            return self
+        if noise == "independent" and clusters.units is None:
+            return self.with_pilot_bandwidth()
+        if clusters.units is not None and np.bincount(clusters.units).max() < 2:
+            raise ValueError(
+                "No unit has more than one row, so the units' intercepts leave nothing to fit. "
+                "Check the column that unit= names, or leave it out."
+            )
+        if self.model.exact or clusters.n_periods < 2:
+            return self
+        model = settle(by_period(self.model, clusters, edges, by_unit), self.method.max_iter)
+        method = self.method
+        if method.cov == "homoskedastic" and model.instruments is None:
+            method = method.without_lags()
+        periods = Periods(self.sample, clusters, self.model if keep_rows else None)
+        sample = self.sample.by_period()
+        method = method.tuned(model)
+        bound = replace(self, sample=sample, model=model, method=method, periods=periods)
+        return bound.with_pilot_bandwidth()
+
+    @property
+    def steps(self) -> str:
+        """What the model's rows are to the user."""
+        return "rows" if self.periods is None else "periods"
+
+    def first_rows(self) -> Array:
+        """Return the user's row at which each of the model's begins, then the number of them."""
+        return np.arange(len(self.sample) + 1) if self.periods is None else self.periods.starts
+
+    def as_min_size(self, n_steps: int) -> int:
+        """Return a length of the model's rows in the terms of the option `min_size`."""
+        return n_steps if self.periods is None else self.periods.as_min_size(n_steps)
+
     @property
     def rows_needed(self) -> int:
         """The fewest rows in which a regime can be fitted and leave an error."""
         model = self.model
+        if model.short_panel is not None:
+            return SHORTEST_PANEL_REGIME
         if model.is_least_squares:
             return max(model.split_directions()[0].shape[1] + 1, model.fewest_rows)
         return max(model.n_moments + 1, model.fewest_rows)
@@ -121,10 +187,14 @@ class BoundModel:
         self, test: OneBreakTest, model: MomentModel, splits: Array, workers: Workers, *seed: int
     ) -> Outcome:
         """Run a test on the model, or on a segment of it."""
-        return test.run(model, splits, workers, seed, self.noise if test.needs_noise else None)
+        if self.periods is not None and not test.definition.needs_persistence:
+            self.periods.warn_if_few(int(splits[0]), model.n_moments)
+        needs_noise = test.needs_noise and model.short_panel is None
+        return test.run(model, splits, workers, seed, self.noise if needs_noise else None)
 
     def for_test(self, test: OneBreakTest) -> Self:
-        return self.without_outliers() if test.definition.needs_persistence else self
+        is_cleaned = test.definition.needs_persistence and self.model.short_panel is None
+        return self.without_outliers() if is_cleaned else self
 
     def cuts(self, trim: Any, min_size: Any = None) -> AllowedBreaks:
         """Return where the sample may be cut; nowhere, if it is too short for any split."""
@@ -133,7 +203,9 @@ class BoundModel:
         check_count("min_size", min_size, 1, optional=True)
         n, needed = len(self.sample), self.rows_needed
         size = int(trim * n + 1e-9) if min_size is None else min_size
-        if size < needed <= n / 2:
+        if self.periods is not None:
+            size = size if min_size is None else self.periods.length_for(min_size)
+        elif size < needed <= n / 2:
             problem = (
                 f"{f'trim={trim}' if min_size is None else f'min_size={min_size}'} allows regimes "
                 f"of {size} rows, but a model with {self.model.n_params} coefficients and "
@@ -146,6 +218,8 @@ class BoundModel:
         return AllowedBreaks(n, max(size, needed), self.sample.regime_starts())
 
     def too_short(self, cuts: AllowedBreaks) -> str:
+        if self.periods is not None:
+            return self.periods.too_short(cuts)
         return (
             f"The sample is too short for any split: each regime needs {cuts.min_size} rows, and "
             f"n_samples={cuts.n_rows} ({len(cuts.allowed) - 1} distinct times)."

@@ -5,6 +5,8 @@ these normal matrices N, laid out as `eliminate` takes them.
 """
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -45,15 +47,27 @@ class FirstStepCriterion:
             width = (self.n_params + 1) * model.n_moments
             self.sums = RunningSums(model.terms, model.n_rows, width)
 
+    @cached_property
+    def _of_squares(self) -> "FirstStepCriterion | None":
+        """The criterion of the model's own `squares`, if it has them."""
+        squares = self.model.squares
+        if squares is None or self.is_additive:
+            return None
+        criterion = copy(self)
+        criterion.is_additive = True
+        width = len(squares) ** 2
+        criterion.sums = RunningSums(lambda rows: squares[..., rows], self.model.n_rows, width)
+        return criterion
+
     def normal(self, sums: Array, counts: Array | int) -> Array:
         """Turn sums over segments, which may be overwritten, into normal matrices."""
-        if self._regression is None:
+        if self.is_additive:
+            normal = sums
+        elif self._regression is None:
             sums[-1] *= -1
             flat = sums.reshape(*sums.shape[:2], -1)
             normal = times_transpose(flat, flat).reshape(len(sums), len(sums), *sums.shape[2:])
             normal /= counts
-        elif self.is_additive:
-            normal = sums
         else:
             # X'P X is X'X less what the instruments leave unexplained.
             normal = sums[self._picked[:, None], self._picked]
@@ -102,6 +116,8 @@ class FirstStepCriterion:
         The `others` segments help to estimate the parameters that do not change. `jointly`
         gives the statistic of the whole partition against no break at all.
         """
+        if self._of_squares is not None and not jointly:
+            return self._of_squares.path(start, stop, splits, others)
         before = self.sums.before(start)[..., None]
         after = self.sums.before(stop)[..., None]
         rest = [self.of_regimes(pair) for pair in others]

@@ -94,7 +94,9 @@ class _MomentProjection(Projection):
             return Projection.of(base).as_regression(errors).with_column(time - time[0])
         whitened = orthonormalize(self.scores()[: self.n_changing], floor=_NEGLIGIBLE)
         series = whitened.weights.T @ self.scores(errors)[: self.n_changing]
-        return ErrorRegression(series, np.ones((1, self.model.n_rows)), 1)
+        scales = self.model.row_scales
+        design = np.ones(self.model.n_rows) if scales is None else scales
+        return ErrorRegression(series, design[None], 1)
 
     def response(self, left: Array, right: Array) -> RunningSums:
         model = self.model

@@ -83,6 +83,8 @@ class AnyScaleScanner:
         noise = self.noise
         if not noise.model.is_affine or noise.regression.regressors is not None:
             return False
+        if noise.linear.squares is not None:
+            return False
         return noise.fitted.is_dependent or noise.linear.drift is not None
 
     def one_break(self, segment: Segment) -> Verdict | None:

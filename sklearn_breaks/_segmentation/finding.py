@@ -1,13 +1,14 @@
 """From a bound model and a detector's options to its breaks, whichever the search."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans.allowed_breaks import count_breaks, too_many_breaks
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks, count_breaks, too_many_breaks
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.splitter import Partition, Segment
@@ -20,7 +21,7 @@ from sklearn_breaks._segmentation.limits import (
     warn_of_unproven_jumps,
 )
 from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.profiles import date_reaches
+from sklearn_breaks._segmentation.profiles import date_reaches, short_panel_reaches
 from sklearn_breaks._segmentation.scanner import DATING_STATISTICS, SegmentScanner
 from sklearn_breaks._segmentation.searches import SEARCHES
 from sklearn_breaks._segmentation.searches.base import Found, Search, SegmentTest
@@ -45,6 +46,7 @@ class SearchResult:
     is_optimal: bool
     min_size: int
     n_failed: int
+    any_break: Callable[[], float]  # the p-value of no break at all; NaN if none would fit
 
 
 def check_options(options: SearchOptions) -> None:
@@ -76,6 +78,8 @@ def find_breaks(
     bound: BoundModel, options: SearchOptions, workers: Workers, seed: int = 0
 ) -> SearchResult:
     """Run the search that the options name. They must have passed `check_options`."""
+    if bound.model.short_panel is not None:
+        return _find_in_short_panel(bound, options, workers)
     cuts = bound.cuts(options.share, options.min_size) if options.has_limit else bound.noise.cuts
     if options.is_default_search:
         bound = bound.without_outliers()
@@ -93,11 +97,43 @@ def find_breaks(
     if options.has_limit:
         free = free_search(bound)
 
+    found = _run(search, cuts)
+    held = []
+    if options.has_limit and options.n_breaks != 0 and cuts.capacity():
+        held = held_places(free, found.partition, cuts, options.alpha)
+    if held:
+        warn_of_held_places(bound, held, cuts.min_size, _remedy_for_limit(options))
+    elif strays := bound.noise.stray_ends():
+        remedy = "It may also be outliers: add rows, or use end_of_sample_test."
+        warn_of_held_places(bound, strays, cuts.min_size, remedy)
+    if not options.has_limit and options.n_breaks is None and options.max_breaks is None:
+        warn_of_unproven_jumps(free, found.partition)
+    # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
+    is_robust = bound.method.cov == "robust"
+    profiled = bound.has_trend or bound.periods is not None or (is_multiscale and is_robust)
+    reaches = date_reaches(bound, found.partition, free.any_scale, held, profiled)
+    return replace(found, reaches=reaches)
+
+
+def _find_in_short_panel(
+    bound: BoundModel, options: SearchOptions, workers: Workers
+) -> SearchResult:
+    """Search a panel whose test needs no model of the noise, and allows regimes of any length."""
+    free = replace(bound.cuts(options.share), min_size=bound.rows_needed)
+    cuts = bound.cuts(options.share, options.min_size) if options.has_limit else free
+    scanner = SegmentScanner(bound, cuts, OneBreakTest(bound.method), workers)
+    found = _run(SEARCHES[options.search](scanner, options), cuts)
+    reaches = short_panel_reaches(bound, found.partition)
+    return replace(found, reaches=reaches)
+
+
+def _run(search: Search, cuts: AllowedBreaks) -> SearchResult:
+    """Return what the search finds, as yet without intervals."""
     criterion_values = None
-    if options.n_breaks is not None:
-        found = _with_count(search, options.n_breaks)
+    if search.options.n_breaks is not None:
+        found = _with_count(search, search.options.n_breaks)
     elif not cuts.capacity():
-        warn(f"{bound.too_short(cuts)} No break is reported.", ShortSampleWarning)
+        warn(f"{search.scanner.bound.too_short(cuts)} No break is reported.", ShortSampleWarning)
         found = Found(search.scanner.splitter.whole())
     else:
         found, criterion_values = _count_and_date(search)
@@ -105,28 +141,27 @@ def find_breaks(
     tested_in = found.tested_in or found.partition.neighbourhoods
     pvalues = np.array([search.pvalue(segment) for segment in tested_in])
     search.scanner.failures.warn()
-    held = []
-    if options.has_limit and options.n_breaks != 0 and cuts.capacity():
-        held = held_places(free, found.partition, cuts, options.alpha)
-    if held:
-        warn_of_held_places(bound.sample, held, cuts.min_size, _remedy_for_limit(options))
-    elif strays := bound.noise.stray_ends():
-        remedy = "It may also be outliers: add rows, or use end_of_sample_test."
-        warn_of_held_places(bound.sample, strays, cuts.min_size, remedy)
-    if not options.has_limit and options.n_breaks is None and options.max_breaks is None:
-        warn_of_unproven_jumps(free, found.partition)
-    # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
-    profiled = bound.has_trend or (is_multiscale and bound.method.cov == "robust")
     return SearchResult(
         partition=found.partition,
-        reaches=date_reaches(bound, found.partition, free.any_scale, held, profiled),
+        reaches=[],
         pvalues=pvalues,
-        tests=search.tests,
+        tests=dict(search.tests),
         criterion_values=criterion_values,
         is_optimal=found.is_optimal,
         min_size=search.cuts.min_size,
         n_failed=search.scanner.failures.n_failed,
+        any_break=partial(_pvalue_of_no_break, search, pvalues),
     )
+
+
+def _pvalue_of_no_break(search: Search, pvalues: Array) -> float:
+    """Return the whole sample's p-value, or that of a break which its neighbours hid from it."""
+    cuts = search.cuts
+    if not cuts.capacity():
+        return np.nan
+    # A segment that the data chose is one of fewer than n**2.
+    chosen = pvalues * cuts.n_rows**2
+    return float(np.nanmin([1.0, search.pvalue_of_whole(), *chosen]))
 
 
 def _remedy_for_limit(options: SearchOptions) -> str:
@@ -138,7 +173,10 @@ def _remedy_for_limit(options: SearchOptions) -> str:
 def _with_count(search: Search, n_breaks: int) -> Found:
     cuts = search.limits
     if n_breaks > cuts.capacity():
-        raise ValueError(too_many_breaks("n_breaks", n_breaks, cuts.capacity(), cuts.min_size))
+        steps = search.scanner.bound.steps if cuts.n_rows == search.cuts.n_rows else "rows"
+        raise ValueError(
+            too_many_breaks("n_breaks", n_breaks, cuts.capacity(), cuts.min_size, steps)
+        )
     found = search.with_count(n_breaks)
     if found.partition.n_breaks < n_breaks:
         raise ValueError(

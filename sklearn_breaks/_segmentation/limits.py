@@ -62,14 +62,14 @@ def warn_of_breaks_in_the_trim(bound: BoundModel, cuts: AllowedBreaks) -> None:
         free = free_search(bound)
         if are_all_trimmed(dates := free.by_tests(most=cuts.n_rows).partition.edges[1:-1]):
             remedy = "Lower trim, or use BreakDetector, which looks everywhere."
-            warn_of_held_places(bound.sample, list(dates), cuts.min_size, remedy)
+            warn_of_held_places(bound, list(dates), cuts.min_size, remedy)
 
 
-def warn_of_held_places(sample: Sample, rows: list[int], min_size: int, remedy: str) -> None:
-    shown = _labels(sample, rows)
+def warn_of_held_places(bound: BoundModel, rows: list[int], min_size: int, remedy: str) -> None:
+    shown = _labels(bound.sample, rows)
     warn(
         f"The data point to a break at {shown}, which is ruled out because regimes must have "
-        f"{min_size} rows. It is therefore missed or misdated. {remedy}",
+        f"{min_size} {bound.steps}. It is therefore missed or misdated. {remedy}",
         BreakLimitWarning,
     )
 

@@ -28,6 +28,10 @@ class SearchOptions:
         return chosen == ("sequential", "test", "auto", 0)
 
     @property
+    def has_default_test(self) -> bool:
+        return (self.criterion, self.statistic, self.n_bootstrap) == ("test", "auto", 0)
+
+    @property
     def has_limit(self) -> bool:
         """Whether `share` or `min_size` is a hard limit on the length of regimes."""
         return not (self.is_default_search and self.trim == "auto" and self.min_size is None)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._scans.short_panel import ShortPanelScan
 from sklearn_breaks._scans.splitter import Partition, Segment
 from sklearn_breaks._segmentation.any_scale import AnyScaleScanner
 from sklearn_breaks._segmentation.intervals import Reach, Stretch, Widest, date_errors
@@ -70,7 +71,22 @@ def date_profile(scanner: AnyScaleScanner, segment: Segment, date: int) -> DateP
     # The path has the shape of the likelihood, and the contrast test has its robust scale.
     height = scanner.evidence(segment, peak, segment[1]).wald
     falls = height * (1 - path / max(path.max(), 1e-300))
-    offsets = splits - date
+    return _profile(falls, splits - date)
+
+
+def short_panel_reaches(bound: BoundModel, partition: Partition) -> list[Reach]:
+    """Return each break's profile over every period between its neighbours, whatever the limits."""
+    panel = bound.model.short_panel
+    assert panel is not None
+    reaches: list[Reach] = []
+    for (start, stop), date in zip(partition.neighbourhoods, partition.edges[1:], strict=False):
+        splits = np.arange(1, stop - start)
+        path = ShortPanelScan(panel.take(slice(start, stop)), splits).likelihood()
+        reaches.append(_profile(path.max() - path, start + splits - date))
+    return reaches
+
+
+def _profile(falls: Array, offsets: Array) -> DateProfile:
     before = _envelope(falls[offsets < 0], -offsets[offsets < 0])
     after = _envelope(falls[offsets > 0][::-1], offsets[offsets > 0][::-1])
     return DateProfile((before[0], after[0]), (before[1], after[1]))

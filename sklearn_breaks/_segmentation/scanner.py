@@ -13,6 +13,7 @@ from sklearn_breaks._scans.coarse_to_fine import thinned
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
+from sklearn_breaks._scans.short_panel import ShortPanelScan
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
 from sklearn_breaks._scans.statistics import STATISTICS
 from sklearn_breaks._segmentation.dating import anchored_path, exhaustive_path
@@ -47,7 +48,9 @@ class SegmentScanner:
         self.criterion = bound.criterion
         self.splitter = Splitter.of(self.criterion, cuts)
         self.is_closed_form = bound.model.is_affine and dating not in ("wald", "lm")
-        if not self.is_closed_form:
+        if bound.model.short_panel is not None:
+            self.splitter = Splitter(self._date_short_panel, cuts)
+        elif not self.is_closed_form:
             self.splitter = Splitter(self._date, cuts)
         self.splitter.say = workers.say
 
@@ -80,6 +83,13 @@ class SegmentScanner:
             values, status = exhaustive_path(model, method, splits, self.workers)
         self.failures.add(status)
         return values
+
+    def _date_short_panel(
+        self, start: int, stop: int, splits: Array, others: Sequence[Segment]
+    ) -> Array:
+        panel = self.bound.model.short_panel
+        assert panel is not None
+        return ShortPanelScan(panel.take(slice(start, stop)), splits - start).likelihood()
 
     def log_pvalue(self, segment: Segment) -> float | None:
         """Test a segment for a break, or return None if it cannot be split or fitted."""

@@ -79,7 +79,11 @@ class TimeTerms:
         errors = model.own_errors()
         if self.season is not None:
             errors = errors + self.season(self.time)
-        return replace(Projection.of(model).as_regression(), errors=errors)
+        regression = replace(Projection.of(model).as_regression(), errors=errors)
+        if (scales := model.row_scales) is None:
+            return regression
+        regressors = None if regression.regressors is None else regression.regressors / scales
+        return replace(regression, design=regression.design / scales, regressors=regressors)
 
 
 def check_time_options(noise: Any, trend: Any, season: Any) -> None:
@@ -121,7 +125,8 @@ def add_time_terms(bound: BoundModel, noise: Any, trend: Any, season: Any) -> Ti
 
 def warn_if_trending(terms: TimeTerms, n_breaks: int) -> None:
     """Warn if breaks that were found with no trend in the model may be the steps of one."""
-    if terms.bound.noise.prefers_trend(terms.time, n_breaks):
+    bound = terms.bound
+    if bound.model.short_panel is None and bound.noise.prefers_trend(terms.time, n_breaks):
         warn(
             "A trend explains these data at least as well as the breaks do, so they may be the "
             "steps of a gradual change. Set trend=True, or trend='auto', to find out.",

@@ -13,6 +13,7 @@ from sklearn_breaks._scans.splitter import Partition
 from sklearn_breaks._segmentation.finding import SearchResult, find_breaks
 from sklearn_breaks._segmentation.intervals import Reach
 from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.row_errors import row_error_sizes
 from sklearn_breaks._solvers import GMMMethod
 
 # A variance break whose interval at this level holds a break in the parameters is that break.
@@ -34,6 +35,8 @@ def find_breaks_with_variance(
     sizes = _innovation_sizes(bound, of_parameters.partition)
     of_variance = find_breaks(sizes, options, workers, seed)
 
+    tests = of_parameters.any_break, of_variance.any_break
+    of_parameters = replace(of_parameters, any_break=lambda: min(1.0, *(2 * p() for p in tests)))
     breaks = _breaks(of_parameters, is_variance=False)
     if options.n_breaks is not None:
         return _merged(of_parameters, sorted(breaks + _breaks(of_variance, True)), options.n_breaks)
@@ -46,10 +49,12 @@ def find_breaks_with_variance(
 
 
 def _innovation_sizes(bound: BoundModel, partition: Partition) -> BoundModel:
+    if (of_rows := row_error_sizes(bound, partition.edges)) is not None:
+        return of_rows
     noise = bound.noise
     innovations = whiten_each(noise.fitted.whiteners, noise.errors_of(partition.edges).errors)
     model = mean_model(np.abs(innovations), np.ones(len(innovations), dtype=bool))
-    return replace(bound, model=model, method=GMMMethod(), n_absorbed=0)
+    return replace(bound, model=model, method=GMMMethod(), n_absorbed=0, periods=None)
 
 
 class _Break(NamedTuple):

@@ -68,6 +68,9 @@ class GELMethod:
         cov = "robust" if self.smoothing is None else HAC()
         return GMMMethod(cov=cov, max_iter=self.max_iter, tol=self.tol)
 
+    def without_lags(self) -> Self:
+        return replace(self, smoothing=None, smoother=Smoother())
+
     def for_probabilities(self) -> Self:
         return self
 

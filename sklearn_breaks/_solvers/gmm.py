@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from sklearn_breaks._covariance import HAC, LongRun, tune_long_run
+from sklearn_breaks._covariance import HAC, LongRun
 from sklearn_breaks._covariance.kernels import convolve
 from sklearn_breaks._linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._moments import MomentModel, RowWindows, Windows
@@ -47,7 +47,7 @@ class GMMMethod:
         return self.tuned_on(model.at_origin()) if isinstance(self.cov, HAC) else self
 
     def tuned_on(self, moments: Array) -> Self:
-        return replace(self, long_run=tune_long_run(self.cov, moments))
+        return replace(self, long_run=self.long_run.tuned(self.cov, moments))
 
     def efficient(self) -> Self:
         """Return the method that tests use: two steps or more, whatever the moments' units."""
@@ -57,6 +57,10 @@ class GMMMethod:
     def as_gmm(self) -> Self:
         """Return GMM with a variance that allows for what this method allows for."""
         return self
+
+    def without_lags(self) -> Self:
+        """Return the method for rows whose order says nothing of their dependence."""
+        return replace(self, cov="robust", long_run=LongRun())
 
     def for_probabilities(self) -> Self:
         """Probabilities weigh the rows as they are, so a kernel must do all the work."""

@@ -39,7 +39,7 @@ class RegimeTests:
         table = tabulate({str(index): test for index, test in enumerate(tests)})
         table.insert(0, "first", sample.labels[sample.position_of(starts)])
         table.insert(1, "last", sample.labels[sample.positions[stops - 1]])
-        table.insert(2, "rows", stops - starts)
+        table.insert(2, "rows", bound.first_rows()[stops] - bound.first_rows()[starts])
         table["fails"] = table["p-value"] < self.level
         self.table = table.reset_index(drop=True)
 

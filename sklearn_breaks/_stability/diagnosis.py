@@ -77,6 +77,7 @@ def diagnose(
     trend: bool | str = False,
     season: Any = None,
     time: Any = None,
+    unit: Any = None,
     missing: str = "raise",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -99,7 +100,7 @@ def diagnose(
     trim : float or "auto", default=0.15
         The shortest regime, as a share of the sample. With "auto" the breaks are those of
         `BreakDetector`, and the two tests that are returned use 0.15.
-    noise, trend, season, time, missing, n_jobs, verbose
+    noise, trend, season, time, unit, missing, n_jobs, verbose
         As in `stability_test`.
 
     Returns
@@ -116,7 +117,8 @@ def diagnose(
     'parameter change'
     """
     check_between("alpha", alpha, 0, 1)
-    bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
+    bound = BoundModel.read(estimator, X, y, time=time, missing=missing, unit=unit)
+    bound = bound.by_period(noise, by_unit=True)
     terms = add_time_terms(bound, noise, trend, season)
     bound = terms.bound
     options = SearchOptions(trim=trim)

@@ -132,16 +132,18 @@ def multiple_break_test(
     check_count("max_breaks", max_breaks, 1, optional=True)
     check_between("alpha", alpha, 0, 1)
     kind, sample = read_for(estimator, X, y, time=time, missing=missing)
-    bound = BoundModel.bind(kind, sample, changing)
+    bound = BoundModel.bind(kind, sample, changing).by_period(keep_rows=True)
     cuts = bound.cuts(trim)
     # The limit laws take the share itself, which row counts only approximate.
     share = max(trim, bound.rows_needed / cuts.n_rows)
     capacity = min(cuts.capacity(), max(int(1 / share + 1e-9) - 1, 0))
     if capacity < (max_breaks or 1):
-        raise ValueError(too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size))
+        raise ValueError(
+            too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size, bound.steps)
+        )
     if bound.method.cov != "homoskedastic" and cuts.min_size < 5 * bound.model.n_moments:
         warn(
-            f"Regimes of {cuts.min_size} rows are too short to estimate the variance of "
+            f"Regimes of {cuts.min_size} {bound.steps} are too short to estimate the variance of "
             f"{bound.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
             "use cov='homoskedastic' or BreakDetector's default test.",
             ShortSampleWarning,

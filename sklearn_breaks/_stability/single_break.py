@@ -112,6 +112,7 @@ def stability_test(
     trend: bool | str = False,
     season: Any = None,
     time: Any = None,
+    unit: Any = None,
     missing: str = "raise",
     n_bootstrap: int = 0,
     n_jobs: int | None = None,
@@ -165,6 +166,8 @@ def stability_test(
         more parameter that may change.
     time : str or int, optional
         The column, or "index", that orders the rows. A date index does so by default.
+    unit : str or int, optional
+        The column or index level that names a panel's units, each of which has its own intercept.
     missing : {"raise", "drop"}, default="raise"
         Whether rows with missing values are an error or are left out.
     n_bootstrap : int, default=0
@@ -190,7 +193,10 @@ def stability_test(
     >>> result.pvalue < 0.001, result.df
     (True, 2)
     """
-    bound = BoundModel.read(estimator, X, y, time=time, missing=missing, changing=changing)
+    bound = BoundModel.read(
+        estimator, X, y, time=time, missing=missing, changing=changing, unit=unit
+    )
+    bound = bound.by_period(noise, by_unit=statistic == "auto" and not n_bootstrap)
     bound = add_time_terms(bound, noise, trend, season).bound
     test = OneBreakTest(
         bound.method, hypothesis, statistic, functional, n_bootstrap, bound.independent
@@ -209,7 +215,8 @@ def stability_test(
             weighted = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
             return run_test(bound, test, weighted, workers, seed)
         result = run_test(bound, test, cuts, workers, seed)
-        if statistic == "auto" and hypothesis in ("parameters", "all"):
+        has_noise_model = statistic == "auto" and bound.model.short_panel is None
+        if has_noise_model and hypothesis in ("parameters", "all"):
             warn_of_breaks_in_the_trim(bound, cuts)
         return result
     return run_test_at(bound, test, _known_split(bound, at), workers, seed)
@@ -231,16 +238,17 @@ def _check_combination(
 
 
 def _known_split(bound: BoundModel, at: Any) -> int:
+    rows = (bound.periods or bound).sample
+    if rows.row_at(at, "at") not in rows.regime_starts():
+        raise ValueError(f"at={at!r} separates rows with the same timestamp. Give a date instead.")
     row = bound.sample.row_at(at, "at")
     n = len(bound.sample)
     needed = bound.rows_needed
     if not needed <= row <= n - needed:
         raise ValueError(
-            f"at={at!r} leaves {row} rows before the break and {n - row} after it, but each side "
-            f"needs {needed}. For a break near either end, use end_of_sample_test."
+            f"at={at!r} leaves {row} {bound.steps} before the break and {n - row} after it, but "
+            f"each side needs {needed}. For a break near either end, use end_of_sample_test."
         )
-    if row not in bound.sample.regime_starts():
-        raise ValueError(f"at={at!r} separates rows with the same timestamp. Give a date instead.")
     return row
 
 

@@ -63,7 +63,7 @@ def sowell_test(
     check_choice("hypothesis", hypothesis, HYPOTHESES)
     check_choice("statistic", statistic, ("L", "E"))
     check_distance(distance, statistic == "E", "statistic='E'")
-    bound = BoundModel.read(estimator, X, y, time=time, missing=missing)
+    bound = BoundModel.read(estimator, X, y, time=time, missing=missing).by_period()
     model = bound.model
     if hypothesis != "parameters":
         bound.require_overidentified()

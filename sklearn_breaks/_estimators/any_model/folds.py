@@ -13,6 +13,14 @@ N_FOLDS = 3
 _MOST_RARE_SHARE = 0.05
 
 
+def folds_of(sample: Sample) -> Array:
+    """Return each row's fold. Rows that share a time share their noise, and so their fold."""
+    clusters = sample.clusters
+    if clusters is None or clusters.n_periods < 2 * N_FOLDS:
+        return assign_folds(len(sample))
+    return clusters.spread(assign_folds(clusters.n_periods))
+
+
 def assign_folds(n_rows: int) -> Array:
     """Deal short blocks of rows to the folds, so that each fold spans the whole sample.
 

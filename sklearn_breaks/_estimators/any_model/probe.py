@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sklearn_breaks._estimators.any_model import capabilities, outputs
 from sklearn_breaks._estimators.any_model.directions import Direction, choose_directions, evaluate
-from sklearn_breaks._estimators.any_model.folds import N_FOLDS, always_trained_on, assign_folds
+from sklearn_breaks._estimators.any_model.folds import N_FOLDS, always_trained_on, folds_of
 from sklearn_breaks._estimators.any_model.outputs import Scorer
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._typing import Array
@@ -110,7 +110,7 @@ def cross_fit(estimator: Any, sample: Sample, columns: Array | None = None) -> t
         folds = np.zeros(len(sample), dtype=np.intp)
         scorers = [Scorer(estimator, classes)]
     else:
-        folds = assign_folds(len(sample))
+        folds = folds_of(sample)
         scorers = _fit_folds(estimator, sample, classes, folds)
     scores = _scores(scorers, sample, folds)
     calibrator = None

@@ -11,7 +11,7 @@ from scipy import special
 from sklearn_breaks._estimators.first_stage import is_identified
 from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
 from sklearn_breaks._estimators.inference import Solution
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
 from sklearn_breaks._estimators.robust_sets import EVERYTHING
 from sklearn_breaks._estimators.s_statistic import Intervals
 from sklearn_breaks._estimators.scoring import r2
@@ -52,6 +52,7 @@ class LinearKind(MomentKind):
     target: TargetUse = "required"
     has_residuals = True
     refits_by_2sls = True
+    units: UnitUse = "absorbed"
 
     @property
     def _n_intercepts(self) -> int:
@@ -124,7 +125,8 @@ class LinearKind(MomentKind):
         if first_stage is not None:
             return first_stage.confidence_set(index, level)
         estimate = float(fitted.params_[index])
-        margin = float(special.ndtri((1 + level) / 2) * fitted.std_errors_[index])
+        quantile = special.stdtrit(state_of(fitted).df, (1 + level) / 2)
+        margin = float(quantile * fitted.std_errors_[index])
         return [EVERYTHING if np.isnan(margin) else (estimate - margin, estimate + margin)]
 
     def extend_summary(

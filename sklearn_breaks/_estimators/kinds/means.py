@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from sklearn_breaks._estimators.kinds.function import FunctionKind
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
 from sklearn_breaks._estimators.scoring import r2
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._moments import MomentModel
@@ -14,6 +14,7 @@ from sklearn_breaks._typing import Array
 
 class MeansKind(FunctionKind):
     target: TargetUse = "unused"
+    units: UnitUse = "absorbed"
 
     def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
         table = sample.table

@@ -22,7 +22,7 @@ from sklearn_breaks._estimators.any_model.moments import (
 )
 from sklearn_breaks._estimators.any_model.probe import CALIBRATION, LEVEL, Errors, Probe, cross_fit
 from sklearn_breaks._estimators.any_model.time_tracking import warn_if_time_is_learnt
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
 from sklearn_breaks._estimators.scoring import accuracy, r2
 from sklearn_breaks._input import Sample, Table, read_sample, read_table, resolve, select
 from sklearn_breaks._input.labels import encode_labels
@@ -45,6 +45,7 @@ class _Binding(NamedTuple):
 
 class PredictorKind:
     target: TargetUse = "required"
+    units: UnitUse = "added"
     uses_time_order = False
     has_residuals = True
     refits_by_2sls = True

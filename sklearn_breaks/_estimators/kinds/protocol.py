@@ -11,6 +11,7 @@ from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
 
 TargetUse = Literal["required", "optional", "unused"]
+UnitUse = Literal["absorbed", "added", "unsupported"]
 
 
 class FittedModel(Protocol):
@@ -50,6 +51,10 @@ class ModelKind(Protocol):
     @property
     def target(self) -> TargetUse:
         """Whether the model takes a y."""
+
+    @property
+    def units(self) -> UnitUse:
+        """Whether a panel's unit effects are taken out before the fit, or added after it."""
 
     @property
     def uses_time_order(self) -> bool:

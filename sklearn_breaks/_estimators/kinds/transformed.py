@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from sklearn_breaks._estimators.kinds.predictor import PredictorKind
-from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind, Part
+from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind, Part, UnitUse
 from sklearn_breaks._input import Sample, Table, read_table
 from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._solvers import Method
@@ -50,6 +50,8 @@ class _Prepared(NamedTuple):
 
 class TransformedKind:
     """The earlier steps are fitted once, to all rows, so that regimes share their columns."""
+
+    units: UnitUse = "unsupported"
 
     def __init__(self, pipeline: Pipeline, last: ModelKind) -> None:
         self.estimator = pipeline

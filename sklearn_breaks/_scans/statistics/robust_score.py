@@ -8,6 +8,7 @@ from sklearn_breaks._scans.paths import (
     Path,
 )
 from sklearn_breaks._scans.score import calibrate, score_path
+from sklearn_breaks._scans.short_panel import ShortPanelScan
 from sklearn_breaks._scans.statistics.base import Statistic
 from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
@@ -27,6 +28,8 @@ class _RobustScore(Statistic):
         workers: Workers,
         persistence: Persistence | None = None,
     ) -> Path:
+        if model.short_panel is not None:
+            return ShortPanelScan(model.short_panel, splits).path()
         assert persistence is not None
         values, df = score_path(model.linearize(), splits, persistence.inflation)
         return Path.without_fits(calibrate(values, df, splits, model.n_rows), df)

@@ -63,6 +63,10 @@ class Search(ABC):
     def pvalue(self, segment: Segment) -> float:
         return self.scanner.pvalue(segment)
 
+    def pvalue_of_whole(self) -> float:
+        """Return the p-value of every test that looks for the first breaks in the whole sample."""
+        return self.pvalue((0, self.cuts.n_rows))
+
     def for_each_count(self, most: int) -> list[Found]:
         """Return answers with 0, 1, 2... breaks, for an information criterion to compare."""
         return [self.with_count(n_breaks) for n_breaks in range(most + 1)]

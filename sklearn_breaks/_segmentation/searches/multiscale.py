@@ -70,6 +70,10 @@ class MultiscaleSearch(Search):
         verdict = self.any_scale.one_break(segment)
         return np.nan if verdict is None else verdict.pvalue
 
+    def pvalue_of_whole(self) -> float:
+        pulse = self.any_scale.best_pulse((0, self.cuts.n_rows))
+        return float(np.fmin(super().pvalue_of_whole(), 1.0 if pulse is None else pulse.pvalue))
+
     def with_count(self, n_breaks: int) -> Found:
         partition = self._at_most(self._from_pilot(), n_breaks)
         while partition.n_breaks < n_breaks:

@@ -1,0 +1,96 @@
+"""From a detector's sample to its breaks and its regimes' models, through periods if need be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks._detectors.time_effects import TimeEffects, less_effects
+from sklearn_breaks._estimators import FittedModel, ModelKind
+from sklearn_breaks._estimators.panels import UnitIntercepts, fit_panel_regimes
+from sklearn_breaks._input import Sample
+from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._parallel import Workers
+from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._segmentation.finding import SearchResult, find_breaks
+from sklearn_breaks._segmentation.options import SearchOptions
+from sklearn_breaks._segmentation.time_terms import TimeTerms, add_time_terms, warn_if_trending
+from sklearn_breaks._segmentation.variance import find_breaks_with_variance
+from sklearn_breaks._stability.single_break import draw_seed
+from sklearn_breaks._warn import holding_warnings, warn
+
+
+@dataclass(frozen=True)
+class Searched:
+    """What a search leaves behind. Where rows share times, its own rows are the periods."""
+
+    terms: TimeTerms
+    found: SearchResult
+    is_variance: list[bool]  # whether each break is in the variance alone
+    effects: TimeEffects | None = None
+    # The rows' model, unless they are a panel's: its regimes have no use for it, and it is large.
+    model: MomentModel | None = None
+
+    @property
+    def bound(self) -> BoundModel:
+        return self.terms.bound
+
+    @property
+    def edges(self) -> tuple[int, ...]:
+        return self.found.partition.edges
+
+
+def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> Searched:
+    """Find the breaks. A panel is searched twice, as unknown breaks bias its units' effects."""
+    given = BoundModel.bind(kind, sample, detector.changing)
+    with holding_warnings() as held:
+        searched = _search_once(detector, given, options)
+    is_short_panel = searched.bound.model.short_panel is not None
+    is_panel = sample.table.units is not None
+    if is_panel and searched.found.partition.n_breaks and not is_short_panel:
+        searched = _search_once(detector, given, options, searched.edges)
+    else:
+        for warning in held:
+            warn(*warning)
+    n_breaks = searched.is_variance.count(False)
+    if n_breaks and detector.n_breaks is None and not detector.trend:
+        warn_if_trending(searched.terms, n_breaks)
+    effects = TimeEffects.fit(searched.terms, searched.edges, given)
+    return replace(searched, effects=effects, model=None if is_panel else given.model)
+
+
+def _search_once(
+    detector: Any, given: BoundModel, options: SearchOptions, edges: Sequence[int] | None = None
+) -> Searched:
+    bound = given.by_period(
+        detector.noise,
+        by_unit=options.has_default_test,
+        keep_rows=detector.variance or options.search == "global",
+        edges=edges,
+    )
+    terms = add_time_terms(bound, detector.noise, detector.trend, detector.season)
+    workers = Workers(detector.n_jobs, detector.verbose)
+    seed = draw_seed(detector.random_state, detector.n_bootstrap)
+    if detector.variance:
+        return Searched(terms, *find_breaks_with_variance(terms.bound, options, workers, seed))
+    found = find_breaks(terms.bound, options, workers, seed)
+    return Searched(terms, found, [False] * found.partition.n_breaks)
+
+
+def fit_regimes(
+    kind: ModelKind, sample: Sample, searched: Searched, changing: Any
+) -> tuple[Sequence[FittedModel], UnitIntercepts | None]:
+    """Fit the regimes' models to what the trend and the season leave."""
+    edges = searched.edges
+    starts = searched.bound.first_rows()
+    model = searched.model
+    if searched.effects is not None and searched.effects.adds_up:
+        regimes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
+        amounts = searched.effects.at(searched.terms.time, regimes)
+        sample = less_effects(sample, amounts.repeat(np.diff(starts), axis=1))
+        model = None
+    rows = starts[list(edges)].tolist()
+    if sample.table.units is not None:
+        return fit_panel_regimes(kind, sample, searched.terms.given.model, rows, changing)
+    return kind.fit_regimes(sample, model or kind.bind(sample, changing), rows), None
