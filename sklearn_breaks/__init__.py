@@ -8,6 +8,7 @@ if _typing.TYPE_CHECKING:
     from sklearn_breaks._covariance import HAC
     from sklearn_breaks._detectors.classifier import SegmentedClassifier
     from sklearn_breaks._detectors.detector import BreakDetector
+    from sklearn_breaks._detectors.grouped import GroupedBreakDetector
     from sklearn_breaks._detectors.monitor import DriftMonitor
     from sklearn_breaks._detectors.segmented import SegmentedRegressor
     from sklearn_breaks._detectors.weighted import BreakWeighted
@@ -30,6 +31,7 @@ __all__ = [
     "DriftMonitor",
     "GELRegressor",
     "GMMRegressor",
+    "GroupedBreakDetector",
     "ResidualMoments",
     "SegmentedClassifier",
     "SegmentedRegressor",
@@ -55,6 +57,7 @@ _HOMES = {
     "GELRegressor": "_estimators",
     "GMM": "_estimators",
     "GMMRegressor": "_estimators",
+    "GroupedBreakDetector": "_detectors.grouped",
     "HAC": "_covariance",
     "ResidualMoments": "_moments",
     "SegmentedClassifier": "_detectors.classifier",

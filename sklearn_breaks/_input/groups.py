@@ -1,0 +1,94 @@
+"""Sorting the caller's rows into groups, without reading them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._input import frames
+from sklearn_breaks._input.units import encode, read_key, without_columns
+from sklearn_breaks._typing import Array
+
+
+class Batch(NamedTuple):
+    """The rows of a few groups and no others, one group after another."""
+
+    X: Any
+    extras: dict[str, Array]  # y and the like
+    starts: Array
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def groups(self) -> Iterator[tuple[Any, dict[str, Array]]]:
+        for rows in map(slice, self.starts, self.starts[1:]):
+            extras = {name: values[rows] for name, values in self.extras.items()}
+            yield frames.take_rows(self.X, rows), extras
+
+
+@dataclass(frozen=True)
+class Groups:
+    """X without the columns that name the groups, and each group's rows in the caller's order."""
+
+    X: Any
+    columns: list[int]  # those left out
+    labels: pd.Index
+    rows: list[Array]
+
+    @classmethod
+    def read(cls, X: Any, by: Any) -> Self:
+        keys = list(by) if isinstance(by, list | tuple) else [by]
+        if not keys:
+            raise ValueError("by names no column. Name the one that tells the groups apart.")
+        values, places = zip(*(read_key(X, key, "by") for key in keys), strict=True)
+        labels, codes = _combinations(values)
+        columns = [place for place in places if place is not None]
+        X = without_columns(X, columns)
+        levels = [key for key, place in zip(keys, places, strict=True) if place is None]
+        if levels:
+            X = X.reset_index(drop=True) if len(levels) == X.index.nlevels else X.droplevel(levels)
+        order = np.argsort(codes, kind="stable")
+        return cls(X, columns, labels, np.split(order, np.bincount(codes).cumsum()[:-1]))
+
+    def batch(self, members: Sequence[int], extras: dict[str, Array]) -> Batch:
+        own = [self.rows[member] for member in members]
+        rows = np.concatenate(own)
+        X = frames.take_rows(self.X, rows)
+        if isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
+            X.index = X.index.remove_unused_levels()
+        starts = np.cumsum([0, *map(len, own)])
+        return Batch(X, {name: values[rows] for name, values in extras.items()}, starts)
+
+
+def _combinations(keys: Sequence[pd.Index]) -> tuple[pd.Index, Array]:
+    """Return the combinations of the keys' values that occur, and each row's place among them."""
+    if not len(keys[0]):
+        raise ValueError("X has 0 samples. Check the filter or split that produced it.")
+    levels, codes = zip(*(encode(key, "by") for key in keys), strict=True)
+    if len(keys) == 1:
+        return levels[0], codes[0]
+    shape = tuple(map(len, levels))
+    found, places = np.unique(np.ravel_multi_index(codes, shape), return_inverse=True)
+    names = [level.name for level in levels]
+    return pd.MultiIndex(levels, np.unravel_index(found, shape), names=names), places
+
+
+def one_a_row(name: str, values: Any, X: Any) -> Array:
+    """Return y, or the like, as an array whose rows are known to match those of X."""
+    has_indexes = isinstance(values, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
+    array = np.asarray(frames.to_pandas(values))
+    if array.shape[:1] != np.shape(X)[:1]:
+        raise ValueError(
+            f"X has {np.shape(X)[0]} rows and {name} has shape {array.shape}: inconsistent numbers "
+            f"of samples. Give one value of {name} for each row of X."
+        )
+    if has_indexes and not X.index.equals(values.index):
+        raise ValueError(
+            f"X and {name} have different indexes, so their rows may not match. Align them with "
+            f"{name}.loc[X.index], or pass {name}.to_numpy() if the rows do match by position."
+        )
+    if array.dtype.kind == "O" and isinstance(values, pd.Series) and values.dtype.kind in "biuf":
+        return values.to_numpy(dtype=float, na_value=np.nan)
+    return array
