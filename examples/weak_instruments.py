@@ -1,11 +1,13 @@
 """Coverage of 95% confidence sets with weak instruments, beside that of the usual interval.
 
-    python examples/weak_instruments.py coverage [--samples 1000]
-    python examples/weak_instruments.py others [--samples 200]
+    python examples/weak_instruments.py STUDY [--samples N]
 
 There are 300 rows and four instruments, whose first-stage coefficients are all `strength`. The
-errors of the two equations have a correlation of 0.9. `coverage` is for the one endogenous
-regressor; `others` is for an exogenous coefficient, and for one of two endogenous ones.
+errors of the two equations have a correlation of 0.9. STUDY is one of:
+
+- ``coverage``: the coefficient of the one endogenous regressor
+- ``clusters``: the same, where the rows of a date share half of every column's variance
+- ``others``: an exogenous coefficient, and one of two endogenous ones
 """
 
 import argparse
@@ -34,13 +36,18 @@ def simulate(errors, strength, endog, seed):
     draws = np.random.default_rng(seed).standard_normal((8, N_ROWS + 50))
     if errors == "AR(0.5)":  # the instruments too, or the moments would be uncorrelated
         draws = signal.lfilter([0.75**0.5], [1, -0.5], draws)
+    dates = None
+    if errors.endswith("dates"):
+        periods = np.arange(N_ROWS) * int(errors.split()[0]) // N_ROWS
+        dates = pd.to_datetime(periods, unit="D")
+        draws[:, 50:] = (draws[:, 50:] + draws[:, periods]) / 2**0.5
     *z, w, u, v, v2 = draws[:, 50:]
     scale = np.sqrt(0.2 + 0.8 * z[0] ** 2) if errors == "heteroskedastic" else 1.0
     w = w + 0.5 * z[1]
     x = w + strength * sum(z) + scale * (0.9 * u + 0.19**0.5 * v)
     x2 = strength * (z[0] + z[1] - z[2] - z[3]) + scale * (0.9 * u + 0.19**0.5 * v2)
     endogenous = [x, x2][: len(endog)]
-    X = pd.DataFrame(np.column_stack([*endogenous, w, *z]), columns=[*endog, "w", *INSTRUMENTS])
+    X = pd.DataFrame(np.column_stack([*endogenous, w, *z]), dates, [*endog, "w", *INSTRUMENTS])
     return X, 1 + x + w + scale * u
 
 
@@ -65,7 +72,7 @@ def rates(errors, cov, strength, endog, name, n_samples):
     return 100 * pd.DataFrame(found).mean()
 
 
-def coverage(n_samples):
+def coverage(n_samples=500):
     return {
         (errors, cov, strength): rates(errors, cov, strength, ["x"], "x", n_samples)
         for errors, cov in DESIGNS
@@ -73,24 +80,29 @@ def coverage(n_samples):
     }
 
 
-def others(n_samples):
+def clusters(n_samples=300):
+    designs = [("10 dates", "robust"), ("50 dates", "robust"), ("50 dates", "hac")]
+    return {design: rates(*design, 0.1, ["x"], "x", n_samples) for design in designs}
+
+
+def others(n_samples=40):
     cases = {"exogenous": (["x"], "w"), "one of two endogenous": (["x", "x2"], "x")}
     return {
-        (case, errors, cov, strength): rates(errors, cov, strength, *cases[case], n_samples)
+        (case, *design): rates(*design, 0.15, *cases[case], n_samples)
         for case in cases
-        for errors, cov in (DESIGNS[0], *DESIGNS[2:])
-        for strength in (0.1, 0.5)
+        for design in (DESIGNS[0], DESIGNS[2])
     }
 
 
 def main():
+    studies = {"coverage": coverage, "clusters": clusters, "others": others}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=["coverage", "others"])
+    parser.add_argument("study", choices=studies)
     parser.add_argument("--samples", type=int)
     args = parser.parse_args()
     warnings.simplefilter("ignore", WeakInstrumentWarning)
-    is_main = args.table == "coverage"
-    rows = coverage(args.samples or 1000) if is_main else others(args.samples or 200)
+    study = studies[args.study]
+    rows = study(args.samples) if args.samples else study()
     print(pd.DataFrame(rows).T.round(1).to_string())
 
 

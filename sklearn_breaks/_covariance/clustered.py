@@ -46,7 +46,7 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
     is_short = n_periods < _FEWEST_CLUSTERS
     if is_short:
         by_period = _at_least(by_period * n_periods / (n_periods - 1), by_row)
-    n_units = _count_units(clusters)
+    n_units = count_units(clusters)
     if n_units < _FEWEST_CLUSTERS or (isinstance(cov, HAC) and not is_short):
         description = f"clustered by {n_periods} periods"
         return ClusteredVariance(by_period, n_periods - 1, long_run.bandwidth, description)
@@ -61,7 +61,7 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
     return ClusteredVariance(matrix, min(n_periods, n_units) - 1, long_run.bandwidth, description)
 
 
-def _count_units(clusters: Clusters) -> int:
+def count_units(clusters: Clusters) -> int:
     return 0 if clusters.units is None else int(np.count_nonzero(np.bincount(clusters.units)))
 
 
@@ -98,7 +98,7 @@ class ClusteredLongRun(LongRun):
 
     def variance(self, moments: Array, inside: Array | None = None) -> Array:
         variance = super().variance(self.clusters.sums(moments))
-        if _count_units(self.clusters) < _FEWEST_CLUSTERS:
+        if count_units(self.clusters) < _FEWEST_CLUSTERS:
             return variance
         sums = self.clusters.unit_sums(moments)
         return variance + sums @ sums.T

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sklearn_breaks._covariance.clustered import ClusteredLongRun, clustered_variance, count_units
+from sklearn_breaks._covariance.clusters import Clusters
 from sklearn_breaks._estimators.robust_sets import EVERYTHING, ReducedForm, format_set
 from sklearn_breaks._estimators.s_statistic import Intervals
 from sklearn_breaks._input.columns import listing
@@ -75,11 +77,12 @@ def is_identified(model: LinearModel) -> bool:
 
 
 def first_stage_of(
-    model: MomentModel, method: Method, names: Array, rows: slice | None = None
+    model: MomentModel, method: Method, names: Array, rows: slice | None, clusters: Clusters | None
 ) -> FirstStage | None:
     """Examine the instruments of a linear model that has endogenous regressors.
 
     `rows` are those of one regime of a joint fit, whose confidence sets rest on them alone.
+    `clusters` are those of the same rows; a panel's units' means have been taken out.
     """
     if not isinstance(model, LinearModel) or model.n_params == model.n_exog:
         return None
@@ -92,10 +95,11 @@ def first_stage_of(
     endogenous = np.flatnonzero(model.endog & model.estimable)
     # A coefficient that the regimes share is estimated from all their rows.
     measured = (own, own_gmm) if model.changing[endogenous].any() else (model, gmm)
-    strength = _strength(*measured, endogenous)
-    if own.n_rows <= own.n_moments:
+    n_absorbed = 0 if clusters is None else max(count_units(clusters) - 1, 0)
+    strength = _strength(*measured, endogenous, n_absorbed * measured[0].n_rows // own.n_rows)
+    if own.n_rows <= own.n_moments + n_absorbed:
         return FirstStage(names, endogenous, strength, None)
-    reduced_form = ReducedForm.of(own, own_gmm)
+    reduced_form = ReducedForm.of(own, own_gmm, n_absorbed)
     reduced_form.basis[_confounded(own, model.estimable & ~own.estimable)] = 0.0
     return FirstStage(names, endogenous, strength, reduced_form)
 
@@ -107,14 +111,14 @@ def _confounded(model: LinearModel, lost: Array) -> Array:
     return (np.abs(shares) > UNIDENTIFIED * sizes[lost]).any(1)
 
 
-def _strength(model: LinearModel, method: GMMMethod, endogenous: Array) -> Array:
+def _strength(model: LinearModel, method: GMMMethod, endogenous: Array, n_absorbed: int) -> Array:
     """Return the conditional F statistics of Sanderson and Windmeijer (2016), and effective ones.
 
     Each measures what the instruments explain of one endogenous regressor beyond the others,
     and with one such regressor is the usual first-stage F.
     """
     table = np.tile([0.0, 0.0, 1.0, 0.0], (len(endogenous), 1))
-    df_residual = model.n_rows - model.n_moments
+    df_residual = max(model.n_rows - model.n_moments - n_absorbed, 0)
     if not is_identified(model):
         return table
     block = model.first_stage[model.n_exog :, model.n_exog :]
@@ -133,7 +137,11 @@ def _strength(model: LinearModel, method: GMMMethod, endogenous: Array) -> Array
         share = np.minimum(np.sum((block @ rest) ** 2) / (rest @ rest), 1.0)
         with np.errstate(all="ignore"):
             f = share / (1 - share) * df_residual / df
-            effective = f / _variance_inflation(instruments, rest @ errors, method)
+            effective = f
+            if method.cov != "homoskedastic":
+                # A robust variance needs no allowance for the units' means.
+                plain = share / (1 - share) * (model.n_rows - model.n_moments) / df
+                effective = plain / _variance_inflation(instruments, rest @ errors, method)
         table[estimable[j]] = share, f, special.fdtrc(df, df_residual, f), effective
     return table
 
@@ -143,8 +151,12 @@ def _variance_inflation(instruments: Array, error: Array, method: GMMMethod) -> 
 
     F over this is the effective F of Montiel Olea and Pflueger (2013).
     """
-    if method.cov == "homoskedastic" or not error.any():
+    if not error.any():
         return 1.0
     moments = instruments * error
-    variance = method.tuned_on(moments).long_run.variance(moments)
+    long_run = method.long_run
+    if isinstance(long_run, ClusteredLongRun) and long_run.clusters.n_periods > 1:
+        variance = clustered_variance(moments, long_run.clusters, method.cov).matrix
+    else:
+        variance = method.tuned_on(moments).long_run.variance(moments)
     return float(np.trace(variance) / (len(instruments) * (error @ error)))

@@ -234,7 +234,9 @@ class MomentKind(ABC):
         layout = self.store_model(sample, model, context)
         sides = solution.problem.sides
         rows = sides[index].rows if len(sides) > 1 else None
-        first_stage = first_stage_of(model, solution.inference_method(), names, rows)
+        first_stage = first_stage_of(
+            model, solution.inference_method(), names, rows, sample.clusters
+        )
         clustering = solution.clustering_of(index)
         whitening = solution.moment_whitening(index)
         set_state(estimator, EstimatorState(whitening, layout, first_stage, clustering))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._covariance.clusters import Clusters
+from sklearn_breaks._estimators.first_stage import first_stage_of
 from sklearn_breaks._estimators.inference import solve
 from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind
 from sklearn_breaks._estimators.state import state_of
@@ -20,7 +21,7 @@ from sklearn_breaks._input import Sample, Table, check_columns
 from sklearn_breaks._input.units import split_units
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._moments.weighted import linear_model
-from sklearn_breaks._solvers import FitBatch
+from sklearn_breaks._solvers import FitBatch, Method
 from sklearn_breaks._typing import Array
 
 # A column that varies this little within units, beside its own size, is constant in each.
@@ -208,4 +209,31 @@ def _fit_with_shared_effects(
         estimator.intercept_ = float(params[0]) if has_level else 0.0
         estimator.coef_ = estimator.params_[int(has_level) :].copy()
         state_of(estimator).clustering = solution.clustering_of(0)
+    if model.endog.any():
+        _judge_instruments(kind, sample, spans, changing, fits, solution.inference_method())
     return fits
+
+
+def _judge_instruments(
+    kind: Any,
+    sample: Sample,
+    spans: list[slice],
+    changing: Any,
+    fits: Sequence[FittedModel],
+    method: Method,
+) -> None:
+    """Examine the instruments within units, since weak ones spoil the estimated effects too."""
+    assert sample.clusters is not None
+    within = kind.bind(_within_regimes(sample, spans, _has_level(kind)), changing)
+    for index, (fit, rows) in enumerate(zip(fits, spans, strict=True)):
+        estimator = fit.estimator
+        state = state_of(estimator)
+        found = first_stage_of(
+            within, method, estimator.param_names_, rows, sample.clusters.take(rows)
+        )
+        if found is None:
+            continue
+        if not (state.first_stage and state.first_stage.weak.any()):
+            found.warn_if_weak(f"In regime {index}: ")
+        state.first_stage = found
+        estimator.first_stage_ = found.table()

@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, special
 
+from sklearn_breaks._covariance.clustered import ClusteredLongRun
+from sklearn_breaks._covariance.clusters import MANY_PERIODS
 from sklearn_breaks._estimators.s_statistic import Intervals, SStatistic
 from sklearn_breaks._moments import LinearModel
 from sklearn_breaks._solvers import GMMMethod
@@ -29,9 +31,10 @@ class ReducedForm:
     variances: Array  # (d, d, q, q): of the same for all instruments, the exogenous ones first
     n_rows: int
     is_homoskedastic: bool
+    n_clusters: int  # the periods, if the variance is clustered by them, and otherwise the rows
 
     @classmethod
-    def of(cls, model: LinearModel, method: GMMMethod) -> Self:
+    def of(cls, model: LinearModel, method: GMMMethod, n_absorbed: int) -> Self:
         """Summarise a model that has more rows than instruments, under a tuned variance."""
         n = model.n_rows
         endogenous = model.regressors[model.n_exog :]
@@ -42,12 +45,14 @@ class ReducedForm:
         sums = series @ model.instruments[model.n_exog :].T / np.sqrt(n)
         is_homoskedastic = method.cov == "homoskedastic"
         if is_homoskedastic:
-            errors = (series @ series.T - sums @ sums.T) / (n - model.n_moments)
+            errors = (series @ series.T - sums @ sums.T) / (n - model.n_moments - n_absorbed)
             variances = np.multiply.outer(errors, np.eye(model.n_moments))
         else:
             variances = _robust_variances(model, method, series) / n
         center = model.origin + model.basis[:, model.n_exog :] @ move
-        return cls(center, scale * model.basis, sums, variances, n, is_homoskedastic)
+        long_run = method.long_run
+        n_clusters = long_run.clusters.n_periods if isinstance(long_run, ClusteredLongRun) else n
+        return cls(center, scale * model.basis, sums, variances, n, is_homoskedastic, n_clusters)
 
     def confidence_set(self, index: int, level: float) -> Intervals:
         """Return the values of one parameter that some values of the others leave unrejected."""
@@ -60,11 +65,18 @@ class ReducedForm:
             # Only then is each free coefficient known to take a degree of freedom with it,
             # however weakly identified (Guggenberger, Kleibergen, Mavroeidis and Chen, 2012).
             df -= n_series - 2
-        if df < 1:
+        if not 0 < df < self.n_clusters:
             return [EVERYTHING]
         center = float(self.center[index])
-        accepted = statistic.accepted(special.chdtri(df, 1 - level))
+        accepted = statistic.accepted(self._critical_value(df, level))
         return [(center + length * low, center + length * high) for low, high in accepted]
+
+    def _critical_value(self, df: int, level: float) -> float:
+        count = self.n_clusters
+        if count >= MANY_PERIODS or count == self.n_rows:
+            return float(special.chdtri(df, 1 - level))
+        # S cannot exceed the number of clusters. As a share of it, S has Hotelling's beta law.
+        return count * float(special.betaincinv(df / 2, (count - df) / 2, level))
 
     def _statistic(self, direction: Array) -> SStatistic:
         """Return the statistic for the coefficient on a unit combination of the regressors."""
