@@ -11,12 +11,14 @@ from sklearn_breaks._estimators.any_model.moments import RIDGE
 from sklearn_breaks._estimators.any_model.probe import Errors
 from sklearn_breaks._typing import Array
 
-# The backtest moves in blocks of the square root of the number of rows, and looks this many ahead.
-_BLOCKS_AHEAD = 1
+# An origin counts half as much as one that is later by this share of the sample.
+_MEMORY = 0.25
 _FEWEST_ORIGINS = 10
 # Forgetting must gain this many standard errors, so that it costs nothing where nothing drifts.
 _DOUBT = 2.0
-_COST = 1.0
+# The share of the user's model's variance that is charged for, beyond the regression's own. In
+# backtests of daily and hourly series, the whole of it kept far too much of the past.
+_COST = 0.1
 
 
 def best_half_life(errors: Errors, regimes: Array, variance: float) -> float:
@@ -25,7 +27,7 @@ def best_half_life(errors: Errors, regimes: Array, variance: float) -> float:
     `variance` is that of the predictions of the user's model, fitted to all the rows.
     """
     n = len(regimes)
-    length = int(np.sqrt(n))
+    length = int(np.sqrt(n))  # the rows between origins, and so the horizon
     half_lives = np.append(np.inf, np.geomspace(length / 2, n / 2, 12))
     found = [
         _backtest(errors.take(regimes == regime), length, half_lives, _COST * variance * n)
@@ -35,8 +37,10 @@ def best_half_life(errors: Errors, regimes: Array, variance: float) -> float:
     if len(losses) < _FEWEST_ORIGINS:
         return np.inf
     gains = losses[:, :1] - losses
-    means = gains.mean(0)
-    is_clear = means > _DOUBT * gains.std(0) / np.sqrt(len(gains))
+    shares = 0.5 ** (np.linspace(1, 0, len(gains)) / _MEMORY)
+    shares /= shares.sum()
+    means = shares @ gains
+    is_clear = means > _DOUBT * np.sqrt(shares**2 @ (gains - means) ** 2)
     return float(half_lives[np.argmax(means)]) if is_clear.any() else np.inf
 
 

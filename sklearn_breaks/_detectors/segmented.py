@@ -20,6 +20,7 @@ from sklearn_breaks._estimators.any_model.capabilities import is_frozen, last_st
 from sklearn_breaks._estimators.scoring import moment_score
 from sklearn_breaks._estimators.state import set_state, state_of
 from sklearn_breaks._input import Table, read_table
+from sklearn_breaks._input.units import split_units
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import once_a_fit, warn
 
@@ -221,8 +222,11 @@ def _suits_least_squares(detector: BreakDetector, X: Any) -> bool:
     """Whether X is a dense table of numbers, whose gaps, if any, may be dropped."""
     if sparse.issparse(X):
         return False
+    time = detector.time
+    if detector.unit is not None:
+        _, X, time = split_units(X, detector.unit, time)
     try:
-        table = read_table(X, detector.time, index_clock=False)
+        table = read_table(X, time, index_clock=False)
     except ValueError:  # if the fault is not the columns' types, the detector will meet it too
         return False
     return detector.missing == "drop" or not table.incomplete().any()

@@ -10,14 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.discounts import row_discounts
-from sklearn_breaks._detectors.regimes import regimes_of
 from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spread
 from sklearn_breaks._estimators.any_model.capabilities import (
     is_frozen,
     is_predictor,
     weight_params,
 )
-from sklearn_breaks._input import Table, read_table
+from sklearn_breaks._input import Table
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import once_a_fit
 
@@ -132,11 +131,7 @@ class BreakWeighted(DetectorWrapper):
     def _read(self, X: Any) -> Table:
         """Read X. Every row is taken to be of the last regime, so none needs a clock."""
         check_is_fitted(self)
-        detector = self.detector_
-        has_time_column = regimes_of(detector).time_column is not None
-        time = detector.time if has_time_column else None
-        table = read_table(X, time, index_clock=False, fitted=self, raw=True)
-        return self._with_gaps(detector, table)
+        return self._read_features(self.detector_, X, fitted=self, needs_times=False)
 
     def _apply(self, method: str, table: Table) -> Array:
         rows = np.flatnonzero(~table.incomplete())

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
@@ -57,8 +57,11 @@ class Training:
         n_rows = len(sample.labels)
         params = {name: _for_rows(value, rows, n_rows) for name, value in self.params.items()}
         target = None if sample.y is None else target_of(sample)[chosen]
-        params |= weight_params(estimator, weights)
-        return clone(estimator).fit(sample.table.rows(rows), target, **params)
+        # Factors are not the caller's metadata, so no step can have been told to ask for them.
+        is_unasked = factors is not None and sample.weights is None and not params
+        with config_context(enable_metadata_routing=False if is_unasked else None):
+            params |= weight_params(estimator, weights)
+            return clone(estimator).fit(sample.table.rows(rows), target, **params)
 
 
 def _for_rows(value: Any, rows: Array, n_rows: int) -> Any:
@@ -199,13 +202,19 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
         self.breakpoints_ = detector.breakpoints_
         self.break_dates_ = detector.break_dates_
 
-    def _read_features(self, detector: BreakDetector, X: Any, fitted: Any) -> Table:
+    def _read_features(
+        self, detector: BreakDetector, X: Any, fitted: Any, *, needs_times: bool = True
+    ) -> Table:
         """Read X, with gaps left for the estimator unless it needs them dropped."""
-        if is_frozen(self.detector) and regimes_of(detector).assigner.needs_clock:
+        regimes = regimes_of(detector)
+        clock = {"time": detector.time, "index_clock": regimes.assigner.needs_clock}
+        if not needs_times and regimes.time_column is None:
+            clock = {"time": None, "index_clock": False}
+        if is_frozen(self.detector) and regimes.assigner.needs_clock and detector.unit is None:
             # Only the times matter, so the columns need not be those that the detector saw.
-            table = read_table(X, detector.time, fitted=fitted, raw=True)
+            table = read_table(X, fitted=fitted, raw=True, **clock)
         else:
-            table = read_features(detector, X, fitted=fitted, missing="drop")
+            table = read_features(detector, X, fitted=fitted, missing="drop", **clock)
         return self._with_gaps(detector, table)
 
     def _with_gaps(self, detector: BreakDetector, table: Table) -> Table:

@@ -178,7 +178,9 @@ def run_window_test(
 ) -> EndOfSampleResult:
     """Test the `size` rows from row `first` on."""
     check_between("alpha", alpha, 0, 1)
-    has_residuals = kind.has_residuals
+    # Several classes or targets have a residual each, and are tested by their moments.
+    has_one_target = np.ndim(sample.y) < 2 and (sample.classes is None or len(sample.classes) < 3)
+    has_residuals = kind.has_residuals and (has_one_target or not sample.table.is_raw)
     if not has_residuals:
         variant = _WITHOUT_RESIDUALS[variant]
         if statistic == "P":

@@ -101,7 +101,7 @@ class RegimeDisplay:
         models = detector.estimators_
         fitted = None
         predicts_series = y is not None or regimes_of(finder).kind.target == "unused"
-        if hasattr(models[0], "predict") and predicts_series:
+        if hasattr(models[0], "predict") and predicts_series and sample.classes is None:
             rows = sample.callers_rows()
             predictors = [Predictor(model) for model in models]
             of_table = sample.in_callers_order(regimes, 0)

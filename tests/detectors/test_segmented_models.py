@@ -227,6 +227,13 @@ def test_a_regime_like_the_last_counts_and_a_short_last_one_borrows():
     np.testing.assert_allclose(model.predict(X), expected.predict(X))
 
 
+def test_weights_fall_with_age_where_the_errors_drift():
+    y = X["a"] + np.linspace(0, 3, N) + 0.3 * RNG.normal(size=N)
+    model = BreakWeighted(Ridge(), detector=BreakDetector(n_breaks=0)).fit(X, y)
+    assert (np.diff(model.sample_weight_[-100:]) > 0).all()
+    assert model.estimator_.intercept_ > 2.5
+
+
 def test_with_no_break_it_is_the_plain_model():
     y = Y - 6 * AFTER
     model = BreakWeighted(Ridge(), detector=BreakDetector(time="day"))
@@ -240,10 +247,19 @@ def test_a_weighted_classifier_forecasts_the_last_regime():
     assert is_classifier(model)
     assert not hasattr(BreakWeighted(Ridge()), "predict_proba")
     folds = TimeSeriesSplit(3, test_size=30)
-    found = cross_validate(model, X.to_numpy(), LABELS, cv=folds, return_estimator=True)
+    with sklearn.config_context(enable_metadata_routing=True):
+        found = cross_validate(model, X.to_numpy(), LABELS, cv=folds, return_estimator=True)
     assert found["test_score"].min() > 0.85
     for fitted in found["estimator"]:
         assert fitted.sample_weight_[:232].max() < 0.1 < fitted.sample_weight_[248:].min()
+
+
+@pytest.mark.parametrize("wrapper", [SegmentedRegressor, BreakWeighted])
+def test_a_panels_time_and_unit_are_not_features(wrapper):
+    panel = X.assign(day=np.arange(N) // 4, store=np.tile(list("pqrs"), N // 4))
+    model = wrapper(Ridge(), detector=BreakDetector(time="day", unit="store")).fit(panel, Y)
+    assert list(model.breakpoints_) == [240]
+    assert model.score(panel[AFTER], Y[AFTER]) > 0.85
 
 
 def test_an_estimator_that_takes_no_weights_is_refused():

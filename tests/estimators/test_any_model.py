@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeClassifier
 
-from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
+from sklearn_breaks import BreakDetector, GMMRegressor, end_of_sample_test, plotting, stability_test
 from sklearn_breaks._estimators import kind_of
 from sklearn_breaks._estimators.any_model.folds import assign_folds
 from sklearn_breaks._scans.noise.outliers import without_outliers
@@ -234,6 +234,20 @@ def test_a_pipeline_that_ends_in_an_instrumented_model_keeps_its_moments():
     np.testing.assert_array_equal(piped.breakpoints_, direct.breakpoints_)
     np.testing.assert_allclose(piped.pvalues_, direct.pvalues_, rtol=1e-6)
     assert piped.score(X, y) == pytest.approx(direct.score(X, y))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_other_tests_and_the_plot_take_a_classifier(n_classes):
+    X, _, rng = draw()
+    codes = labels(2 * X["x0"] - 2, rng) + (n_classes - 2) * labels(X["x1"] - 2, rng)
+    codes[-60:] = 1
+    y = np.array(["a", "b", "c"])[codes]
+    assert end_of_sample_test(LogisticRegression(), X, y, window=60).alarm
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    detector = BreakDetector(LogisticRegression(), n_breaks=1).fit(X, y)
+    display = plotting.RegimeDisplay.from_estimator(detector, X, y)
+    pyplot.close(display.figure_)
+    assert abs(display.breakpoints[0] - 840) <= 5
 
 
 def test_errors_name_the_cause():
