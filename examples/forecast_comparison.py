@@ -1,96 +1,109 @@
-"""Compare one-quarter-ahead forecasts of US series with and without allowing for breaks.
+"""Rolling-origin backtests of `BreakWeighted`, against forgetting at a fixed rate.
 
-Every step, the search for breaks included, is refitted once a year on the past alone.
+Usage: python examples/forecast_comparison.py DATA_FOLDER [linear|boosted] [origins] [pattern]
+
+At each origin every model, the search for breaks included, is fitted to the past alone. The
+figures are root mean squared errors, of the probability for a classifier, over the plain model's.
 """
+
+import re
+import sys
+import warnings
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.linear_model import Ridge
-from sklearn.model_selection import TimeSeriesSplit
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from backtest_data import Problem, load_problems
+from sklearn.base import is_classifier
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from sklearn_breaks import GMM, BreakDetector, SegmentedRegressor
-from sklearn_breaks.datasets import load_us_macro
+from sklearn_breaks import BreakWeighted, SegmentedClassifier, SegmentedRegressor
 
-SPLITS = TimeSeriesSplit(n_splits=25, test_size=4)
-COMMON_PREDICTORS = ["GDP growth", "inflation", "bill rate change"]
-
-
-def load_targets():
-    data = load_us_macro()
-    growth = 400 * np.log(data[["realgdp", "realcons", "realinv", "cpi"]]).diff()
-    growth.columns = ["GDP growth", "consumption growth", "investment growth", "inflation"]
-    changes = data[["unemp", "tbilrate"]].diff()
-    changes.columns = ["unemployment change", "bill rate change"]
-    return growth.join(changes)
+SPANS = [14, 56, 182, 730]  # in days: of the rolling windows, and the weights' half-lives
+SMALL = {"max_iter": 30, "learning_rate": 0.25, "max_leaf_nodes": 15, "early_stopping": False}
 
 
-def lagged(targets, name):
-    """Return two lags of the target and one of each common predictor, and the target."""
-    X = targets[list(dict.fromkeys([name, *COMMON_PREDICTORS]))].shift(1).add_suffix(", lag 1")
-    X = X.assign(**{f"{name}, lag 2": targets[name].shift(2)}).dropna()
-    return X, targets.loc[X.index, name]
+def make_model(family, is_binary):
+    if family == "boosted":
+        boosted = HistGradientBoostingClassifier if is_binary else HistGradientBoostingRegressor
+        return Pipeline([("model", boosted(**SMALL))])
+    encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+    categories = make_column_selector(dtype_include="category")
+    columns = make_column_transformer((encoder, categories), remainder=StandardScaler())
+    return Pipeline(
+        [("columns", columns), ("model", LogisticRegression() if is_binary else Ridge())]
+    )
 
 
-def own_lag(targets, name):
-    X = targets[[name]].shift(1).add_suffix(", lag 1").dropna()
-    return X, targets.loc[X.index, name]
+def forecasts(model, problem, origin):
+    """Return each method's predictions of the rows after `origin`."""
+    X = problem.X.iloc[:origin]
+    y = problem.y.iloc[:origin]
+    future = problem.X.iloc[origin : origin + problem.horizon]
+
+    def predict(fitted):
+        return (
+            fitted.predict_proba(future)[:, 1] if is_classifier(model) else fitted.predict(future)
+        )
+
+    found = {"plain": predict(model.fit(X, y))}
+    for span in SPANS:
+        rows = span * problem.day
+        found[f"window {span}"] = predict(model.fit(X.iloc[-rows:], y.iloc[-rows:]))
+        weights = 0.5 ** (np.arange(origin)[::-1] / rows)
+        found[f"half-life {span}"] = predict(model.fit(X, y, model__sample_weight=weights))
+    weighted = BreakWeighted(model).fit(X, y)
+    found["BreakWeighted"] = predict(weighted)
+    segmented = SegmentedClassifier if is_classifier(model) else SegmentedRegressor
+    found["segmented"] = predict(
+        segmented(model, detector=FrozenEstimator(weighted.detector_)).fit(X, y)
+    )
+    return pd.DataFrame(found, index=future.index)
 
 
-def scaled(*steps):
-    # The scaler must hand on a frame: its dates tell the detector each row's regime.
-    return make_pipeline(StandardScaler().set_output(transform="pandas"), *steps)
+def origins_of(problem, count):
+    """Spread the origins evenly over the last three quarters of the data."""
+    n = len(problem.y)
+    return np.linspace(n // 4, n - problem.horizon, count).astype(int)
 
 
-def forecast(model, X, y):
-    """Return the errors on the held-out quarters, and each fold's fitted model."""
-    errors, fits = [], []
-    for train, test in SPLITS.split(X):
-        fits.append(clone(model).fit(X.iloc[train], y.iloc[train]))
-        errors.append(y.iloc[test] - fits[-1].predict(X.iloc[test]))
-    return pd.concat(errors), fits
+def compare(errors):
+    rmse = np.sqrt((errors**2).mean())
+    ratios = rmse / rmse["plain"]
+    fixed = ratios.drop(["BreakWeighted", "segmented"])
+    return (
+        f"best {fixed.min():.3f} ({fixed.idxmin()}), BreakWeighted {ratios['BreakWeighted']:.3f}, "
+        f"segmented {ratios['segmented']:.3f}"
+    )
 
 
-def equal_accuracy_pvalue(errors, baseline):
-    """Test that the squared errors have the same mean, allowing for serial correlation."""
-    gap = (errors**2 - baseline**2).to_frame()
-    if np.allclose(gap, 0):
-        return np.nan
-    mean = GMM(lambda theta, X, y: X - theta, [0.0], cov="hac").fit(gap)
-    return mean.summary().tables["Parameters"]["p-value"].iloc[0]
+def backtest(model, problem, n_origins):
+    origins = origins_of(problem, n_origins)
+    predicted = pd.concat([forecasts(model, problem, origin) for origin in origins])
+    observed = [problem.y.iloc[origin : origin + problem.horizon] for origin in origins]
+    return predicted.sub(np.concatenate(observed), axis=0)
 
 
-def compare(X, y, detector):
-    baseline, _ = forecast(scaled(Ridge()), X, y)
-    row = {"Ridge RMSE": np.sqrt(np.mean(baseline**2))}
-    rivals = {
-        "pipeline": scaled(detector, Ridge()),
-        "segmented": scaled(SegmentedRegressor(Ridge(), detector=detector)),
-    }
-    for name, model in rivals.items():
-        errors, fits = forecast(model, X, y)
-        row[name] = np.sqrt(np.mean(errors**2)) / row["Ridge RMSE"]
-        row[f"p ({name})"] = equal_accuracy_pvalue(errors, baseline)
-    # Both rivals run the same search, so they find the same breaks.
-    row["folds with breaks"] = sum(fit[1].n_breaks_ > 0 for fit in fits)
-    row["last fold's breaks"] = " ".join(map(str, fits[-1][1].break_dates_)) or "none"
-    return row
+def stable_problem(seed=0, n_rows=4000):
+    """Return a nonlinear truth that never breaks, with AR(0.5) noise and an input that moves."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(n_rows, 4))).add_prefix("x")
+    X.iloc[n_rows // 2 :, 0] += 0.5
+    noise = pd.Series(rng.normal(size=n_rows)).ewm(alpha=0.5).mean()
+    return Problem(X, np.sin(2 * X["x0"]) + X["x1"] ** 2 + X["x2"] + noise, horizon=100, day=1)
 
-
-DESIGNS = {
-    "Several lags, default detector": (lagged, BreakDetector()),
-    "One lag, default detector": (own_lag, BreakDetector()),
-    "Several lags, one break imposed": (lagged, BreakDetector(n_breaks=1)),
-}
 
 if __name__ == "__main__":
-    targets = load_targets()
-    print("RMSE relative to Ridge's, over the last 100 quarters (below 1 is better)")
-    for title, (predictors, detector) in DESIGNS.items():
-        rows = {name: compare(*predictors(targets, name), detector) for name in targets}
-        table = pd.DataFrame.from_dict(rows, orient="index")
-        print(f"\n{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='-')}")
-        for name in ("pipeline", "segmented"):
-            print(f"Geometric mean, {name}: {np.exp(np.log(table[name]).mean()):.3f}")
+    family = sys.argv[2] if len(sys.argv) > 2 else "linear"
+    n_origins = int(sys.argv[3]) if len(sys.argv) > 3 else 6
+    wanted = sys.argv[4] if len(sys.argv) > 4 else ""
+    warnings.simplefilter("ignore")
+    problems = load_problems(sys.argv[1]) | {"no break": stable_problem()}
+    for name, problem in problems.items():
+        if re.search(wanted, name):
+            model = make_model(family, problem.y.nunique() == 2)
+            print(f"{name:18}", compare(backtest(model, problem, n_origins)), flush=True)
