@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.chance import log_chance_of_pulse, log_chance_of_split
-from sklearn_breaks._scans.coarse_to_fine import scan_coarse_to_fine, splits_affordable
+from sklearn_breaks._scans.coarse_to_fine import scan_coarse_to_fine, splits_affordable, thinned
 from sklearn_breaks._scans.contrast import Evidence, WhitenedSegment
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.ladder import WindowSums
@@ -28,6 +29,9 @@ LONG_SHARE = 0.6
 SPLIT_SHARE = 0.25
 PULSE_SHARE = 0.15
 _PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
+# A side with fewer rows than this times the squared skewness may lack the rare large errors
+# altogether, and then takes its variance for next to nothing.
+_ROWS_PER_SKEW = 8
 _RAMPS = (4, 10)  # rows
 _MOST_SHARP_SPLITS = 2**20
 # A p-value so small that no other test could change what is done with it.
@@ -72,6 +76,12 @@ class AnyScaleScanner:
     def level_share(self) -> float:
         return min((each.level_share for each in self.noise.fitted.whiteners), default=1.0)
 
+    @cached_property
+    def _long_cuts(self) -> AllowedBreaks:
+        """The splits that the score test may judge. Skewed errors need longer sides."""
+        rows = _ROWS_PER_SKEW * self.noise.fitted.squared_skewness
+        return replace(self.long.cuts, min_size=max(self.long.cuts.min_size, int(rows)))
+
     @property
     def is_near_unit_root(self) -> bool:
         """Whether the evidence for a break is mostly in its jump."""
@@ -103,13 +113,14 @@ class AnyScaleScanner:
         log_p = log_chance_of_split(
             *evidence[:2], stop - start, self.cuts.min_size, self.level_share
         )
-        long = self.long.cuts.between(start, stop)
+        long = self._long_cuts.between(start, stop)
         if not len(long):
             return Verdict(min(log_p - np.log(1 - PULSE_SHARE), 0), evidence.statistic, (peak,))
         verdict = Verdict(min(log_p - np.log(SPLIT_SHARE), 0), evidence.statistic, (peak,))
         if verdict.log_pvalue < _BEYOND_DOUBT:
             return verdict
-        log_p = (self.long.log_pvalue(segment) or 0.0) - np.log(LONG_SHARE)
+        grid = thinned(long, splits_affordable(self.noise.linear.n_moments))
+        log_p = (self.long.log_pvalue(segment, grid) or 0.0) - np.log(LONG_SHARE)
         if log_p >= verdict.log_pvalue:
             return verdict
         if verdict.log_pvalue >= self.log_alpha:  # the peak may be a burst of noise near an end

@@ -12,10 +12,11 @@ from sklearn_breaks._scans.splitter import Partition
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch
 from sklearn_breaks._warn import warn
-from sklearn_breaks.exceptions import BreakLimitWarning
+from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 
 # A break that no search was asked for is mentioned only if it is this clear.
 _UNASKED_LEVEL = 0.001
+_ROWS_PER_SKEW = 4  # below which the score test's size passes 8%
 _SAME_PLACE = 10  # rows
 _SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
 
@@ -63,6 +64,18 @@ def warn_of_breaks_in_the_trim(bound: BoundModel, cuts: AllowedBreaks) -> None:
         if are_all_trimmed(dates := free.by_tests(most=cuts.n_rows).partition.edges[1:-1]):
             remedy = "Lower trim, or use BreakDetector, which looks everywhere."
             warn_of_held_places(bound, list(dates), cuts.min_size, remedy)
+
+
+def warn_of_rare_errors(bound: BoundModel, cuts: AllowedBreaks) -> None:
+    """Warn if the score test's shortest sides may hold none of the errors that matter."""
+    needed = int(_ROWS_PER_SKEW * bound.noise.fitted.squared_skewness)
+    if cuts.min_size < needed:
+        warn(
+            f"The errors are as skewed as rare events, so sides of {cuts.min_size} rows are too "
+            f"short for the p-value, which may be too small. Raise trim to leave {needed} rows, "
+            "or use BreakDetector, which allows for this.",
+            ShortSampleWarning,
+        )
 
 
 def warn_of_held_places(bound: BoundModel, rows: list[int], min_size: int, remedy: str) -> None:

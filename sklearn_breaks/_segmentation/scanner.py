@@ -9,7 +9,6 @@ from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.coarse_to_fine import thinned
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.one_break import OneBreakTest, Outcome
@@ -41,7 +40,6 @@ class SegmentScanner:
         self.workers = workers
         self.dating = dating
         self.seed = seed
-        self.most_tested = cuts.n_rows  # splits of one segment; more are thinned to a grid
         self.failures = Failures()
         self.outcomes: dict[Segment, Outcome] = {}
         self._models: dict[Segment, MomentModel] = {}
@@ -91,11 +89,11 @@ class SegmentScanner:
         assert panel is not None
         return ShortPanelScan(panel.take(slice(start, stop)), splits - start).likelihood()
 
-    def log_pvalue(self, segment: Segment) -> float | None:
-        """Test a segment for a break, or return None if it cannot be split or fitted."""
+    def log_pvalue(self, segment: Segment, splits: Array | None = None) -> float | None:
+        """Test a segment at the `splits`, by default all; None if it cannot be split."""
         if segment not in self.outcomes:
             start, stop = segment
-            splits = thinned(self.splitter.splits(start, stop), self.most_tested) - start
+            splits = (self.splitter.splits(start, stop) if splits is None else splits) - start
             if not len(splits):
                 return None
             model = self.segment(segment)

@@ -14,7 +14,7 @@ from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.statistics.base import ONE_SIDE
-from sklearn_breaks._segmentation.limits import warn_of_breaks_in_the_trim
+from sklearn_breaks._segmentation.limits import warn_of_breaks_in_the_trim, warn_of_rare_errors
 from sklearn_breaks._segmentation.time_terms import add_time_terms
 from sklearn_breaks._stability.prior import check_distance, read_prior
 from sklearn_breaks._typing import Array
@@ -218,6 +218,7 @@ def stability_test(
         has_noise_model = statistic == "auto" and bound.model.short_panel is None
         if has_noise_model and hypothesis in ("parameters", "all"):
             warn_of_breaks_in_the_trim(bound, cuts)
+            warn_of_rare_errors(bound, cuts)
         return result
     return run_test_at(bound, test, _known_split(bound, at), workers, seed)
 

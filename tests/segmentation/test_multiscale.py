@@ -8,7 +8,7 @@ from scipy import signal
 from examples import ordinary_designs as designs
 from sklearn_breaks import GMM, BreakDetector, diagnose, stability_test
 from sklearn_breaks.datasets import load_nile, make_iv_breaks
-from sklearn_breaks.exceptions import BreakLimitWarning
+from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 from tests.detectors.helpers import iv_model
 
 ALL = designs.STABLE | designs.AWKWARD | designs.BREAKING | designs.OBVIOUS | designs.SIGNALS
@@ -31,6 +31,7 @@ def step(n, place, size, seed=0):
         "AR of 0.7 at lag 7, 700",
         "random walk, 300",
         "random walk of t(3), 300",
+        "a sine of period 52, 312",
         "t(3), 500",
         "2% outliers of 10 sd, 500",
         "binary at 2%, 1,000",
@@ -179,6 +180,13 @@ def test_stability_test_shares_the_model_of_the_noise():
     series = [draw.y for draw in draws("AR of 0.7 at lag 7, 700", 20)]
     assert sum(stability_test(None, y).pvalue < 0.05 for y in series) <= 3
     assert sum(stability_test(None, y, noise="independent").pvalue < 0.05 for y in series) >= 10
+
+
+def test_stability_test_warns_where_a_side_may_have_no_event():
+    events = np.zeros(1000)
+    events[np.random.default_rng(0).choice(1000, 15, replace=False)] = 1
+    with pytest.warns(ShortSampleWarning, match="as skewed as rare events"):
+        stability_test(None, events)
 
 
 def test_a_change_of_variance_is_found_on_request():

@@ -168,3 +168,10 @@ class FittedNoise:
     is_dependent: bool
     innovations: Array  # (n_series, n), of the pilot's errors
     persistence: Persistence
+
+    @property
+    def squared_skewness(self) -> float:
+        """That of the most skewed series of innovations."""
+        squares = self.innovations**2
+        cubes = np.mean(squares * self.innovations, axis=1)
+        return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300), initial=0.0))

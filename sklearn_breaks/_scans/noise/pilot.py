@@ -22,7 +22,7 @@ from sklearn_breaks._typing import Array
 _ODDS_PER_ROW = 30.0
 # Steps fitted to persistent noise come in all sizes, and it takes the faint ones to leave white
 # errors. So breaks cost less if they leave white errors and each gains this many times its price.
-_CLEAR = 2.0
+_CLEAR = 1.5
 _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
 # The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
@@ -101,7 +101,7 @@ def _best_on_ladder(
         # Once fewer breaks leave white errors, any dependence with more is their own doing.
         cost, is_white = _cost(errors, design, edges, is_white)
         # A break beside a short regime has few places to go, and so costs less.
-        is_credible = independent or (is_white and weakest > _CLEAR * strict)
+        is_credible = independent or (is_white and weakest > _CLEAR * strict and _is_rough(errors))
         penalty = n_breaks * (lenient if is_credible else strict)
         penalty += np.log(np.diff(edges) / n).sum()
         # Each break makes another more plausible.
@@ -114,6 +114,12 @@ def _best_on_ladder(
         penalty += errors.size * (-np.log1p(-n_coefficients / (n + 1)) - n_coefficients / (n + 1))
         options.append(Pilot(tuple(edges.tolist()), cost + penalty))
     return min(options, key=lambda option: option.cost)
+
+
+def _is_rough(errors: Array) -> bool:
+    """Whether the lag-one correlation is under a standard error. Steps in a cycle leave more."""
+    products = np.einsum("it,it->", errors[:, 1:], errors[:, :-1])
+    return bool(products * np.sqrt(errors.size) <= np.einsum("it,it->", errors, errors))
 
 
 def _cost(errors: Array, design: Array, edges: Array, independent: bool) -> tuple[float, bool]:

@@ -14,7 +14,6 @@ import numpy as np
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import DEFAULT_TRIM, BoundModel
-from sklearn_breaks._scans.coarse_to_fine import splits_affordable
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.splitter import Partition, Segment, Splitter
 from sklearn_breaks._segmentation.any_scale import AnyScaleScanner, Verdict
@@ -51,7 +50,6 @@ class MultiscaleSearch(Search):
         test = OneBreakTest(bound.method)
         long = long_regimes(cuts)
         scanner = SegmentScanner(bound, long, test, workers or Workers(), dating=options.dating)
-        scanner.most_tested = splits_affordable(bound.model.n_moments)
         return cls(scanner, options, cuts.min_size)
 
     @property
