@@ -22,6 +22,7 @@ from sklearn_breaks._scans.noise.ladder import WindowSums
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.score import Projection
 from sklearn_breaks._scans.splitter import Segment
+from sklearn_breaks._segmentation.hidden_breaks import revealing
 from sklearn_breaks._segmentation.scanner import SegmentScanner
 from sklearn_breaks._typing import Array
 
@@ -218,6 +219,8 @@ class AnyScaleScanner:
             regression = self.noise.regression.take(*segment)
         elif not (model := self.long.segment(segment)).exact:
             regression = Projection.of(model.linearize()).as_regression()
+            splits = self.cuts.between(*segment) - segment[0]
+            regression = revealing(regression, model, splits, self.long.bound.method.max_iter)
         else:
             return None
         return regression if regression.df and self.noise.fitted.whiteners else None

@@ -61,6 +61,11 @@ class SegmentScanner:
             self._models[segment] = model
         return self._models[segment]
 
+    def splitter_among(self, cuts: AllowedBreaks) -> Splitter | None:
+        """Return what dates a nonlinear model by refits among other splits, if it is so dated."""
+        is_refitted = not self.is_closed_form and self.dating in ("difference", "exhaustive")
+        return Splitter(self._date, cuts) if is_refitted else None
+
     def _date(self, start: int, stop: int, splits: Array, others: Sequence[Segment]) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
         is_affine = self.bound.model.is_affine  # only then does the test see other data

@@ -61,6 +61,20 @@ def test_each_side_reaches_its_own_minimum():
     assert found.statistic == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_short_regime_that_the_efficient_weight_hides():
+    data, _ = (
+        MODELS["normal"]._replace(after=[14, 2]).simulate(np.random.default_rng([9, 0]), 300, 275)
+    )
+    assert list(BreakDetector(GMM(normal, [4, 2])).fit(data).breakpoints_) == [275]
+
+
+def test_skewed_scores_do_not_make_a_break_pass_for_persistence():
+    data = MODELS["CKLS"].simulate(np.random.default_rng([9, 4]), 500, 300)
+    bound = BoundModel.read(GMM(ckls, MODELS["CKLS"].before), *data, time=None, missing="raise")
+    assert 300 in bound.noise.pilot.edges
+    assert bound.noise.fitted.persistence.inflation.max() < 2
+
+
 def detect(estimator, X, y):
     return BreakDetector(estimator).fit(X, y)
 

@@ -14,6 +14,7 @@ from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME, without_outliers
 from sklearn_breaks._scans.noise.persistence import Persistence, fit_whiteners, score_persistence
 from sklearn_breaks._scans.noise.pilot import Pilot, break_penalty, choose_pilot, refit_under_noise
+from sklearn_breaks._scans.noise.ranks import merged, ranked
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import Whitener, whiten_each
 from sklearn_breaks._scans.score import Projection
@@ -48,6 +49,8 @@ class Noise:
         That model's errors with no break, linearised if need be.
     """
 
+    pilot: Pilot
+
     def __init__(
         self,
         model: MomentModel,
@@ -66,6 +69,9 @@ class Noise:
             cleaned = without_outliers(given, self.pilot.edges, self.linear)
             if cleaned is not self.linear:
                 self._choose_pilot(cleaned)
+        if not model.is_affine and not self.is_absent:
+            others = self._pilot_of(ranked(self.regression)).edges
+            self.pilot = Pilot(merged(self.pilot.edges, others, cuts.min_size), self.pilot.cost)
         self._outliers = None
         if given is not self.linear:
             assert given.series is not None

@@ -38,6 +38,7 @@ class MultiscaleSearch(Search):
     def __init__(self, scanner: SegmentScanner, options: SearchOptions, min_size: int) -> None:
         super().__init__(scanner, options)
         self.any_scale = AnyScaleScanner(scanner, min_size, options.alpha)
+        self.short_splitter = scanner.splitter_among(self.cuts)
 
     @classmethod
     def of(
@@ -190,6 +191,9 @@ class MultiscaleSearch(Search):
         is_significant = verdict.log_pvalue < self._log_level(1)
         splits = splitter.splits(*segment)
         is_long = len(splits) and splits[0] <= date <= splits[-1]
+        if is_significant and not is_long and self.short_splitter is not None:
+            best = self.short_splitter.best(partition, segment)
+            return date if best is None else best.split
         # A break that is about to be dropped is not worth the work.
         is_worth_dating = is_long if is_significant else self.options.n_breaks
         best = splitter.best(partition, segment) if is_worth_dating else None
