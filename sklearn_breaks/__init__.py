@@ -10,6 +10,7 @@ if _typing.TYPE_CHECKING:
     from sklearn_breaks._detectors.detector import BreakDetector
     from sklearn_breaks._detectors.grouped import GroupedBreakDetector
     from sklearn_breaks._detectors.monitor import DriftMonitor
+    from sklearn_breaks._detectors.online import OnlineMonitor
     from sklearn_breaks._detectors.segmented import SegmentedRegressor
     from sklearn_breaks._detectors.weighted import BreakWeighted
     from sklearn_breaks._end_of_sample.window import end_of_sample_test
@@ -32,6 +33,7 @@ __all__ = [
     "GELRegressor",
     "GMMRegressor",
     "GroupedBreakDetector",
+    "OnlineMonitor",
     "ResidualMoments",
     "SegmentedClassifier",
     "SegmentedRegressor",
@@ -59,6 +61,7 @@ _HOMES = {
     "GMMRegressor": "_estimators",
     "GroupedBreakDetector": "_detectors.grouped",
     "HAC": "_covariance",
+    "OnlineMonitor": "_detectors.online",
     "ResidualMoments": "_moments",
     "SegmentedClassifier": "_detectors.classifier",
     "SegmentedRegressor": "_detectors.segmented",

@@ -7,6 +7,7 @@ __all__ = [
     "RankWarning",
     "ShortSampleWarning",
     "TrendWarning",
+    "UnstableHistoryWarning",
     "UntimedRowsWarning",
     "WeakInstrumentWarning",
 ]
@@ -34,6 +35,10 @@ class ShortSampleWarning(UserWarning):
 
 class TrendWarning(UserWarning):
     """A trend explains the data as well as the breaks that were found."""
+
+
+class UnstableHistoryWarning(UserWarning):
+    """A monitor's history itself holds a break."""
 
 
 class UntimedRowsWarning(UserWarning):

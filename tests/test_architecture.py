@@ -18,7 +18,7 @@ ROOT = Path(sklearn_breaks.__file__).parent
 LAYERS = [
     {"plotting", "datasets", "metrics"},
     {"_detectors"},
-    {"_segmentation", "_stability", "_end_of_sample"},
+    {"_segmentation", "_stability", "_end_of_sample", "_monitoring"},
     {"_scans"},
     {"_estimators", "_input", "_results"},
     {"_solvers", "_covariance", "distributions", "_moments", "_parallel", "_task_context"},

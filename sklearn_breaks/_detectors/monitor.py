@@ -1,23 +1,23 @@
 """A model fitted on history that tests each new batch."""
 
-import copy
-from dataclasses import replace
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._end_of_sample.window import EndOfSampleResult, run_window_test
-from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, kind_of
+from sklearn_breaks._detectors.history import monitor_tags
+from sklearn_breaks._end_of_sample.batches import VARIANTS, BatchTester
+from sklearn_breaks._end_of_sample.result import EndOfSampleResult
+from sklearn_breaks._estimators import ModelKind, Part, kind_of
 from sklearn_breaks._estimators.state import VersionedEstimator, set_state, state_of
-from sklearn_breaks._input import Sample, check_columns
+from sklearn_breaks._input import check_columns
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._parallel import Workers
-from sklearn_breaks._results import format_label
+from sklearn_breaks._scans.bound_model import read_for
 from sklearn_breaks._typing import Array
 
 
@@ -28,18 +28,21 @@ def _can_predict(monitor: "DriftMonitor") -> bool:
 class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
     """Fit a model on history, then test whether it still holds in each new batch.
 
-    `test` is `end_of_sample_test` on the history followed by the batch. Each call is a
-    separate test at level `alpha`, so false alarms add up over batches.
+    Each call of `test` is a separate test at level `alpha`, so false alarms add up over
+    batches. `OnlineMonitor` keeps them within one budget.
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM or GEL, default=None
-        The model; by default, least squares.
+    estimator : estimator, default=None
+        A scikit-learn regressor, classifier or Pipeline, a `FrozenEstimator` around a deployed
+        one, or a `GMMRegressor`, `GELRegressor`, `GMM` or `GEL`. The default is least squares,
+        or with no `y` the means of X's columns.
     alpha : float, default=0.05
         The chance of a false alarm on one batch.
-    variant : {"a", "b", "c", "d"}, default="d"
-        As in `end_of_sample_test`. "c" keeps the batch out of the fit, so that a row with
-        extreme regressors cannot hide by pulling the fit towards itself.
+    variant : {"auto", "history", "a", "b", "c", "d"}, default="auto"
+        A letter is that variant of `end_of_sample_test` on the history followed by the batch.
+        "history" compares the batch with a fit to the history alone, and takes a batch of any
+        length. "auto" is "d" for a short batch of rows like the history's, and else "history".
     time : str or int, optional
         The column, or "index", that orders the rows. A date index does so by default.
     missing : {"raise", "drop"}, default="raise"
@@ -72,7 +75,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         estimator: Any = None,
         *,
         alpha: float = 0.05,
-        variant: str = "d",
+        variant: str = "auto",
         time: Any = None,
         missing: str = "raise",
         n_jobs: int | None = None,
@@ -85,12 +88,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         self.n_jobs = n_jobs
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = "drop" in (self.missing, getattr(self.estimator, "missing", ""))
-        kind = find_kind(self.estimator)
-        tags.input_tags.sparse = True
-        tags.target_tags.required = kind is None or kind.target == "required"
-        return tags
+        return monitor_tags(super().__sklearn_tags__(), self.estimator, self.missing)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model, and keep a copy of the history.
@@ -100,7 +98,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
             Rows in which the model holds: in time order, unless they have a clock.
         y : array-like of shape (n_samples,)
-            Optional for `GMM` and `GEL`.
+            Optional, unless the estimator needs it.
 
         Returns
         -------
@@ -108,16 +106,16 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         """
         check_between("alpha", self.alpha, 0, 1)
         check_choice("missing", self.missing, ("raise", "drop"))
-        check_choice("variant", self.variant, "abcd")
+        check_choice("variant", self.variant, VARIANTS)
         Workers(self.n_jobs)
-        estimator = GMMRegressor() if self.estimator is None else self.estimator
-        kind = kind_of(estimator)
-        if self.missing == "drop":
-            kind = kind_of(clone(estimator).set_params(missing="drop"))
-        history = kind.read(X, y, time=self.time)
-        self.estimator_ = kind.fit(history).estimator
-        check_columns(self, X, reset=True)
-        set_state(self, copy.deepcopy(history))
+        estimator = self.estimator
+        if self.missing == "drop" and getattr(estimator, "missing", None) == "raise":
+            estimator = clone(estimator).set_params(missing="drop")
+        tester = BatchTester(*read_for(estimator, X, y, time=self.time, missing=self.missing))
+        tester.check_variant(self.variant)
+        check_columns(self, as_column(X), reset=True)
+        self.estimator_ = tester.watched.estimator
+        set_state(self, tester)
         return self
 
     def test(self, X: Any, y: Any = None) -> EndOfSampleResult:
@@ -128,7 +126,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         X : array-like or DataFrame of shape (n_new, n_features)
             One row or more, with the history's columns and no earlier than its end.
         y : array-like of shape (n_new,)
-            Optional for `GMM` and `GEL`.
+            Optional, unless the estimator needs it.
 
         Returns
         -------
@@ -136,19 +134,14 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
             Its `alarm` says whether the p-value is at most `alpha`. Its `start` counts the
             history's rows, then the batch's.
         """
-        history = state_of(self)
+        tester = state_of(self)
+        check_between("alpha", self.alpha, 0, 1)
         kind = kind_of(self.estimator_)
-        batch = kind.read(X, y, time=self.time, fitted=self)
-        _check_follows(history, batch)
-        return run_window_test(
-            kind,
-            _join(history, batch, labelled=isinstance(y, pd.Series)),
-            len(history),
-            len(batch),
-            self.alpha,
-            Workers(self.n_jobs),
-            variant=self.variant,
-        )
+        if kind.target == "unused" and y is not None:
+            raise ValueError("The history was given no y. Give the batch the same.")
+        batch = kind.read(_table(kind, X), y, time=self.time, missing=self.missing, fitted=self)
+        has_labels = isinstance(y, pd.Series)
+        return tester.test(batch, has_labels, self.alpha, self.variant, Workers(self.n_jobs))
 
     @available_if(_can_predict)
     def predict(self, X: Any) -> Array:
@@ -164,7 +157,9 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         """
         check_is_fitted(self)
         kind = kind_of(self.estimator_)
-        table = kind.read_features(X, time=self.time, index_clock=False, fitted=self)
+        table = kind.read_features(
+            _table(kind, X), time=self.time, missing=self.missing, index_clock=False, fitted=self
+        )
         return kind.fitted().predict(table, slice(None))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -188,48 +183,16 @@ def monitor_parts(monitor: DriftMonitor, X: Any, y: Any) -> list[Part]:
     """Read X and y, all of which belong to the history's model."""
     check_is_fitted(monitor)
     kind = kind_of(monitor.estimator_)
-    sample = kind.read(X, y, time=monitor.time, index_clock=False, fitted=monitor)
+    sample = kind.read(
+        _table(kind, X),
+        y,
+        time=monitor.time,
+        missing=monitor.missing,
+        index_clock=False,
+        fitted=monitor,
+    )
     return [Part(kind.fitted(), sample)]
 
 
-def _check_follows(history: Sample, batch: Sample) -> None:
-    """Raise unless the batch can continue the history."""
-    old, new = (None if part.y is None else part.y.shape[1:] for part in (history, batch))
-    if old != new:
-        wanted = "no y" if old is None else f"a y of {old[0] if old else 1} column(s)"
-        raise ValueError(f"The history was given {wanted}. Give the batch the same.")
-    if history.clock is None:
-        return
-    if batch.clock is None:
-        raise ValueError(
-            "The history has a clock and the batch has none, so it cannot be placed after the "
-            "history. Pass a DataFrame with the same kind of date index."
-        )
-    history.clock.check_comparable(batch.clock, "the batch")
-    last, first = history.positions[-1], batch.positions[0]
-    if batch.clock.ticks[first] < history.clock.ticks[last]:
-        raise ValueError(
-            f"The batch starts at {format_label(batch.labels[first])}, before the history ends "
-            f"at {format_label(history.labels[last])}. Pass only later rows, or test a window "
-            "inside the history with end_of_sample_test(start=...)."
-        )
-
-
-def _join(history: Sample, batch: Sample, *, labelled: bool) -> Sample:
-    """Return the history followed by the batch. Rows with no labels get their positions."""
-    offset = len(history.labels)
-    labelled = labelled or batch.clock is not None or batch.table.index is not None
-    X = np.concatenate([history.X, batch.X])
-    y = None if history.y is None or batch.y is None else np.concatenate([history.y, batch.y])
-    for values in (X, y):
-        if values is not None:
-            values.flags.writeable = False  # as a user's moment function always gets them
-    return replace(
-        history,
-        X=X,
-        y=y,
-        positions=np.concatenate([history.positions, offset + batch.positions]),
-        labels=history.labels.append(batch.labels if labelled else batch.labels + offset),
-        order=None,
-        clock=None,
-    )
+def _table(kind: ModelKind, X: Any) -> Any:
+    return as_column(X) if kind.target == "unused" else X

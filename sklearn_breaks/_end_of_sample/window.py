@@ -1,20 +1,19 @@
 """Tests for instability in a window too short for the usual limits (Andrews, 2002)."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sklearn_breaks._end_of_sample.leave_out import downdate, refit
+from sklearn_breaks._end_of_sample.power import warn_if_powerless
+from sklearn_breaks._end_of_sample.result import NULL, EndOfSampleResult
 from sklearn_breaks._end_of_sample.short_windows import moment_statistics, residual_statistics
+from sklearn_breaks._end_of_sample.weighted import weighted_statistics
 from sklearn_breaks._estimators import ModelKind
-from sklearn_breaks._input import Sample
 from sklearn_breaks._moments import MomentModel, RowWindows
 from sklearn_breaks._options import check_between, check_choice, check_count
 from sklearn_breaks._parallel import Workers
-from sklearn_breaks._results import HypothesisTest, format_label
 from sklearn_breaks._scans.bound_model import BoundModel, read_for
 from sklearn_breaks._scans.failures import Failures
 from sklearn_breaks._solvers import FitBatch, Status
@@ -26,64 +25,6 @@ from sklearn_breaks.exceptions import FailedCandidatesWarning, ShortSampleWarnin
 _WITHOUT_RESIDUALS = {"a": "a", "b": "b", "c": "a", "d": "b"}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class EndOfSampleResult(HypothesisTest):
-    """The outcome of `end_of_sample_test` or `DriftMonitor.test`.
-
-    It has the attributes and methods of `HypothesisTest`, and these.
-
-    Attributes
-    ----------
-    alarm : bool
-        Whether the p-value is at most `alpha`.
-    alpha : float
-    variant : {"a", "b", "c", "d"}
-        The variant used, which is "a" or "b" for a plain moment function.
-    reference : ndarray of shape (n_windows,)
-        The statistic on each window of the other rows, in time order. The p-value is the
-        share of them at or above `statistic`, and so can be zero.
-    start : int
-        The position of the window's first row.
-    window : int
-        The number of rows in the window.
-    dates : Index of shape (window,)
-        Those rows' dates or labels.
-    n_failed : int
-        How many windows are missing from `reference` because a fit failed.
-    """
-
-    alarm: bool
-    alpha: float
-    variant: str
-    reference: Array
-    start: int
-    window: int
-    dates: pd.Index
-    n_failed: int
-    _has_residuals: bool
-
-    def _details(self) -> dict[str, str]:
-        span = format_label(self.dates[0])
-        if self.window > 1:
-            span += f" to {format_label(self.dates[-1])}"
-        length = "1 row" if self.window == 1 else f"{self.window} rows"
-        variant = self.variant
-        if not self._has_residuals:
-            variant += " (c and d need moments declared with ResidualMoments)"
-        references = str(len(self.reference))
-        if self.n_failed:
-            references += f" ({self.n_failed} more failed)"
-        facts = {
-            "Window": f"{span} ({length} from position {self.start})",
-            "Variant": variant,
-            "Reference windows": references,
-            "Alarm": f"{'yes' if self.alarm else 'no'}, at alpha={self.alpha:g}",
-        }
-        if self.pvalue == 0:
-            facts["p-value"] = f"0 (above all {len(self.reference)} reference windows)"
-        return facts
-
-
 def end_of_sample_test(
     estimator: Any,
     X: Any,
@@ -93,6 +34,7 @@ def end_of_sample_test(
     start: Any = None,
     statistic: str = "S",
     variant: str = "d",
+    weight: Any = None,
     alpha: float = 0.05,
     time: Any = None,
     missing: str = "raise",
@@ -124,7 +66,13 @@ def end_of_sample_test(
     variant : {"d", "a", "b", "c"}, default="d"
         "a" and "c" use the fit to the other rows; "b" and "d" use the fit to all rows, and
         keep closer to `alpha`. "c" and "d" gain power from serial correlation in the errors.
-        For a plain moment function "d" becomes "b" and "c" becomes "a".
+        For a plain moment function "d" becomes "b" and "c" becomes "a". If there is no alarm
+        and the variant has no power in this window, there is a warning.
+    weight : array-like of shape (n_moments, n_moments) or callable, optional
+        Makes the statistic ``A' W A``, where A is the window's sum of the moments and W this
+        matrix, or what ``weight(theta, X, y)`` returns for the window's rows. A regression's
+        moments are the residual times the constant, the exogenous columns and then the excluded
+        instruments. "d" becomes "b" and "c" becomes "a".
     alpha : float, default=0.05
         The level of the result's `alarm`. A history too short to resolve it gets a warning.
     time : str or int, optional
@@ -155,7 +103,10 @@ def end_of_sample_test(
     check_count("window", window, 1)
     check_choice("statistic", statistic, ("S", "P"))
     check_choice("variant", variant, _WITHOUT_RESIDUALS)
+    check_between("alpha", alpha, 0, 1)
     kind, sample = read_for(estimator, X, y, time=time, missing=missing)
+    if statistic == "P" and weight is not None:
+        raise ValueError("weight is for statistic='S': 'P' sums no moments. Leave one of them out.")
     first = len(sample) - window if start is None else sample.row_at(start, "start")
     if start is not None and first + window > len(sample):
         raise ValueError(
@@ -163,33 +114,37 @@ def end_of_sample_test(
             "Start earlier, shorten the window, or leave start=None to test the last rows."
         )
     workers = Workers(n_jobs, verbose)
-    return run_window_test(kind, sample, first, int(window), alpha, workers, statistic, variant)
+    bound = BoundModel.bind(kind, sample)
+    return run_window_test(
+        kind, bound, first, int(window), alpha, workers, statistic, variant, weight
+    )
 
 
 def run_window_test(
     kind: ModelKind,
-    sample: Sample,
+    bound: BoundModel,
     first: int,
     size: int,
     alpha: float,
     workers: Workers,
     statistic: str = "S",
     variant: str = "d",
+    weight: Any = None,
 ) -> EndOfSampleResult:
     """Test the `size` rows from row `first` on."""
-    check_between("alpha", alpha, 0, 1)
+    sample = bound.sample
     # Several classes or targets have a residual each, and are tested by their moments.
     has_one_target = np.ndim(sample.y) < 2 and (sample.classes is None or len(sample.classes) < 3)
     has_residuals = kind.has_residuals and (has_one_target or not sample.table.is_raw)
-    if not has_residuals:
+    if statistic == "P" and not has_residuals:
+        raise ValueError(
+            "statistic='P' is a sum of squared residuals, and a plain moment function has "
+            "none. Declare the moments as ResidualMoments(residual, instruments), or use "
+            "statistic='S'."
+        )
+    uses_residuals = has_residuals and weight is None
+    if not uses_residuals:
         variant = _WITHOUT_RESIDUALS[variant]
-        if statistic == "P":
-            raise ValueError(
-                "statistic='P' is a sum of squared residuals, and a plain moment function has "
-                "none. Declare the moments as ResidualMoments(residual, instruments), or use "
-                "statistic='S'."
-            )
-    bound = BoundModel.bind(kind, sample)
     model = bound.model
     others = _other_windows(bound, first, size)
     project = statistic == "S" and 0 < model.n_moments < size
@@ -199,7 +154,9 @@ def run_window_test(
     if not model.exact:
         whole, thetas, status = _estimate(kind, model, starts, size, variant, workers)
         with np.errstate(all="ignore"):
-            if has_residuals:
+            if weight is not None:
+                values = weighted_statistics(model, sample, thetas, starts, size, weight)
+            elif uses_residuals:
                 at = whole if variant in "cd" else None
                 values = residual_statistics(
                     model, thetas, starts, size, project=project, whiten_at=at
@@ -208,13 +165,15 @@ def run_window_test(
                 values = moment_statistics(model, thetas, starts, size, whiten_at=whole)
     law = Empirical(_usable_reference(values, status, alpha))
     pvalue = float(law.sf(values[0]))
+    if pvalue > alpha:
+        warn_if_powerless(model, first, size, variant)
     positions = sample.positions[first : first + size]
     return EndOfSampleResult(
         name=f"End-of-sample test {statistic}_{variant}",
-        null="the model holds in the window as it does in the other rows",
+        null=NULL,
         statistic=float(values[0]),
         pvalue=pvalue,
-        df=model.n_moments if project or not has_residuals else size,
+        df=model.n_moments if project or not uses_residuals else size,
         law=law,
         alarm=bool(pvalue <= alpha),
         alpha=alpha,
@@ -241,6 +200,10 @@ def _other_windows(bound: BoundModel, first: int, size: int) -> Array:
             f"{remedy}, add history, or use stability_test for a long regime."
         )
     starts = np.concatenate([np.arange(first - size + 1), np.arange(first + size, n - size + 1)])
+    edges = bound.sample.regime_starts()
+    if first in edges:
+        # The rows of a period may share a shock, which a window across two periods would dilute.
+        starts = np.intersect1d(starts, edges, assume_unique=True)
     if not len(starts):
         raise ValueError(
             f"A window of {size} rows is too long for the history around it: neither the {first} "

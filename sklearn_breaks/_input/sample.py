@@ -16,6 +16,10 @@ from sklearn_breaks._options import check_choice, is_integer
 from sklearn_breaks._typing import Array
 
 
+class NoCompleteRowsError(ValueError):
+    """Dropping the rows with missing values left none."""
+
+
 @dataclass(frozen=True)
 class Sample:
     """The rows that are used, and how to get back to the caller's.
@@ -164,7 +168,9 @@ def _complete_rows(table: Table, target: Array | None, missing: str) -> Array:
     if target is not None:
         complete &= ~np.isnan(target.reshape(len(target), -1)).any(1)
     if not complete.any():
-        raise ValueError("Every row has a missing value. Drop the columns that are mostly empty.")
+        raise NoCompleteRowsError(
+            "Every row has a missing value. Drop the columns that are mostly empty."
+        )
     return complete
 
 

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._end_of_sample.window import EndOfSampleResult, end_of_sample_test
+from sklearn_breaks._end_of_sample.result import EndOfSampleResult
+from sklearn_breaks._end_of_sample.window import end_of_sample_test
 from sklearn_breaks._results import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 
@@ -114,7 +115,7 @@ class EndOfSampleDisplay:
             )
         span = " to ".join(dict.fromkeys(map(format_label, result.dates[[0, -1]])))
         outcome = canvas.verdict(result.name, result.pvalue)
-        if not result.pvalue:
+        if not result.pvalue and len(result.reference):
             outcome = f"{result.name}: above all other windows"
         title = f"{outcome}\nWindow: {span}"
         critical_value = result.critical_value(result.alpha)
@@ -137,10 +138,14 @@ class EndOfSampleDisplay:
         reference = np.asarray(self.reference, dtype=float)
         (ax,) = canvas.panels(ax, 1)
         self.ax_, self.figure_ = ax, ax.figure
-        largest = reference.max() or self.statistic or 1.0
-        bins = np.linspace(min(reference.min(), 0), largest, 31)
-        label = f"{len(reference)} other windows"
-        ax.hist(reference, bins, color=canvas.BLUE, alpha=0.6, edgecolor="white", label=label)
+        if len(reference):
+            largest = reference.max() or self.statistic or 1.0
+            bins = np.linspace(min(reference.min(), 0), largest, 31)
+            label = f"{len(reference)} other windows"
+            ax.hist(reference, bins, color=canvas.BLUE, alpha=0.6, edgecolor="white", label=label)
+        else:  # a long batch is judged by a limit law
+            largest = self.critical_value
+            ax.update_datalim([(0, 0)])
         label = f"tested window: {self.statistic:.4g}"
         if self.statistic <= _FARTHEST * largest:
             ax.axvline(self.statistic, color="black", linewidth=1.8, label=label)

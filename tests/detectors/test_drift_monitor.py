@@ -4,6 +4,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import (
@@ -30,7 +31,8 @@ def data():
 def assert_same(result, expected):
     assert_allclose(result.statistic, expected.statistic, rtol=1e-6)
     assert_allclose(result.reference, expected.reference, rtol=1e-6, atol=1e-6)
-    assert (result.pvalue, result.start) == (expected.pvalue, expected.start)
+    assert result.pvalue == pytest.approx(expected.pvalue)
+    assert result.start == expected.start
 
 
 @parametrize_with_checks([DriftMonitor()])
@@ -137,7 +139,8 @@ def test_awkward_columns(data):
     awkward = clean.assign(t=1.7e9 + clean["t"], x=1e12 * X["x"], copy=1e-9 * X["z1"])
     with pytest.warns(RankWarning, match="'new', 'copy'"):
         monitor = DriftMonitor().fit(awkward[:100], y[:100])
-    expected = end_of_sample_test(GMMRegressor(), clean, y, window=10)
+    with pytest.warns(RankWarning, match="'new'"):
+        expected = DriftMonitor().fit(clean[:100], y[:100]).test(clean[100:], y[100:])
     assert_same(monitor.test(awkward[100:], y[100:]), expected)
 
 
@@ -174,21 +177,107 @@ def test_bad_use(data):
     X, y = data
     with pytest.raises(NotFittedError):
         DriftMonitor().test(X, y)
-    with pytest.raises(TypeError, match="regressor or classifier"):
-        DriftMonitor(Ridge).fit(X, y)
+    with pytest.raises(TypeError, match="estimator must be"):
+        DriftMonitor("ridge").fit(X, y)
+    with pytest.raises(ValueError, match="refits the model for every window"):
+        DriftMonitor(Ridge(), variant="d").fit(X, y)
     for option in ({"alpha": 0}, {"missing": "skip"}, {"n_jobs": 0}):
         with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
             DriftMonitor(**option).fit(X, y)
-    monitor = DriftMonitor().fit(X[:50], y[:50])
+    monitor = DriftMonitor(variant="d").fit(X[:50], y[:50])
     with pytest.raises(ValueError, match="too long for a history of 50"):
         monitor.test(X[50:], y[50:])
     with pytest.raises(ValueError, match="requires y"):
         monitor.test(X[50:55])
 
 
-def test_variant_c_catches_a_row_that_pulls_the_fit_to_itself():
+def test_a_row_that_pulls_the_fit_to_itself():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(200, 1))
     y = X[:, 0] + rng.normal(size=200)
-    alarms = [DriftMonitor(variant=v).fit(X, y).test([[1e4]], [0.0]).alarm for v in "cd"]
-    assert alarms == [True, False]
+    for variant in ("auto", "c"):
+        assert DriftMonitor(variant=variant).fit(X, y).test([[1e4]], [0.0]).alarm
+    with pytest.warns(RankWarning, match="Variant d has little or no power"):
+        assert not DriftMonitor(variant="d").fit(X, y).test([[1e4]], [0.0]).alarm
+
+
+@pytest.mark.parametrize("size", [5, 20, 21, 60, 150, 2000])
+def test_power_does_not_fall_as_the_batch_grows(size):
+    rng = np.random.default_rng(size)
+    X = rng.normal(size=(200 + size, 3))
+    y = X.sum(axis=1) + rng.normal(size=200 + size)
+    monitor = DriftMonitor(alpha=0.01).fit(X[:200], y[:200])
+    result = monitor.test(X[200:], y[200:] + 3)
+    assert result.alarm
+    assert result.variant == ("d" if size <= 20 else "history")
+    assert (result.start, result.window, result.dates[-1]) == (200, size, 199 + size)
+    assert result.statistic > result.critical_value(0.01)
+    assert not monitor.test(X[200:], y[200:]).alarm
+
+
+def normal_equations(theta, X, y):
+    return X * (y - X @ theta)[:, None]
+
+
+@pytest.mark.parametrize("model", [None, GMM(normal_equations, np.zeros(3))])
+@pytest.mark.parametrize("size", [1, 30, 300])
+def test_a_shift_that_comes_with_a_new_flag(model, size):
+    rng = np.random.default_rng(0)
+    flag = np.arange(500 + size) >= 500
+    X = np.column_stack([np.ones(len(flag)), rng.normal(size=len(flag)), flag])
+    y = X[:, 1] + rng.normal(size=len(flag))
+    with pytest.warns(RankWarning):
+        monitor = DriftMonitor(model, alpha=0.01).fit(X[:500], y[:500])
+    assert monitor.test(X[500:], y[500:] + 10).alarm
+    assert not monitor.test(X[500:], y[500:]).alarm
+
+
+def test_the_history_variant_is_chows_test_with_a_margin():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2500, 2))
+    X[2000:, 0] += 0.5
+    y = rng.normal(size=2500) + 0.3 * X[:, 1] * (np.arange(2500) >= 2000)
+    design = np.column_stack([np.ones(2500), X])
+    whole, old, new = (
+        np.linalg.lstsq(design[rows], y[rows])[1][0]
+        for rows in (slice(None), slice(2000), slice(2000, None))
+    )
+    chow = (whole - old - new) / (old / 1997)
+    result = DriftMonitor().fit(X[:2000], y[:2000]).test(X[2000:], y[2000:])
+    assert 0.75 * chow < result.statistic < chow
+    assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 3))
+    assert "chi-square" in repr(result)
+
+
+@pytest.mark.parametrize("n_days", [1, 20])
+def test_a_shock_common_to_a_day_is_no_break(n_days):
+    rng = np.random.default_rng(0)
+    day = np.arange(100 + n_days).repeat(20)
+    alarms = np.zeros(2)
+    for _ in range(25):
+        values = rng.normal(size=len(day)) + rng.normal(size=100 + n_days)[day]
+        series = pd.Series(values, pd.Timestamp("2024") + pd.to_timedelta(day, "D"))
+        monitor = DriftMonitor().fit(series[:2000])
+        alarms += [monitor.test(series[2000:] + shift).alarm for shift in (0, 6)]
+    assert alarms[0] <= 3
+    assert alarms[1] == 25
+
+
+@pytest.mark.parametrize("size", [10, 100])
+def test_a_series_with_no_target(size):
+    series = np.random.default_rng(0).normal(size=500 + size)
+    monitor = DriftMonitor().fit(series[:500])
+    assert not monitor.test(series[500:]).alarm
+    assert monitor.test(series[500:] + 3).alarm
+    assert_allclose(monitor.predict(series[500:]), series[:500].mean())
+    with pytest.raises(ValueError, match="given no y"):
+        monitor.test(series[500:], series[500:])
+
+
+def test_a_long_batch_after_no_noise_or_little_history():
+    monitor = DriftMonitor().fit(np.full(100, 0.1))
+    assert monitor.test(np.full(50, 0.1)).pvalue == 1
+    assert monitor.test(np.full(50, 0.1001)).pvalue == 0
+    series = np.random.default_rng(0).normal(size=60)
+    with pytest.warns(ShortSampleWarning, match="has 20 rows"):
+        DriftMonitor().fit(series[:20]).test(series[20:])

@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 
 from sklearn_breaks import GEL, GMM, GMMRegressor, ResidualMoments, end_of_sample_test
 from sklearn_breaks._scans import work_limit
-from sklearn_breaks.exceptions import FailedCandidatesWarning, ShortSampleWarning
+from sklearn_breaks.exceptions import FailedCandidatesWarning, RankWarning, ShortSampleWarning
 
 N = 100
 DATES = pd.date_range("2020-01-01", periods=N)
@@ -87,6 +87,7 @@ def test_redundant_columns(data, window):
     assert_same(run(np.column_stack([X, seasons]), y, window), expected)
 
 
+@pytest.mark.filterwarnings("ignore:Variant . has little or no power")
 @pytest.mark.parametrize("variant", "abcd")
 @pytest.mark.parametrize("rows", [slice(50, None), slice(-8, None), slice(30, 31), slice(-1, None)])
 def test_a_dummy_absorbs_its_own_effect(data, variant, rows):
@@ -105,7 +106,8 @@ def test_a_moment_that_is_zero_in_the_history_raises_no_alarm(data, variant):
     model = GMM(lambda theta, X, y: X * (y - X[:, :3] @ theta)[:, None], np.zeros(3))
     y[new] += 1
     X = np.column_stack([np.ones(N), X, new])
-    assert not run(X, y, model=model, variant=variant).alarm
+    with pytest.warns(RankWarning, match="little or no power"):
+        assert not run(X, y, model=model, variant=variant).alarm
 
 
 def test_the_only_regressor_is_absent_from_the_history(data):
@@ -188,15 +190,22 @@ def test_clocks_order_the_rows_and_date_the_window(data, index):
     [
         (DATES.strftime("%Y-%m-%d"), "2020-02-10"),
         (1900 + np.arange(N), 1940),
-        (DATES[:50].repeat(2), "2020-01-21"),
     ],
-    ids=["text", "years", "repeated"],
+    ids=["text", "years"],
 )
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
 def test_time_column(data, times, start, frame):
     X, y = data
     table = frame({"when": times.tolist(), "a": X[:, 0], "b": X[:, 1]})
     assert_same(run(table, y, time="when", start=start), run(X, y, start=40))
+
+
+def test_windows_start_with_a_period(data):
+    X, y = data
+    result = run(pd.DataFrame(X, DATES[:50].repeat(2)), y, start="2020-01-21")
+    by_row = run(X, y, start=40)
+    assert_allclose(result.statistic, by_row.statistic)
+    assert_allclose(result.reference, np.r_[by_row.reference[:33:2], by_row.reference[33::2]])
 
 
 def test_dropped_rows_keep_the_callers_positions(data):

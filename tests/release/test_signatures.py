@@ -10,7 +10,10 @@ from tests.release.signatures import public_signatures
 RELEASED = json.loads((Path(__file__).parent / "signatures-0.1.0.json").read_text())
 CURRENT = public_signatures()
 # Arguments whose default the upgrade note says has changed.
-NEW_DEFAULTS = {"BreakDetector": {"trim": "keyword = 'auto'"}}
+NEW_DEFAULTS = {
+    "BreakDetector": {"trim": "keyword = 'auto'"},
+    "DriftMonitor": {"variant": "keyword = 'auto'"},
+}
 
 
 @pytest.mark.parametrize("name", RELEASED)

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.optimize import Bounds
 
 from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, Watched
+from sklearn_breaks._estimators.kinds.watching import WatchedFunction, WatchedResidual
 from sklearn_breaks._estimators.scoring import moment_score
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
@@ -21,6 +22,7 @@ from sklearn_breaks._moments import (
     ResidualMoments,
     recognize_linear,
 )
+from sklearn_breaks._moments.rows import RowNames, Rows
 from sklearn_breaks._solvers import settle
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
@@ -70,6 +72,19 @@ class FunctionKind(MomentKind):
 
     def fitted(self) -> FunctionFit:
         return FunctionFit(self.estimator)
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        fit = self.fit(history)
+        varies = np.count_nonzero(fit.users_moments(history), axis=0) > 0
+        if self.has_residuals:
+            names = RowNames([], [f"moment {j}" for j in range(len(varies))])
+            watched: Watched = WatchedResidual(fit.estimator, names)
+        else:
+            # A moment that is zero throughout the history, as a new flag's is, has no scale.
+            kept = varies if varies.any() else ~varies
+            names = RowNames([f"moment {j}" for j in np.flatnonzero(kept)], [])
+            watched = WatchedFunction(fit.estimator, names, kept)
+        return watched, watched.rows(history, 0)
 
     def score(self, parts: Sequence[Part], sample_weight: Any = None) -> float:
         return moment_score(parts, sample_weight)

@@ -11,7 +11,8 @@ from scipy import special
 from sklearn_breaks._estimators.first_stage import is_identified
 from sklearn_breaks._estimators.fitting import MomentFit, MomentKind
 from sklearn_breaks._estimators.inference import Solution
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse, Watched
+from sklearn_breaks._estimators.kinds.watching import WatchedRegression
 from sklearn_breaks._estimators.robust_sets import EVERYTHING
 from sklearn_breaks._estimators.s_statistic import Intervals
 from sklearn_breaks._estimators.scoring import r2
@@ -19,6 +20,7 @@ from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._moments import LinearModel, MomentModel
+from sklearn_breaks._moments.rows import RowNames, Rows
 from sklearn_breaks._moments.weighted import linear_model
 from sklearn_breaks._options import check_between, check_choice
 from sklearn_breaks._solvers import GMMMethod, Method
@@ -60,6 +62,20 @@ class LinearKind(MomentKind):
 
     def fitted(self) -> LinearFit:
         return LinearFit(self.estimator)
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        fitted = self.fit(history).estimator
+        endogenous, excluded = self._roles(history.table)
+        slopes = np.zeros(len(excluded))
+        slopes[~excluded] = fitted.coef_
+        names = [
+            f"correlation with {name}" if is_excluded else f"effect of {name}"
+            for name, is_excluded in zip(history.table.names, excluded, strict=True)
+        ]
+        instruments = np.flatnonzero(~endogenous)
+        directions = [names[j] for j in instruments]
+        watched = WatchedRegression(fitted, RowNames([], directions), slopes, instruments)
+        return watched, watched.rows(history, 0)
 
     def score(self, parts: Sequence[Part], sample_weight: Any = None) -> float:
         return r2(parts, sample_weight)

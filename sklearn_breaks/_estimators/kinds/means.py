@@ -4,10 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from sklearn_breaks._estimators.kinds.function import FunctionKind
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse, Watched
+from sklearn_breaks._estimators.kinds.watching import WatchedMeans
 from sklearn_breaks._estimators.scoring import r2
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._moments.rows import RowNames, Rows
 from sklearn_breaks._moments.weighted import weighted_mean_model
 from sklearn_breaks._typing import Array
 
@@ -31,6 +33,11 @@ class MeansKind(FunctionKind):
 
     def changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
         return model.changing, True
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        names = RowNames([f"mean of {name}" for name in history.table.names], [])
+        watched = WatchedMeans(self.fit(history).estimator, names)
+        return watched, watched.rows(history, 0)
 
     def score(self, parts: Sequence[Part], sample_weight: Any = None) -> float:
         return r2(parts, sample_weight)

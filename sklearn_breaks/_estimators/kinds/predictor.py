@@ -22,11 +22,13 @@ from sklearn_breaks._estimators.any_model.moments import (
 )
 from sklearn_breaks._estimators.any_model.probe import CALIBRATION, LEVEL, Errors, Probe, cross_fit
 from sklearn_breaks._estimators.any_model.time_tracking import warn_if_time_is_learnt
-from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse
+from sklearn_breaks._estimators.any_model.watching import WatchedPredictor, as_rows
+from sklearn_breaks._estimators.kinds.protocol import Part, TargetUse, UnitUse, Watched
 from sklearn_breaks._estimators.scoring import accuracy, r2
 from sklearn_breaks._input import Sample, Table, read_sample, read_table, resolve, select
 from sklearn_breaks._input.labels import encode_labels
 from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._moments.rows import Rows
 from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
 
@@ -169,6 +171,10 @@ class PredictorKind:
             )
             for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False)
         ]
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        probe, errors = self.probe(history)
+        return WatchedPredictor(self.fit(history).estimator, probe), as_rows(errors)
 
     def fitted(self) -> PredictorFit:
         return PredictorFit(self.estimator)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._moments.rows import RowNames, Rows
 from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
 
@@ -36,6 +37,28 @@ class FittedModel(Protocol):
 
     def coefficient_table(self) -> pd.DataFrame:
         """Return a row a parameter, with its "estimate", "std. error" and "p-value"."""
+
+
+class Watched(Protocol):
+    """A model fitted on a history, which gives the monitors the moments of later rows."""
+
+    @property
+    def estimator(self) -> Any:
+        """The fitted estimator that users see."""
+
+    @property
+    def names(self) -> RowNames: ...
+
+    @property
+    def takes_numbers(self) -> bool:
+        """Whether `Sample.X` and `Sample.y` are the data themselves, and all that it needs."""
+
+    @property
+    def may_know_history(self) -> bool:
+        """Whether the user trained it, so that its loss in the history may be flattered."""
+
+    def rows(self, sample: Sample, first: int) -> Rows:
+        """Return the moments of new rows, before which `first` others followed the history."""
 
 
 class Part(NamedTuple):
@@ -107,6 +130,9 @@ class ModelKind(Protocol):
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
     ) -> Sequence[FittedModel]:
         """Fit a copy to each regime, sharing the parameters that do not change."""
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        """Fit a copy for monitoring, and return it with the history's own moments."""
 
     def fitted(self) -> FittedModel:
         """Return the estimator itself, which must be fitted, as a `FittedModel`."""

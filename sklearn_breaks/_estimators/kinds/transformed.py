@@ -10,9 +10,10 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from sklearn_breaks._estimators.kinds.predictor import PredictorKind
-from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind, Part, UnitUse
+from sklearn_breaks._estimators.kinds.protocol import FittedModel, ModelKind, Part, UnitUse, Watched
 from sklearn_breaks._input import Sample, Table, read_table
 from sklearn_breaks._moments import MomentModel
+from sklearn_breaks._moments.rows import RowNames, Rows
 from sklearn_breaks._solvers import Method
 from sklearn_breaks._typing import Array
 
@@ -41,6 +42,21 @@ class TransformedFit:
 
     def coefficient_table(self) -> pd.DataFrame:
         return self.last.coefficient_table()
+
+
+@dataclass(frozen=True)
+class WatchedPipeline:
+    estimator: Pipeline
+    last: Watched
+    takes_numbers = False
+    may_know_history = False
+
+    @property
+    def names(self) -> RowNames:
+        return self.last.names
+
+    def rows(self, sample: Sample, first: int) -> Rows:
+        return self.last.rows(_transformed(self.estimator.steps[:-1], sample), first)
 
 
 class _Prepared(NamedTuple):
@@ -101,6 +117,12 @@ class TransformedKind:
         steps, transformed = self._prepared(sample)
         fits = self.last.fit_regimes(transformed, model, edges)
         return [self._completed(steps, fit) for fit in fits]
+
+    def watch(self, history: Sample) -> tuple[Watched, Rows]:
+        steps, transformed = self._prepared(history)
+        last, rows = self.last.watch(transformed)
+        name = self.estimator.steps[-1][0]
+        return WatchedPipeline(Pipeline([*steps, (name, last.estimator)]), last), rows
 
     def fitted(self) -> TransformedFit:
         return TransformedFit(self.estimator, self.last.fitted())

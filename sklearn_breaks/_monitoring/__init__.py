@@ -1,0 +1,1 @@
+"""Sequential monitoring with a budget for false alarms, on arrays."""

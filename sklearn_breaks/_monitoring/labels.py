@@ -1,0 +1,51 @@
+"""The dates or labels of those rows that the monitor may yet have to name."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._typing import Array
+
+# Labels are sifted once this many rows have come, since sifting costs as much as a small batch.
+_SIFT_AFTER = 64
+
+
+class Labels:
+    """Rows that came with no label are known by their position."""
+
+    def __init__(self) -> None:
+        self.positions: list[Array] = []
+        self.labels: list[pd.Index] = []
+        self.n_unsifted = 0
+
+    def add(self, first: int, labels: pd.Index) -> None:
+        self.positions.append(first + np.arange(len(labels)))
+        self.labels.append(labels)
+        self.n_unsifted += len(labels)
+
+    @property
+    def needs_sifting(self) -> bool:
+        return self.n_unsifted >= _SIFT_AFTER
+
+    def sift(self, wanted: Array) -> None:
+        """Forget all but these positions."""
+        positions, labels = self._joined()
+        kept = np.flatnonzero(np.isin(positions, wanted))
+        self.positions = [positions[kept]]
+        self.labels = [labels[kept]]
+        self.n_unsifted = 0
+
+    def at(self, wanted: Array) -> pd.Index:
+        if self.labels:
+            positions, labels = self._joined()
+            found = pd.Index(positions).get_indexer(wanted)
+            if (found >= 0).all():
+                return labels[found]
+        return pd.Index(wanted)
+
+    def of(self, position: int) -> Any:
+        return self.at(np.array([position])).tolist()[0]
+
+    def _joined(self) -> tuple[Array, pd.Index]:
+        return np.concatenate(self.positions), self.labels[0].append(self.labels[1:])

@@ -1,0 +1,44 @@
+"""Rows grouped by their timestamp. Those of one period may share a shock, so they count as one."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._moments.rows import Rows
+from sklearn_breaks._typing import Array
+
+
+class Periods(NamedTuple):
+    rows: Rows
+    edges: Array  # the first row of each period, then the number of rows
+    positions: Array  # of each row, among all those monitored
+
+    @classmethod
+    def join(cls, parts: Sequence["Periods"]) -> "Periods":
+        if len(parts) == 1:
+            return parts[0]
+        edges = [parts[0].edges]
+        for part in parts[1:]:
+            edges.append(edges[-1][-1] + part.edges[1:])
+        positions = np.concatenate([part.positions for part in parts])
+        return cls(Rows.join([part.rows for part in parts]), np.concatenate(edges), positions)
+
+    def copy(self) -> "Periods":
+        return Periods(self.rows.copy(), self.edges, self.positions.copy())
+
+    def take(self, first: int, stop: int) -> "Periods":
+        """Return the periods from `first` up to `stop`."""
+        edges = self.edges[first : stop + 1]
+        rows = slice(edges[0], edges[-1])
+        return Periods(self.rows.take(rows), edges - edges[0], self.positions[rows])
+
+    def as_one(self) -> "Periods":
+        return self._replace(edges=self.edges[[0, -1]])
+
+
+def period_sums(values: Array, edges: Array) -> Array:
+    """Sum the last axis within periods."""
+    if len(edges) - 1 == values.shape[-1]:
+        return values
+    return np.add.reduceat(values, edges[:-1], axis=-1)

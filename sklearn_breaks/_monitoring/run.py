@@ -1,0 +1,123 @@
+"""One run of a monitor: a model, its history, and the batches since."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._estimators.kinds.protocol import Watched
+from sklearn_breaks._input import Sample
+from sklearn_breaks._moments.rows import Rows
+from sklearn_breaks._monitoring.intake import Batch, Intake
+from sklearn_breaks._monitoring.labels import Labels
+from sklearn_breaks._monitoring.periods import Periods
+from sklearn_breaks._monitoring.plain import PlainReader
+from sklearn_breaks._monitoring.stream import Stream
+from sklearn_breaks._warn import warn
+
+# A second channel is named beside the one behind the alarm if it is this many standard errors out.
+_CLEAR = 3.5
+
+
+class Run:
+    """All that a fitted `OnlineMonitor` keeps."""
+
+    def __init__(
+        self,
+        watched: Watched,
+        history: Sample,
+        rows: Rows,
+        alpha: float,
+        horizon: int | None,
+        only_rising_loss: bool,
+    ) -> None:
+        self.watched = watched
+        self.n_history = len(history)
+        self.alpha = alpha
+        self.stream = Stream(rows, history.regime_starts(), alpha, horizon, only_rising_loss)
+        self.names = self.stream.standardizer.fit.channel_names(self.watched.names)
+        self.plain = PlainReader(history, watched.takes_numbers)
+        self.intake = Intake(history)
+        self.labels = Labels()
+        self.n_seen = 0
+        self.n_used = 0  # without the rows that were dropped
+        self.alarm_date: Any = None
+        self.break_date: Any = None
+
+    def update(self, batch: Batch, complete: bool) -> None:
+        """Take in a batch. All that can fail comes before the first change."""
+        self.intake.check(batch)
+        periods = None
+        if batch.sample is not None:
+            rows = self.watched.rows(batch.sample, self.n_used)
+            positions = self.n_seen + batch.sample.positions
+            periods = Periods(rows, batch.sample.regime_starts(), positions)
+        is_watching = self.stream.found is None
+        if is_watching:
+            self._warn_at_horizon(batch.size)
+
+        periods = self.intake.admit(batch, periods, complete)
+        if is_watching:
+            self._advance(periods, batch.labels)
+        self.n_seen += batch.size
+        self.n_used += 0 if batch.sample is None else len(batch.sample)
+
+    def evidence(self) -> float:
+        self.stream.settle()
+        return self.stream.latest_evidence
+
+    def what_moved(self) -> str:
+        found = self.stream.found
+        assert found is not None
+        sizes = np.abs(found.strengths)
+        others = [j for j in np.argsort(-sizes) if sizes[j] > _CLEAR and j != found.channel]
+        return "; ".join(
+            f"the {self.names[j]} {'rose' if found.strengths[j] > 0 else 'fell'}"
+            for j in [found.channel, *others[:1]]
+        )
+
+    def caveat(self) -> str | None:
+        """Return an innocent explanation of the alarm, if there is a likely one."""
+        found = self.stream.found
+        if found is None or not self.watched.may_know_history:
+            return None
+        assert self.stream.alarm_position is not None
+        is_immediate = found.position <= self.stream.alarm_position / 4
+        is_loss = found.channel == len(self.names) - 1 and found.strengths[-1] > 0
+        if not (is_immediate and is_loss):
+            return None
+        return (
+            "The frozen model's loss has been above the history's from the start. That is no break "
+            "if it was trained on the history's rows: fit the monitor on rows that it has not seen."
+        )
+
+    def path(self) -> pd.Series:
+        """Return the evidence after the periods on record, by their dates."""
+        self.stream.settle()
+        trail = self.stream.trail
+        trail.write()
+        return pd.Series(trail.evidence, self.labels.at(trail.positions))
+
+    def _advance(self, periods: Periods | None, labels: pd.Index | None) -> None:
+        stream = self.stream
+        if labels is not None:
+            self.labels.add(self.n_seen, labels)
+        if periods is not None:
+            stream.advance(periods)
+        if stream.found is not None:
+            assert stream.alarm_position is not None
+            self.alarm_date = self.labels.of(stream.alarm_position)
+            self.break_date = self.labels.of(stream.found.position)
+        if self.labels.needs_sifting:
+            stream.trail.write()
+            waiting = [part.positions for part in (*stream.queue, *self.intake.open)]
+            self.labels.sift(np.concatenate([stream.trail.positions, *waiting]))
+
+    def _warn_at_horizon(self, n_new: int) -> None:
+        horizon = self.stream.horizon
+        if horizon is not None and self.n_seen <= horizon < self.n_seen + n_new:
+            warn(
+                f"This batch passes the horizon of {horizon} rows. Monitoring goes on, but each "
+                f"further {horizon} rows add up to alpha={self.alpha:g} to the chance of a false "
+                "alarm. Fit again, or set a longer horizon or None."
+            )

@@ -1,0 +1,126 @@
+"""Scores of new rows, measured from a fit to all the rows before them.
+
+The history's estimate is a little wrong, and over many rows that error would add up to an
+alarm. So the residuals are regressed on their directions as they arrive, and each is measured
+from that running fit, as in the recursive residuals of Brown, Durbin and Evans (1975).
+"""
+
+import numpy as np
+
+from sklearn_breaks._linalg import orthonormalize
+from sklearn_breaks._moments.rows import RowNames, Rows
+from sklearn_breaks._typing import Array
+
+# A residual or a direction counts for at most this many standard deviations, times the fourth
+# root of the number of rows: a glitch cannot spoil the fit, and a real tail is not cut for long.
+_WILDEST = 4.0
+
+
+class RunningFit:
+    """The regression of the residuals on the directions, and the mean loss, in all rows so far.
+
+    The *weights* are the constant and the directions, made orthonormal in the rows fitted. A
+    *channel* is one residual times one weight, or the loss. Directions that the history lacks
+    are left out for good, so a flag that was never on is taken to have no effect.
+    """
+
+    def __init__(self, history: Rows) -> None:
+        n_rows = len(history)
+        spanned = orthonormalize([np.ones(n_rows), *history.directions])
+        self.kept = np.flatnonzero(spanned.kept[1:])
+        self.n_weights = len(self.kept) + 1
+        self.n_residuals = len(history.residuals)
+        self.n_losses = len(history.losses)
+        directions = history.directions[self.kept]
+        self.centres = directions.mean(axis=1, keepdims=True)
+        self.to_weights = np.eye(self.n_weights)
+        self.to_weights[1:, 1:] = _inverse_root(directions - self.centres)
+
+        n_series = self.n_residuals + self.n_losses
+        self.slopes = np.zeros((n_series, self.n_weights))
+        self.gram = np.zeros((self.n_weights, self.n_weights))
+        self.cross = np.zeros((n_series, self.n_weights))
+        self.squares = np.zeros(n_series)
+        self.reach = np.inf
+        self.limits = np.full((n_series, 1), np.inf)
+        self.add(*self.measure(history))
+        self._solve()
+        self.squares = np.sum(self.measure(history)[1] ** 2, axis=1)
+        self._set_limits()
+
+    @property
+    def n_rows(self) -> float:
+        return float(self.gram[0, 0])
+
+    def measure(self, rows: Rows) -> tuple[Array, Array]:
+        """Return the rows' weights, and their errors under the present fit."""
+        centred = np.ones((self.n_weights, len(rows)))
+        np.subtract(rows.directions[self.kept], self.centres, out=centred[1:])
+        weights = self.to_weights @ centred
+        errors = np.concatenate([rows.residuals, rows.losses]) - self.slopes @ weights
+        if max(weights.max(), -weights.min()) > self.reach:
+            shrinkage = self.reach / np.maximum(np.abs(weights).max(axis=0), self.reach)
+            weights *= shrinkage
+            errors[: self.n_residuals] *= shrinkage
+        return weights, np.minimum(np.maximum(errors, -self.limits), self.limits)
+
+    def tamed(self, weights: Array, errors: Array) -> Array:
+        """Return the errors to learn from, which for most rows are the very same array.
+
+        A glitch in a regressor is a large weight and a large error at once, and their product
+        would swamp the fit and the noise.
+        """
+        excess = np.abs(errors) * np.abs(weights).max(axis=0) / (2 * self.limits)
+        return errors / np.maximum(excess, 1.0) if excess.max() > 1 else errors
+
+    def add(self, weights: Array, errors: Array) -> None:
+        """Add measured rows to the sums. The fit stays as it is until `refit`."""
+        self.gram = self.gram + weights @ weights.T
+        self.cross = self.cross + errors @ weights.T
+        self.squares = self.squares + np.vecdot(errors, errors)
+
+    def refit(self) -> None:
+        """Bring the fit up to date with the rows that were added."""
+        self._solve()
+        self._set_limits()
+
+    def channels(self, weights: Array, errors: Array) -> Array:
+        """Return each residual times each weight, then the losses: shape (channel, n)."""
+        products = errors[: self.n_residuals, None] * weights
+        return np.concatenate([products.reshape(-1, errors.shape[1]), errors[self.n_residuals :]])
+
+    def channel_weights(self) -> Array:
+        """Return the index of each channel's weight, the constant's being 0."""
+        tiled = np.tile(np.arange(self.n_weights), self.n_residuals)
+        return np.concatenate([tiled, np.zeros(self.n_losses, dtype=int)])
+
+    def channel_names(self, names: RowNames) -> list[str]:
+        found = ["level", *(names.directions[j] for j in self.kept.tolist())]
+        if names.residuals and not len(self.kept):
+            found = list(names.residuals)
+        elif names.residuals:
+            found = [f"{effect} ({name})" for name in names.residuals for effect in found]
+        return [*found, "loss"] if self.n_losses else found
+
+    def _solve(self) -> None:
+        n_rows = self.n_rows
+        root = np.linalg.cholesky(self.gram / n_rows)
+        rotation = np.linalg.inv(root)
+        moves = self.cross @ rotation.T / n_rows
+        moves[self.n_residuals :, 1:] = 0.0
+        self.slopes = self.slopes @ root + moves
+        self.to_weights = rotation @ self.to_weights
+        self.gram = n_rows * np.eye(self.n_weights)
+        self.cross = np.zeros(self.cross.shape)
+
+    def _set_limits(self) -> None:
+        self.reach = _WILDEST * self.n_rows**0.25
+        spreads = np.sqrt(self.squares / self.n_rows)
+        self.limits = np.where(spreads > 0, self.reach * spreads, np.inf)[:, None]
+
+
+def _inverse_root(centred: Array) -> Array:
+    """Return the map to uncorrelated series that are each as near as can be to their original."""
+    sizes = np.sqrt(np.mean(centred**2, axis=1))
+    left, values, _ = np.linalg.svd(centred / sizes[:, None], full_matrices=False)
+    return (left * (np.sqrt(centred.shape[1]) / values)) @ left.T / sizes

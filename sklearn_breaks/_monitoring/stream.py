@@ -1,0 +1,105 @@
+"""The monitor on arrays: periods go in until the evidence raises the alarm."""
+
+import numpy as np
+
+from sklearn_breaks._moments.rows import Rows
+from sklearn_breaks._monitoring.evidence import Evidence, staked_by
+from sklearn_breaks._monitoring.periods import Periods
+from sklearn_breaks._monitoring.steps import Standardizer, Steps
+from sklearn_breaks._monitoring.trail import Break, Trail
+from sklearn_breaks._typing import Array
+
+
+class Stream:
+    """All that is remembered of the rows.
+
+    Periods are given by `edges`: the first row of each, then the number of rows.
+
+    Attributes
+    ----------
+    alarm_position : int or None
+        The last row of the period that raised the alarm.
+    found : Break or None
+        The break behind the alarm.
+    """
+
+    def __init__(
+        self,
+        history: Rows,
+        edges: Array,
+        alpha: float,
+        horizon: int | None,
+        only_rising_loss: bool,
+    ) -> None:
+        self.boundary = 1 / alpha
+        self.horizon = horizon
+        self.standardizer = Standardizer(history, edges)
+        self.shares = _shares(self.standardizer, only_rising_loss)
+        self.evidence = Evidence(self.shares)
+        # With nothing staked, the history only shows the bets how volatile the scores are.
+        past = self.standardizer.noise.past_innovations()
+        self.evidence.advance(past, np.ones(past.shape), np.zeros(past.shape[1]))
+        self.trail = Trail(self.shares.shape[1])
+        self.staked = 0.0
+        self.latest_evidence = 0.0
+        self.queue: list[Periods] = []
+        self.alarm_position: int | None = None
+        self.found: Break | None = None
+
+    def advance(self, periods: Periods) -> None:
+        """Take in whole periods. The alarm is up to date on return; the rest is after `settle`."""
+        if self.found is not None:
+            return
+        # A pass costs the same for one step as for a few, so steps wait if no scores
+        # whatever could make them raise the alarm.
+        self.queue.append(periods)
+        n_steps = sum(len(waiting.edges) - 1 for waiting in self.queue)
+        stake = staked_by(int(periods.positions[-1]) + 1, self.horizon) - self.staked
+        if self.evidence.ceiling(n_steps, stake) < self.boundary:
+            self.queue[-1] = periods.copy()
+        else:
+            self.settle()
+
+    def settle(self) -> None:
+        """Work through the periods that wait."""
+        if not self.queue:
+            return
+        rows, edges, positions = Periods.join(self.queue)
+        self.queue = []
+        while len(edges) > 1 and self.found is None:
+            steps = self.standardizer.advance(rows, edges)
+            n_steps = steps.raw.shape[1]
+            lasts = positions[edges[1 : n_steps + 1] - 1]
+            staked = staked_by(lasts + 1, self.horizon)
+            stakes = staked - np.concatenate([[self.staked], staked[:-1]])
+            self.staked = float(staked[-1])
+            # Winnings can overflow, but only in the steps after an alarm.
+            with np.errstate(over="ignore", invalid="ignore"):
+                evidence = self.evidence.advance(steps.scores, steps.variances, stakes)
+
+            crossed = evidence >= self.boundary
+            is_alarm = bool(crossed.any())
+            if is_alarm:
+                n_steps = int(crossed.argmax()) + 1
+                steps = Steps(*(values[:, :n_steps] for values in steps))
+            self.latest_evidence = float(evidence[n_steps - 1])
+            firsts = edges[:n_steps]
+            sizes = edges[1 : n_steps + 1] - firsts
+            self.trail.extend(steps, sizes, positions[firsts], evidence[:n_steps])
+            if is_alarm:
+                self.alarm_position = int(lasts[n_steps - 1])
+                self.found = self.trail.date(self.shares > 0)
+            edges = edges[n_steps:]
+
+
+def _shares(standardizer: Standardizer, only_rising_loss: bool) -> Array:
+    """Split the money over (up or down, channel): equally over levels, effects and the loss."""
+    directions = standardizer.channel_weights
+    is_loss = np.arange(len(directions)) >= len(directions) - standardizer.fit.n_losses
+    shares = np.zeros((2, len(directions)))
+    if only_rising_loss:
+        shares[0, is_loss] = 1.0
+    else:
+        for group in (is_loss, directions > 0, (directions == 0) & ~is_loss):
+            shares[:, group] = 1 / max(group.sum(), 1)
+    return shares / shares.sum()

@@ -1,0 +1,109 @@
+"""A monitor's evidence against its boundary."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._detectors.online import OnlineMonitor
+from sklearn_breaks._estimators.state import state_of
+from sklearn_breaks._results import format_label
+from sklearn_breaks.plotting import _canvas as canvas
+from sklearn_breaks.plotting._timeline import Timeline
+
+
+class MonitorDisplay:
+    """The path of an `OnlineMonitor`'s evidence, up to the alarm, on a logarithmic scale.
+
+    A monitor keeps every one of its latest 128 periods and ever fewer of the older ones, so the
+    early part of a long path is drawn more coarsely.
+
+    Parameters
+    ----------
+    evidence : Series or array-like of shape (n_points,)
+        In time order. A Series' index gives the dates.
+    boundary : float
+    break_point : int, optional
+        The point of `evidence` at which the new regime starts. The last is then the alarm.
+    title : str, default=""
+
+    Attributes
+    ----------
+    ax_ : Axes
+    figure_ : Figure
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_breaks import OnlineMonitor
+    >>> from sklearn_breaks.plotting import MonitorDisplay
+    >>> series = np.random.RandomState(0).normal(size=300)
+    >>> monitor = OnlineMonitor().fit(series[:200]).update(series[200:])
+    >>> MonitorDisplay.from_estimator(monitor).boundary
+    20.0
+    """
+
+    def __init__(
+        self, evidence: Any, boundary: float, *, break_point: int | None = None, title: str = ""
+    ) -> None:
+        self.evidence = evidence
+        self.boundary = boundary
+        self.break_point = break_point
+        self.title = title
+
+    @classmethod
+    def from_estimator(cls, monitor: Any, *, ax: Any = None) -> Self:
+        """Draw what a monitor has seen.
+
+        Parameters
+        ----------
+        monitor : OnlineMonitor
+            Fitted, and updated at least once.
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        MonitorDisplay
+        """
+        if not isinstance(monitor, OnlineMonitor):
+            raise TypeError(f"monitor must be an OnlineMonitor; got {type(monitor).__name__}.")
+        run = state_of(monitor)
+        evidence = run.path()
+        if evidence.empty:
+            raise ValueError("The monitor has counted no rows yet. Call update first.")
+        if not monitor.alarm_:
+            title = f"No alarm in {monitor.n_samples_seen_} rows"
+            return cls(evidence, run.stream.boundary, title=title).plot(ax)
+        title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.what_moved()}"
+        point = int(run.stream.trail.positions.searchsorted(monitor.break_position_))
+        return cls(evidence, run.stream.boundary, break_point=point, title=title).plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        self
+        """
+        evidence = pd.Series(self.evidence, dtype=float)
+        timeline = Timeline(evidence.index)
+        values = evidence.to_numpy()
+        (ax,) = canvas.panels(ax, 1)
+        self.ax_ = ax
+        self.figure_ = ax.figure
+        canvas.draw_line(ax, timeline.x, values, color=canvas.BLUE, label="evidence")
+        ax.axhline(self.boundary, label=f"boundary: {self.boundary:g}", **canvas.THRESHOLD)
+        if self.break_point is not None:
+            label = f"break: {format_label(evidence.index[self.break_point])}"
+            ax.axvline(timeline.x[self.break_point], color=canvas.GREY, linestyle=":", label=label)
+            ax.plot(timeline.x[-1:], values[-1:], "o", color=canvas.VERMILION, label="alarm")
+        ax.set(ylabel="evidence", yscale="log")
+        timeline.label(np.array([ax]))
+        canvas.add_heading(ax, self.title)
+        return self
