@@ -2,14 +2,16 @@
 
 python examples/monitor_batches.py
 python examples/monitor_batches.py --false-alarms
+python examples/monitor_batches.py --size
 """
 
 import argparse
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
-from sklearn_breaks import DriftMonitor
+from sklearn_breaks import DriftMonitor, end_of_sample_test
 
 
 def daily_sales(rng, n_days, cheaper_rival_from=None):
@@ -51,10 +53,38 @@ def false_alarms(n_runs=1000, looks=(1, 4, 12)):
         print(f"{k:7}  {np.mean(smallest <= 0.05):10.3f}  {np.mean(smallest <= 0.05 / k):18.3f}")
 
 
+def own_outer_product(theta, X, y):
+    """The weight of Andrews's equation 5.6, for least squares."""
+    moments = np.column_stack([np.ones(len(X)), X]) * (y - theta[0] - X @ theta[1:])[:, None]
+    return np.linalg.inv(moments.T @ moments)
+
+
+def size(n_runs=400):
+    """Print the share of stable samples that reject at 5%, after 200 rows of history."""
+    rng = np.random.default_rng(0)
+    print("AR coefficient; DriftMonitor on 20, 60, 150 rows; on 10 rows, weights I and (5.6)")
+    for slope in (0.0, 0.5):
+        alarms = []
+        for _ in range(n_runs):
+            series = signal.lfilter([1], [1, -slope], rng.normal(size=(400, 3)), axis=0)[50:]
+            X = series[:, :2]
+            y = X.sum(axis=1) + series[:, 2]
+            monitor = DriftMonitor().fit(X[:200], y[:200])
+            results = [monitor.test(X[200:stop], y[200:stop]) for stop in (220, 260, 350)]
+            for weight in (np.eye(3), own_outer_product):
+                results.append(end_of_sample_test(None, X[:210], y[:210], window=10, weight=weight))
+            alarms.append([result.alarm for result in results])
+        print(slope, *(f"{share:6.1%}" for share in np.mean(alarms, axis=0)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--false-alarms", action="store_true", help="simulate repeated testing")
-    if parser.parse_args().false_alarms:
+    parser.add_argument("--size", action="store_true", help="simulate one test of stable data")
+    arguments = parser.parse_args()
+    if arguments.false_alarms:
         false_alarms()
+    elif arguments.size:
+        size()
     else:
         watch()
