@@ -134,7 +134,8 @@ def run_window_test(
     """Test the `size` rows from row `first` on."""
     sample = bound.sample
     # Several classes or targets have a residual each, and are tested by their moments.
-    has_one_target = np.ndim(sample.y) < 2 and (sample.classes is None or len(sample.classes) < 3)
+    is_flat = sample.y is None or sample.y.ndim < 2
+    has_one_target = is_flat and (sample.classes is None or len(sample.classes) < 3)
     has_residuals = kind.has_residuals and (has_one_target or not sample.table.is_raw)
     if statistic == "P" and not has_residuals:
         raise ValueError(
