@@ -70,7 +70,7 @@ class Noise:
             if cleaned is not self.linear:
                 self._choose_pilot(cleaned)
         if not model.is_affine and not self.is_absent:
-            others = self._pilot_of(ranked(self.regression)).edges
+            others = self._pilot_of(ranked(self.regression, given)).edges
             self.pilot = Pilot(merged(self.pilot.edges, others, cuts.min_size), self.pilot.cost)
         self._outliers = None
         if given is not self.linear:

@@ -8,11 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from sklearn_breaks._moments import AffineMoments
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 
 
-def ranked(regression: ErrorRegression) -> ErrorRegression:
-    """Return the regression of each series' centred ranks. Ties share their mean rank."""
+def ranked(regression: ErrorRegression, model: AffineMoments) -> ErrorRegression:
+    """Return the regression of each series' centred ranks. Ties share their mean rank.
+
+    Spare moments are ranked too, because the efficient weight can keep a break out of the scores.
+    """
+    if model.regression is None and model.n_moments > model.n_params:
+        regression = replace(regression, errors=model.values)
     ranks = [
         ordered.searchsorted(series) + ordered.searchsorted(series, side="right")
         for series, ordered in zip(regression.errors, np.sort(regression.errors), strict=True)
