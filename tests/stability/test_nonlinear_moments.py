@@ -75,8 +75,9 @@ def test_skewed_scores_do_not_make_a_break_pass_for_persistence():
     assert bound.noise.fitted.persistence.inflation.max() < 2
 
 
-def test_a_long_regime_that_the_efficient_weight_hides():
-    data, _ = MODELS["normal"].simulate(np.random.default_rng([1, 0]), 500, 300)
+@pytest.mark.parametrize("sample", [0, 6])
+def test_a_long_regime_that_the_efficient_weight_hides(sample):
+    data, _ = MODELS["normal"].simulate(np.random.default_rng([1, sample]), 500, 300)
     assert list(BreakDetector(GMM(normal, [4, 2])).fit(data).breakpoints_) == [300]
 
 

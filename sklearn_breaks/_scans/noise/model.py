@@ -129,7 +129,13 @@ class Noise:
         """Return the errors that the regimes' fits leave."""
         if len(edges) == 2:
             return self.regression
-        return self.projection.as_regression(self.criterion.fit(edges).errors())
+        errors = self.criterion.fit(edges).errors()
+        if not self.model.is_affine and self.linear.regression is None:
+            # A linearisation cannot fit a large break, and the rest would pass for persistence.
+            lengths = np.diff(edges)
+            means = np.add.reduceat(errors, edges[:-1], axis=1) / lengths
+            errors = errors - np.repeat(means, lengths, axis=1)
+        return self.projection.as_regression(errors)
 
     def stray_ends(self) -> list[int]:
         """Return the rows that cut off an end too short for a regime, but all far from the rest."""
