@@ -1,8 +1,9 @@
 """False alarms, power and dating of BreakDetector on panels and on event data.
 
-Usage: python examples/panel_designs.py [n_samples] [part of a design's name]
+Usage: python examples/panel_designs.py [n_samples] [a pattern for the designs' names]
 """
 
+import re
 import sys
 import time
 import warnings
@@ -149,8 +150,9 @@ def measure(design: Design, n_samples: int) -> str:
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     n_samples = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    pattern = sys.argv[2] if len(sys.argv) > 2 else ""
     for name, design in designs().items():
-        if all(word in name for word in sys.argv[2:]):
+        if re.search(pattern, name):
             began = time.process_time()
             outcome = measure(design, n_samples)
             each = (time.process_time() - began) / n_samples
