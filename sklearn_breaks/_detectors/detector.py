@@ -71,8 +71,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     variance : bool, default=False
         Whether to find changes in the errors' variance too. The two searches share `alpha`.
     time : str or int, optional
-        The column, or "index", that is the clock. A DatetimeIndex or PeriodIndex is one by
-        default. With a clock, rows may come in any order, at fit time and afterwards.
+        The column, or "index", that is the clock. An index of dates, or a MultiIndex's only level
+        of dates, is one by default. With a clock, rows may come in any order, at fit time and
+        afterwards, and those that share a time count as one observation.
     unit : str or int, optional
         The column or index level that names a panel's units. Each has its own intercept, and the
         breaks are common to all. `min_size` then counts periods.
