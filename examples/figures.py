@@ -1,17 +1,18 @@
-"""Draw the pictures of the manual from the US macroeconomic data.
+"""Draw the pictures of the manual.
 
 Usage: python examples/figures.py [folder], where the folder is docs/images by default.
 """
 
 import contextlib
+import re
 import runpy
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from sklearn_breaks import GELRegressor, GMMRegressor, sowell_test
-from sklearn_breaks.datasets import load_us_macro
+from sklearn_breaks import BreakDetector, GELRegressor, GMMRegressor, sowell_test
+from sklearn_breaks.datasets import load_nile, load_us_macro
 from sklearn_breaks.plotting import (
     CoefficientDisplay,
     EndOfSampleDisplay,
@@ -29,10 +30,24 @@ def phillips_curve():
     y = example["data"]["infl"].rename("US inflation, % a year")
     yield "regimes", RegimeDisplay.from_estimator(detector, X, y)
     yield "coefficients", CoefficientDisplay.from_estimator(detector)
-    yield "stability", StabilityDisplay.from_estimator(model, X, y, missing="drop")
-    yield "sowell", StabilityDisplay.from_result(sowell_test(model, X, y, missing="drop"))
     likelihood = GELRegressor(endog=model.endog, instruments=model.instruments, missing="drop")
     yield "probabilities", ImpliedProbabilityDisplay.from_estimator(likelihood, X, y)
+
+
+def nile():
+    """Yield the pictures of a series with one break."""
+    yield "nile", RegimeDisplay.from_estimator(BreakDetector().fit(load_nile()), load_nile())
+    yield "stability", StabilityDisplay.from_estimator(None, load_nile())
+    yield "sowell", StabilityDisplay.from_result(sowell_test(None, load_nile()))
+
+
+def daily_sales():
+    """Yield the picture of the tutorial, from its own first block of code."""
+    page = (Path(__file__).parents[1] / "docs/series.md").read_text()
+    names = {}
+    with contextlib.redirect_stdout(None):
+        exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    yield "series", RegimeDisplay.from_estimator(names["detector"], names["sales"])
 
 
 def okuns_law():
@@ -46,7 +61,7 @@ def okuns_law():
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"
     folder.mkdir(parents=True, exist_ok=True)
-    for name, display in [*phillips_curve(), *okuns_law()]:
+    for name, display in [*phillips_curve(), *nile(), *okuns_law(), *daily_sales()]:
         path = folder / f"{name}.png"
         display.figure_.savefig(path, dpi=110, metadata={"Software": None})
         print(f"{path.name}: {path.stat().st_size / 1000:.0f} kB")

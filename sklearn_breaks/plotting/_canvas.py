@@ -1,5 +1,6 @@
 """What every display shares: its axes, colours and legend."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -81,7 +82,15 @@ def percent(share: float) -> str:
     return f"{100 * share:g}%"
 
 
+def in_words(name: str) -> str:
+    """Return a test's name with the papers' subscripts spelt out."""
+    name = re.sub(r"_A test$", " test of the parameters", name)
+    name = re.sub(r"_B test$", " test of the restrictions", name)
+    return re.sub(r"_([a-d])$", r", variant \1", name)
+
+
 def verdict(name: str, pvalue: float) -> str:
+    name = in_words(name)
     text = format_pvalue(pvalue)
     return f"{name}: p < {text[1:]}" if text.startswith("<") else f"{name}: p = {text}"
 

@@ -116,7 +116,7 @@ class EndOfSampleDisplay:
         span = " to ".join(dict.fromkeys(map(format_label, result.dates[[0, -1]])))
         outcome = canvas.verdict(result.name, result.pvalue)
         if not result.pvalue and len(result.reference):
-            outcome = f"{result.name}: above all other windows"
+            outcome = f"{canvas.in_words(result.name)}: above all other windows"
         title = f"{outcome}\nWindow: {span}"
         critical_value = result.critical_value(result.alpha)
         return cls(
