@@ -44,7 +44,7 @@ def main():
     warnings.simplefilter("ignore", WeakInstrumentWarning)
 
     searches = {"default": ({}, ""), "one break": ({"n_breaks": 1}, "1975Q2")}
-    searches["two breaks"] = ({"n_breaks": 2}, "1975Q2, 1981Q1")
+    searches["two breaks"] = ({"n_breaks": 2, "trim": 0.15}, "1975Q2, 1981Q1")
     for name, printed in THESIS.items():
         searches[f"binary, {name}"] = ({"search": "binary", "statistic": name}, printed)
     table = {"thesis": [printed for _, printed in searches.values()]}
@@ -63,7 +63,7 @@ def main():
         "\nfrom a later vintage, in which inflation and the output gap have been revised. The last"
         "\ncolumn adds a lag of the forecast and of the gap to the instruments.\n"
     )
-    print(BreakDetector(model, n_breaks=2).fit(X, y).summary())
+    print(BreakDetector(model, n_breaks=2, trim=0.15).fit(X, y).summary())
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def run_example(name, arguments, monkeypatch, capsys):
 
 
 def test_readme_shows_what_its_command_prints(monkeypatch, capsys):
-    printed = run_example("us_inflation.py", [], monkeypatch, capsys)
+    printed = run_example("nile.py", [], monkeypatch, capsys)
     shown = re.search(r"^```text\n(.*?)^```", PAGES[0].read_text(), re.DOTALL | re.MULTILINE)[1]
     assert set(shown.splitlines()) - {"..."} <= set(printed.splitlines())
 
@@ -42,6 +42,18 @@ def test_readme_shows_what_its_command_prints(monkeypatch, capsys):
 def test_phillips_curve(shared_data, monkeypatch, capsys):
     printed = run_example("phillips_curve.py", [shared_data / "us_nkpc.csv"], monkeypatch, capsys)
     assert re.search(r"one break +1975Q2 +1974Q4 +1975Q1", printed)
+
+
+def test_us_inflation(monkeypatch, capsys):
+    printed = run_example("us_inflation.py", [], monkeypatch, capsys)
+    assert re.search(r"1 +1973Q3.*\n2 +1981Q4", printed)
+
+
+def test_ordinary_data_script_runs(monkeypatch, capsys):
+    printed = run_example(
+        "ordinary_data.py", ["--samples", 1, "--only", "Obvious"], monkeypatch, capsys
+    )
+    assert re.search(r"1,000 sd in 20 rows +100", printed)
 
 
 @pytest.mark.parametrize(

@@ -82,8 +82,24 @@ def short_sample():
 
 
 def wide_sample():
-    data = partial(workloads.regression, n_breaks=1, n_columns=50)
-    yield _by_size("Default detector, 50 columns", run.our_dating, data, (100_000,))
+    for n, n_columns in ((20_000, 56), (100_000, 200)):
+        data = partial(workloads.regression, n, 1, n_columns)
+        results = {
+            "one least-squares fit": in_python(run.least_squares, data),
+            "sklearn_breaks": in_python(run.our_dating, data),
+        }
+        yield report(f"Default detector, {n_columns} columns, T = {n:,}", results, str)
+
+
+def long_series():
+    data = partial(workloads.noisy_levels, 1_000_000, 1, 0.5)
+    binseg = partial(run.ruptures_mean_search, "ruptures_rs", "Binseg", jump=1)
+    results = {
+        "sklearn_breaks": in_python(run.our_mean_search, data),
+        "ruptures-rs Binseg (jump=1)": in_python(binseg, data),
+    }
+    title = "One series, 4 shifts in the mean, T = 1,000,000, AR(0.5) noise"
+    yield report(title, results, lambda found: f"{len(found[0])} breaks")
 
 
 def hac_scan():
@@ -164,6 +180,7 @@ CASES = {
         long_sample,
         short_sample,
         wide_sample,
+        long_series,
         hac_scan,
         end_of_sample,
         parallel,

@@ -15,6 +15,10 @@ def our_dating(X, y, **options):
     return BreakDetector(**options).fit(X, y).breakpoints_
 
 
+def least_squares(X, y):
+    return np.linalg.lstsq(with_constant(X), y)[0][:2].round(2)
+
+
 def ruptures_dating(module, X, y):
     search = importlib.import_module(module).Dynp("linear", min_size=int(0.15 * len(y)), jump=1)
     return search.fit(np.column_stack([y, with_constant(X)])).predict(5)[:-1]

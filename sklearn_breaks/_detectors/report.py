@@ -40,8 +40,8 @@ def _facts(detector: Any) -> dict[str, str]:
     elif detector.criterion != "test":
         chosen_by = f"by {detector.criterion.upper()}"
     else:
-        statistic = "score" if detector.statistic == "auto" else detector.statistic
-        chosen_by = f"by {statistic} tests at {100 * detector.alpha:g}%"
+        tests = "tests" if detector.statistic == "auto" else f"{detector.statistic} tests"
+        chosen_by = f"by {tests} at {100 * detector.alpha:g}%"
     regimes = regimes_of(detector)
     rows = str(sum(model.n_rows for model in regimes.models))
     if regimes.n_periods is not None:
