@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklearn_breaks import GMM, BreakDetector, SegmentedRegressor, diagnose, stability_test
+from sklearn_breaks import (
+    GMM,
+    BreakDetector,
+    GMMRegressor,
+    SegmentedRegressor,
+    diagnose,
+    stability_test,
+)
 from sklearn_breaks._input import Clock
 from sklearn_breaks._input.steps import Steps
 from sklearn_breaks.datasets import make_iv_breaks
@@ -76,6 +83,16 @@ def test_a_step_needs_no_trend():
     detector = BreakDetector(trend="auto").fit(NOISE + 2 * (T >= 100))
     assert detector.summary().facts["Trend"] == "none"
     assert detector.breaks_["changed"].tolist() == ["level"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
+def test_an_instrumented_step_is_no_trend():
+    demand, freight, noise, whim = np.random.default_rng(1).normal(size=(4, 400))
+    after = np.arange(400) >= 250
+    price = 10 + demand + np.where(after, 0.25, 1) * freight + 0.3 * whim
+    sales = 50 - 2 * price + 3 * demand + noise + 10 * after
+    detector = BreakDetector(GMMRegressor([0], [1])).fit(np.column_stack([price, freight]), sales)
+    assert detector.breakpoints_.tolist() == [250]
 
 
 def test_a_staircase_is_never_silent():

@@ -53,9 +53,12 @@ class ErrorRegression:
         basis = orthonormalize([*self.changing, column], 1e-9)
         if not basis.kept[-1]:
             return self
-        added = basis.vectors[-1]
-        regressors = None if self.regressors is None else np.insert(self.regressors, c, added, 0)
-        return type(self)(self.errors, np.insert(self.design, c, added, 0), c + 1, regressors)
+        design = np.insert(self.design, c, basis.vectors[-1], 0)
+        if self.regressors is None:
+            return type(self)(self.errors, design, c + 1)
+        # The same mixture of the regressors, so that no instrument slips in among them.
+        added = basis.weights[:, -1] @ np.vstack([self.regressors[:c], column])
+        return type(self)(self.errors, design, c + 1, np.insert(self.regressors, c, added, 0))
 
     def fit_shared(self, more: Array, edges: Sequence[int]) -> tuple[Array, Array]:
         """Fit each regime's changing columns, with `more` columns and the rest common to all.
