@@ -17,7 +17,7 @@ from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 # A break that no search was asked for is mentioned only if it is this clear.
 _UNASKED_LEVEL = 0.001
 _ROWS_PER_SKEW = 4  # below which the score test's size passes 8%
-_SAME_PLACE = 10  # rows
+_SAME_PLACE = 20  # rows: twice the longest ramp
 _SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
 
 
