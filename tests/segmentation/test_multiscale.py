@@ -109,6 +109,14 @@ def test_a_late_break_with_instruments():
     assert BreakDetector(iv_model()).fit(X, y).breakpoints_ == pytest.approx([570], abs=2)
 
 
+@ignore_trends
+def test_a_change_in_the_rate_of_rare_events():
+    rates = np.where(np.arange(900) < 540, 0.015, 0.13)
+    events = 1.0 * (np.random.default_rng(0).random((8, 900)) < rates)
+    found = [BreakDetector().fit(each).breakpoints_.tolist() for each in events]
+    assert sum(dates == pytest.approx([540], abs=60) for dates in found) >= 7
+
+
 def test_a_late_break_in_a_moment_function():
     counts = np.random.default_rng(0).poisson(np.where(np.arange(600) < 575, 3, 12), (8, 600))
     detector = BreakDetector(GMM(lambda theta, X, y: X - np.exp(theta), [1.0]))

@@ -108,6 +108,8 @@ class Noise:
         rival = self._pilot_of(trending)
         if rival.n_breaks >= n_breaks > 0:
             price *= _IF_NO_FEWER_BREAKS
+        elif n_breaks > 1:  # dates chosen to suit the noise have had their advantage already
+            price = 0.0
         return rival.cost + price < plain.cost
 
     def _has_slopes(self, time: Array) -> bool:
@@ -119,7 +121,9 @@ class Noise:
         sizes = np.add.reduceat(centred**2, edges[:-1]) * np.mean(errors**2, 1, keepdims=True)
         sums = np.add.reduceat(errors * centred, edges[:-1], axis=1)
         statistic = np.sum(sums**2 / (sizes + 1e-300))
-        return bool(special.chdtrc(sums.size, statistic) < _HINT_OF_SLOPES)
+        common = np.sum(sums.sum(1) ** 2 / (sizes.sum(1) + 1e-300))
+        pvalues = special.chdtrc([sums.size, len(sums)], [statistic, common])
+        return bool(pvalues.min() < _HINT_OF_SLOPES)
 
     @cached_property
     def criterion(self) -> FirstStepCriterion:

@@ -27,6 +27,7 @@ _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
 # The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
 _DENSITY = 0.5
+_SMOOTH = 0.3  # a lag-one correlation
 _TAIL_DF = 4
 _HEAVY_KURTOSIS = 3.5  # below which Student's t cannot win
 _LEAST_SCALE = 0.1
@@ -91,6 +92,9 @@ def _best_on_ladder(
     leverages = design**2
     options = []
     is_white = independent
+    # Only in a smooth series can a large shock pass for a break. Elsewhere Student's t is not
+    # needed, and would reward any fit that makes the tied values of rare events exact.
+    may_have_shocks = _correlation(regression.errors) > _SMOOTH
     for points, weakest in reversed(list(ladder(sums, min_size))):
         edges = sums.rows[points]
         n_breaks = len(edges) - 2
@@ -99,7 +103,7 @@ def _best_on_ladder(
             continue
         errors = regression.errors - units * sums.fitted(design, points)
         # Once fewer breaks leave white errors, any dependence with more is their own doing.
-        cost, is_white = _cost(errors, design, edges, is_white)
+        cost, is_white = _cost(errors, design, edges, is_white, may_have_shocks)
         # A break beside a short regime has few places to go, and so costs less.
         is_credible = independent or (is_white and weakest > _CLEAR * strict and _is_rough(errors))
         penalty = n_breaks * (lenient if is_credible else strict)
@@ -118,11 +122,17 @@ def _best_on_ladder(
 
 def _is_rough(errors: Array) -> bool:
     """Whether the lag-one correlation is under a standard error. Steps in a cycle leave more."""
+    return _correlation(errors) * np.sqrt(errors.size) <= 1
+
+
+def _correlation(errors: Array) -> float:
     products = np.einsum("it,it->", errors[:, 1:], errors[:, :-1])
-    return bool(products * np.sqrt(errors.size) <= np.einsum("it,it->", errors, errors))
+    return float(products / (np.einsum("it,it->", errors, errors) + 1e-300))
 
 
-def _cost(errors: Array, design: Array, edges: Array, independent: bool) -> tuple[float, bool]:
+def _cost(
+    errors: Array, design: Array, edges: Array, independent: bool, may_have_shocks: bool
+) -> tuple[float, bool]:
     """Return the errors' cost under their best model, and whether that is white noise."""
     n = errors.shape[1]
     if independent:
@@ -132,7 +142,9 @@ def _cost(errors: Array, design: Array, edges: Array, independent: bool) -> tupl
         errors, fits = refit_under_noise(errors, design, edges)
     is_white = not any(fit.penalty for fit in fits)
     innovations = errors if is_white else whiten_each([fit.whitener(n) for fit in fits], errors)
-    cost = sum(fit.cost(n) for fit in fits) - sum(map(_gain_from_heavy_tails, innovations))
+    cost = sum(fit.cost(n) for fit in fits)
+    if may_have_shocks:
+        cost -= sum(map(_gain_from_heavy_tails, innovations))
     if len(errors) == 1:
         return cost, is_white
     products = innovations @ innovations.T + n * _PERFECT_FIT * np.eye(len(errors))

@@ -161,6 +161,9 @@ class MultiscaleSearch(Search):
             single = self.any_scale.one_break((start, stop))
             if single is None or single.log_pvalue >= log_level:
                 return index
+            # The pair may owe its evidence to a break elsewhere, which is added once it is gone.
+            if min(abs(single.splits[0] - first), abs(single.splits[0] - last)) > last - first:
+                return index
         return None
 
     def _at_most(self, partition: Partition, most: int) -> Partition:
