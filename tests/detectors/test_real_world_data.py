@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.preprocessing import StandardScaler
 
 from sklearn_breaks import BreakDetector, GMMRegressor, SegmentedRegressor, multiple_break_test
 from sklearn_breaks.datasets import make_iv_breaks
@@ -297,9 +298,9 @@ def test_columns_must_match_at_predict_time(model):
             model.predict(wrong)
 
 
-def test_other_regressors_are_pointed_to_segmented_regressor():
-    with pytest.raises(TypeError, match="use SegmentedRegressor"):
-        BreakDetector(SegmentedRegressor()).fit(X, Y)
+def test_an_estimator_that_predicts_nothing_is_refused():
+    with pytest.raises(TypeError, match="estimator must be"):
+        BreakDetector(StandardScaler()).fit(X, Y)
 
 
 def test_column_names_stay_text_in_html():

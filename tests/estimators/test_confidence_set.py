@@ -116,7 +116,12 @@ def test_card(shared_data):
 
 
 def test_coverage_where_the_usual_interval_fails():
-    models = [fit(*sample(0.0, seed)) for seed in range(200)]
+    models = []
+    for seed in range(200):
+        X, y = sample(0.0, seed)
+        # Given w, the second instrument still moves x. Take that out, so that none does.
+        leak = 0.25 * X[INSTRUMENTS[1]].to_numpy()
+        models.append(fit(X.assign(x=X.x + leak), y + leak))
     assert np.mean([contains(model.confidence_set("x"), 1) for model in models]) >= 0.92
     assert np.mean([abs(m.coef_[0] - 1) < 1.96 * m.std_errors_[1] for m in models]) < 0.7
 

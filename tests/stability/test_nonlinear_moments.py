@@ -117,6 +117,7 @@ def test_no_degrees_of_freedom_is_no_evidence():
         stability_test(GMMRegressor(), step, y, changing=[1], at=100)
 
 
+@pytest.mark.filterwarnings("ignore:The errors are as skewed")  # the rows set to zero
 @pytest.mark.parametrize("family", [GMM, GEL])
 def test_poor_starts_do_not_hide_a_break(family):
     saturated = family(lambda theta, X, y: X * (y - expit(X @ theta))[:, None], [40, 0])

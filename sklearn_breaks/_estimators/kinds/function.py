@@ -241,6 +241,8 @@ def _report_redundant(model: MomentModel, given: FunctionModel) -> None:
 
 def _refuse_restrictions(model: FunctionModel) -> None:
     """Raise if a moment depends on the parameters but not on the data, while others do."""
+    if model.exact:  # a constant target leaves a constant residual, which restricts nothing
+        return
     at_start = model.call(model.landmarks[0])
     at_estimate = model.call(model.origin)
     is_constant = (at_start == at_start[0]).all(0) & (at_estimate == at_estimate[0]).all(0)
