@@ -13,10 +13,13 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
 autodoc_typehints = "none"
+# Their docstrings link into scikit-learn's manual.
+routed_methods = ["fit", "partial_fit", "predict", "predict_proba", "score", "transform"]
+inherited_from_sklearn = ["get_metadata_routing", "set_output"]
+inherited_from_sklearn += [f"set_{method}_request" for method in routed_methods]
 autodoc_default_options = {
     "members": True,
     "inherited-members": "BaseEstimator,BaseException,TransformerMixin",
-    # scikit-learn's own methods, whose docstrings link into its manual.
-    "exclude-members": "get_metadata_routing,set_output,set_score_request",
+    "exclude-members": ",".join(inherited_from_sklearn),
 }
 numpydoc_show_class_members = False
