@@ -106,9 +106,11 @@ class Noise:
         plain = self.pilot if level is self.regression else self._pilot_of(level)
         price = _TREND_COST * break_penalty(len(trending.errors), len(time))
         rival = self._pilot_of(trending)
+        if rival.n_breaks >= plain.n_breaks > n_breaks > 0:
+            return False  # it replaces no step, and gains from breaks that were not found
         if rival.n_breaks >= n_breaks > 0:
             price *= _IF_NO_FEWER_BREAKS
-        elif n_breaks > 1:  # dates chosen to suit the noise have had their advantage already
+        elif n_breaks > 1 and not rival.n_breaks:  # a staircase has had its pick of dates
             price = 0.0
         return rival.cost + price < plain.cost
 
