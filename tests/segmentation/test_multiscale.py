@@ -109,12 +109,14 @@ def test_a_late_break_with_instruments():
     assert BreakDetector(iv_model()).fit(X, y).breakpoints_ == pytest.approx([570], abs=2)
 
 
-@ignore_trends
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_change_in_the_rate_of_rare_events():
     rates = np.where(np.arange(900) < 540, 0.015, 0.13)
-    events = 1.0 * (np.random.default_rng(0).random((8, 900)) < rates)
-    found = [BreakDetector().fit(each).breakpoints_.tolist() for each in events]
-    assert sum(dates == pytest.approx([540], abs=60) for dates in found) >= 7
+    events = 1.0 * (np.random.default_rng(0).random((60, 900)) < rates)
+    found = [BreakDetector().fit(each).breakpoints_ for each in events]
+    single = [dates[0] for dates in found if len(dates) == 1]
+    assert len(single) >= 0.85 * len(found)
+    assert np.median(single) == pytest.approx(540, abs=10)
 
 
 def test_a_late_break_in_a_moment_function():
