@@ -43,3 +43,9 @@ def check_between(name: str, value: Any, low: float, high: float) -> None:
     """Raise unless `value` is a number strictly between `low` and `high`."""
     if not (is_number(value) and low < value < high):
         raise ValueError(f"{name} must be a number between {low} and {high}; got {value!r}.")
+
+
+def missing_target(estimator: Any) -> ValueError:
+    """Return the error for a `y` of None, in the words that scikit-learn's checks look for."""
+    name = type(estimator).__name__
+    return ValueError(f"{name} requires y to be passed, but the target y is None.")

@@ -21,6 +21,7 @@ from sklearn_breaks._estimators.scoring import moment_score
 from sklearn_breaks._estimators.state import set_state, state_of
 from sklearn_breaks._input import Table, read_table
 from sklearn_breaks._input.units import split_units
+from sklearn_breaks._options import missing_target
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import once_a_fit, warn
 
@@ -40,8 +41,7 @@ class Segmented(DetectorWrapper):
         model = self._model()
         kind = find_kind(model)
         if y is None and (kind is None or kind.target == "required"):
-            name = type(self).__name__
-            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+            raise missing_target(self)
         detector, training = self._detect(X, y, sample_weight, params)
         if self._shares_fits(detector) and not training.params:
             estimators = detector.estimators_

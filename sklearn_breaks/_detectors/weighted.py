@@ -17,6 +17,7 @@ from sklearn_breaks._estimators.any_model.capabilities import (
     weight_params,
 )
 from sklearn_breaks._input import Table
+from sklearn_breaks._options import missing_target
 from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import once_a_fit
 
@@ -114,7 +115,7 @@ class BreakWeighted(DetectorWrapper):
                 f"{self.estimator!r}."
             )
         if y is None:
-            raise ValueError("BreakWeighted requires y to be passed, but the target y is None.")
+            raise missing_target(self)
         weight_params(self.estimator, np.ones(1))  # fail now, not on the day of the first break
         detector, training = self._detect(X, y, sample_weight, params)
         sample = training.sample

@@ -21,7 +21,7 @@ from sklearn_breaks._estimators.methods import method_options
 from sklearn_breaks._estimators.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._input import Sample, Table, read_sample, read_table
 from sklearn_breaks._moments import MomentModel, RowWindows
-from sklearn_breaks._options import check_between, check_count
+from sklearn_breaks._options import check_between, check_count, missing_target
 from sklearn_breaks._results import Summary, tabulate
 from sklearn_breaks._solvers import FitBatch, Method, Status, with_block_estimates
 from sklearn_breaks._typing import Array
@@ -114,8 +114,7 @@ class MomentKind(ABC):
         fitted: Any = None,
     ) -> Sample:
         if y is None and self.target == "required":
-            name = type(self.estimator).__name__
-            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+            raise missing_target(self.estimator)
         return read_sample(
             X,
             None if self.target == "unused" else y,

@@ -29,6 +29,7 @@ from sklearn_breaks._input import Sample, Table, read_sample, read_table, resolv
 from sklearn_breaks._input.labels import encode_labels
 from sklearn_breaks._moments import MomentModel
 from sklearn_breaks._moments.rows import Rows
+from sklearn_breaks._options import missing_target
 from sklearn_breaks._solvers import GMMMethod, Method
 from sklearn_breaks._typing import Array
 
@@ -66,8 +67,7 @@ class PredictorKind:
         fitted: Any = None,
     ) -> Sample:
         if y is None:
-            name = type(self.estimator).__name__
-            raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+            raise missing_target(self.estimator)
         classes = None
         if is_classifier(self.estimator):
             y, classes = encode_labels(y)
