@@ -16,6 +16,8 @@ from sklearn_breaks._moments.user_functions import ResidualMoments, RowFunction,
 from sklearn_breaks._typing import Array
 
 _DERIVATIVE_PRECISION = 1e-8
+# Rounding errors are taken this many times larger, so that their effect can be measured.
+_MAGNIFIED = 1e4
 
 
 class FunctionModel(MomentModel):
@@ -171,12 +173,17 @@ class FunctionModel(MomentModel):
             is_smooth = np.linalg.norm(near - far) < 1e-3 * size
             return float(np.linalg.norm(given - near) / size) if is_smooth else 0.0
 
-    def _rounding(self, params: Array) -> Array:
-        """Return the size of each moment that rounding of the parameters could account for."""
-        slopes = np.tensordot(self.coordinates, self._slopes(params, ALL_ROWS), (0, 0))
+    def _rounding(self, params: Array, values: Array) -> Array:
+        """Return the size of each moment that rounding of the parameters could account for.
+
+        The function is asked directly: a derivative in poor coordinates can be vast.
+        """
         # Parameters whose solution is zero only ever approach it.
         errors = EXACT_PRECISION * np.abs(params) + 1e-40 * self._first_scales
-        return np.nan_to_num(errors @ root_mean_square(slopes), posinf=0.0)
+        steps = np.where(params < self.limits[1], _MAGNIFIED, -_MAGNIFIED) * errors
+        moved = np.clip(params + np.diag(steps), *self.limits)
+        changes = [root_mean_square(self.call(each) - values) for each in moved]
+        return np.nan_to_num(np.sum(changes, axis=0) / _MAGNIFIED, posinf=0.0)
 
     def recentered(self, theta: Array) -> Self:
         """Return the model standardised at `theta`, less the moments redundant there."""
@@ -184,7 +191,7 @@ class FunctionModel(MomentModel):
         values = self.call(params)
         model = copy.copy(self)
         with np.errstate(all="ignore"):
-            values = values * (root_mean_square(values) > self._rounding(params))
+            values = values * (root_mean_square(values) > self._rounding(params, values))
             model.exact = not values.any()
             if model.exact:  # there is no scale to go by
                 model.center(params, self.scales, self.basis)
