@@ -169,9 +169,11 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         self
         """
         run = state_of(self)
-        batch = run.plain.read(X, y) or self._read(X, y)
         had_alarm = self.alarm_
-        run.update(batch, complete)
+        if (arrays := run.plain.read(X, y)) is None:
+            run.update(self._read(X, y), complete)
+        else:
+            run.update_plain(*arrays, complete)
         self._publish(run)
         if self.alarm_ and not had_alarm and (caveat := run.caveat()) is not None:
             warn(caveat)

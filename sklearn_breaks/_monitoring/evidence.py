@@ -48,29 +48,33 @@ def payoffs(scores: Array, variances: Array) -> Array:
     The mean payoff is at most 1 for a score of mean zero and at most the given variance,
     whatever its distribution, since ``1 / (1 - x + x**2 / 2) <= 1 + x + x**2 / 2``.
     """
-    won = np.abs(scores)
-    won *= 1 + 0.5 * won
-    won += 1
+    # This is the hot spot of a large batch, so it works in place.
     found = np.empty((2, *scores.shape))
-    np.maximum(np.copysign(won, scores), 1 / won, out=found[0])  # won if it rose, else lost
-    np.reciprocal(found[0], out=found[1])
+    up, down = found
+    scores.clip(0.0, np.inf, out=up)
+    np.subtract(up, scores, out=down)
+    found += 1
+    found *= found
+    found += 1  # twice 1 + x + x**2 / 2, of the rise and of the fall
+    up /= down
+    np.reciprocal(up, out=down)
     found *= 2 / (2 + variances)
-    return np.minimum(found, LARGEST_PAYOFF, out=found)
+    return found.clip(0.0, LARGEST_PAYOFF, out=found)
 
 
 def ride(winnings: Array, stakes: Array, multipliers: Array) -> Array:
-    """Return the path of ``winnings = (winnings + stake) * multiplier`` along the last axis."""
+    """Return the path of ``winnings = (winnings + stake) * multiplier``, of shape (bet, step)."""
     n_steps = len(stakes)
     path = multipliers * stakes
-    path[..., 0] += multipliers[..., 0] * winnings
-    if n_steps <= winnings.size:
+    path[:, 0] += multipliers[:, 0] * winnings
+    if n_steps <= len(winnings):
         for step in range(1, n_steps):
-            path[..., step] += multipliers[..., step] * path[..., step - 1]
+            path[:, step] += multipliers[:, step] * path[:, step - 1]
         return path
     # The recursion is a bidiagonal system, which BLAS solves step by step.
     band = np.zeros((2, n_steps), order="F")
-    for bet in np.ndindex(winnings.shape):
-        np.negative(multipliers[bet][1:], out=band[1, :-1])
+    for bet in range(len(winnings)):
+        np.negative(multipliers[bet, 1:], out=band[1, :-1])
         path[bet] = blas.dtbsv(1, band, path[bet], lower=1, diag=1, overwrite_x=1)
     return path
 
@@ -83,9 +87,10 @@ class Volatility:
         self.level = np.ones((n_channels, 1))
 
     def advance(self, scores: Array) -> Array:
-        squares = scores - np.concatenate([self.last, scores[:, :-1]], axis=1)
+        squares = np.concatenate([self.last, scores[:, :-1]], axis=1)
+        squares -= scores
         squares *= squares
-        np.minimum(squares, 2 * _LARGEST_JUMP, out=squares)
+        squares.clip(0.0, 2 * _LARGEST_JUMP, out=squares)
         n_steps = scores.shape[1]
         if n_steps < len(_DECAY):  # the same filter, with less overhead
             decay = _DECAY[: n_steps + 1, 1 : n_steps + 1]
@@ -110,8 +115,10 @@ class Evidence:
     def __init__(self, shares: Array, scale: int = 0) -> None:
         n_channels = shares.shape[1]
         self.share = SCALE_SHARES[scale]
-        self.weights = shares.ravel() * self.share
-        self.winnings = np.zeros(shares.shape)
+        # A bet with no share is not followed: it could overflow, and make the total undefined.
+        self.placed = slice(None) if shares.all() else np.flatnonzero(shares)
+        self.weights = shares.ravel()[self.placed] * self.share
+        self.winnings = np.zeros(len(self.weights))
         self.volatility = Volatility(n_channels)
         self.slower = Evidence(shares, scale + 1) if scale + 1 < len(SCALE_SHARES) else None
         self.own_total = 0.0
@@ -122,10 +129,13 @@ class Evidence:
 
     def advance(self, scores: Array, variances: Array, stakes: Array) -> Array:
         """Return the evidence after each step, given scores of shape (channel, step)."""
-        allowed = variances * np.maximum(self.volatility.advance(scores / np.sqrt(variances)), 1.0)
-        path = ride(self.winnings, stakes, payoffs(scores, allowed))
-        self.winnings = path[..., -1].copy()
-        total = self.weights @ path.reshape(-1, len(stakes))
+        allowed = self.volatility.advance(scores / np.sqrt(variances))
+        allowed *= variances
+        np.maximum(allowed, variances, out=allowed)
+        multipliers = payoffs(scores, allowed).reshape(-1, len(stakes))
+        path = ride(self.winnings, stakes, multipliers[self.placed])
+        self.winnings = path[:, -1].copy()
+        total = self.weights @ path
         self.own_total = float(total[-1])
         if self.slower is None:
             return total
@@ -139,7 +149,7 @@ class Evidence:
         n_slower = (self.waiting.shape[1] + n_steps) // SCALE_RATIO
         if n_slower == 0:
             return own + self.slower_total
-        waiting_stake = float(self.waiting[-1].sum())
+        waiting_stake = sum(self.waiting[-1].tolist())
         return own + self.slower.ceiling(n_slower, stake + waiting_stake)
 
     def _advance_slower(self, steps: Array) -> Array | float:

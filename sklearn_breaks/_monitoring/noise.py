@@ -45,8 +45,12 @@ class Noise:
 
     def swollen(self, scores: Array, innovations: Array) -> Array:
         """Return the innovations' variances, of at least one, given the level predicted."""
-        predicted = scores - innovations * self.sizes[:, None]
-        return np.minimum(np.maximum(1 + self.swellings * predicted, 1.0), MOST_SWELLING) ** 2
+        factors = innovations * -self.sizes[:, None]
+        factors += scores  # the level predicted
+        factors *= self.swellings
+        factors += 1
+        factors.clip(1.0, MOST_SWELLING, out=factors)
+        return np.square(factors, out=factors)
 
     def scaled(self, innovations: Array) -> Array:
         sizes = self.sizes[:, None]

@@ -7,6 +7,9 @@ import numpy as np
 
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._monitoring.intake import NO_LABELS, Batch, target_shape
+from sklearn_breaks._typing import Array
+
+Arrays = tuple[Array, Array | None]
 
 
 class PlainReader:
@@ -17,34 +20,38 @@ class PlainReader:
         self.names = history.table.names
         self.target_shape = target_shape(history)
 
-    def read(self, X: Any, y: Any) -> Batch | None:
-        """Return the batch, or None if it must be read in the usual way."""
+    def read(self, X: Any, y: Any) -> Arrays | None:
+        """Return X and y as a sample holds them, or None if they must be read in the usual way."""
         if not self.applies or (y is None) != (self.target_shape is None):
             return None
         if y is None and isinstance(X, float):
-            X = np.array([X])
+            X = np.array([[X]])
         if y is None and type(X) is np.ndarray and X.ndim == 1:
             X = X[:, None]
-        X = _checked(X, (len(self.names),))
-        if X is None:
+        if not _is_plain(X, (len(self.names),)):
             return None
-        if self.target_shape is not None:
-            y = _checked(np.array([y]) if isinstance(y, float) else y, self.target_shape)
-            if y is None or len(y) != len(X):
-                return None
+        if self.target_shape is None:
+            return X, None
+        y = np.array([y]) if isinstance(y, float) else y
+        return (X, y) if _is_plain(y, self.target_shape) and len(y) == len(X) else None
+
+    def batch(self, X: Array, y: Array | None) -> Batch:
+        X = _read_only(X)
+        y = None if y is None else _read_only(y)
         table = Table(X, self.names, X, None, None)
         sample = Sample(X, y, table, np.arange(len(X)), None, NO_LABELS, None)
         return Batch(sample, None, None, len(X))
 
 
-def _checked(values: Any, row_shape: tuple[int, ...]) -> Any:
-    """Return a read-only view of an array that needs no reading, or else None."""
+def _is_plain(values: Any, row_shape: tuple[int, ...]) -> bool:
     if type(values) is not np.ndarray or values.dtype != np.float64 or not values.size:
-        return None
+        return False
     if values.ndim == 0 or values.shape[1:] != row_shape:
-        return None
-    if not math.isfinite(np.vdot(values, values)):
-        return None
+        return False
+    return math.isfinite(np.vdot(values, values))
+
+
+def _read_only(values: Array) -> Array:
     view = values.view()
     view.flags.writeable = False
     return view

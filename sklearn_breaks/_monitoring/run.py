@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._estimators.kinds.protocol import Watched
+from sklearn_breaks._estimators.kinds.watching import WatchedMeans, WatchedRegression
 from sklearn_breaks._input import Sample
 from sklearn_breaks._moments.rows import Rows
 from sklearn_breaks._monitoring.intake import Batch, Intake
@@ -13,6 +14,7 @@ from sklearn_breaks._monitoring.labels import Labels
 from sklearn_breaks._monitoring.periods import Periods
 from sklearn_breaks._monitoring.plain import PlainReader
 from sklearn_breaks._monitoring.stream import Stream
+from sklearn_breaks._typing import Array
 from sklearn_breaks._warn import warn
 
 # A second channel is named beside the one behind the alarm if it is this many standard errors out.
@@ -37,6 +39,9 @@ class Run:
         self.stream = Stream(rows, history.regime_starts(), alpha, horizon, only_rising_loss)
         self.names = self.stream.standardizer.fit.channel_names(self.watched.names)
         self.plain = PlainReader(history, watched.takes_numbers)
+        self.may_refuse_rows = not isinstance(watched, WatchedMeans | WatchedRegression)
+        self.held_X: list[Array] = []
+        self.held_y: list[Array] = []
         self.intake = Intake(history)
         self.labels = Labels()
         self.n_seen = 0
@@ -46,12 +51,9 @@ class Run:
 
     def update(self, batch: Batch, complete: bool) -> None:
         """Take in a batch. All that can fail comes before the first change."""
+        self._release()
         self.intake.check(batch)
-        periods = None
-        if batch.sample is not None:
-            rows = self.watched.rows(batch.sample, self.n_used)
-            positions = self.n_seen + batch.sample.positions
-            periods = Periods(rows, batch.sample.regime_starts(), positions)
+        periods = self._periods(batch, self.n_seen)
         is_watching = self.stream.found is None
         if is_watching:
             self._warn_at_horizon(batch.size)
@@ -62,7 +64,21 @@ class Run:
         self.n_seen += batch.size
         self.n_used += 0 if batch.sample is None else len(batch.sample)
 
+    def update_plain(self, X: Array, y: Array | None, complete: bool) -> None:
+        """Take in plain arrays. Single rows are gathered, while they cannot raise the alarm."""
+        if len(X) > 1 or self.may_refuse_rows or self.stream.found is not None:
+            self.update(self.plain.batch(X, y), complete)
+            return
+        self._warn_at_horizon(1)
+        self.held_X.append(X.copy())
+        if y is not None:
+            self.held_y.append(y.copy())
+        self.n_seen += 1
+        if not self.stream.can_wait(len(self.held_X), self.n_seen):
+            self._release()
+
     def evidence(self) -> float:
+        self._release()
         self.stream.settle()
         return self.stream.latest_evidence
 
@@ -93,10 +109,28 @@ class Run:
 
     def path(self) -> pd.Series:
         """Return the evidence after the periods on record, by their dates."""
+        self._release()
         self.stream.settle()
         trail = self.stream.trail
         trail.write()
         return pd.Series(trail.evidence, self.labels.at(trail.positions))
+
+    def _periods(self, batch: Batch, first: int) -> Periods | None:
+        if batch.sample is None:
+            return None
+        rows = self.watched.rows(batch.sample, self.n_used)
+        return Periods(rows, batch.sample.regime_starts(), first + batch.sample.positions)
+
+    def _release(self) -> None:
+        """Pass on the single rows that were gathered."""
+        if not self.held_X:
+            return
+        y = np.concatenate(self.held_y) if self.held_y else None
+        batch = self.plain.batch(np.concatenate(self.held_X), y)
+        self.held_X = []
+        self.held_y = []
+        self._advance(self._periods(batch, self.n_seen - batch.size), None)
+        self.n_used += batch.size
 
     def _advance(self, periods: Periods | None, labels: pd.Index | None) -> None:
         stream = self.stream

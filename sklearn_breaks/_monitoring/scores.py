@@ -62,7 +62,7 @@ class RunningFit:
             shrinkage = self.reach / np.maximum(np.abs(weights).max(axis=0), self.reach)
             weights *= shrinkage
             errors[: self.n_residuals] *= shrinkage
-        return weights, np.minimum(np.maximum(errors, -self.limits), self.limits)
+        return weights, errors.clip(-self.limits, self.limits, out=errors)
 
     def tamed(self, weights: Array, errors: Array) -> Array:
         """Return the errors to learn from, which for most rows are the very same array.
@@ -75,7 +75,7 @@ class RunningFit:
 
     def add(self, weights: Array, errors: Array) -> None:
         """Add measured rows to the sums. The fit stays as it is until `refit`."""
-        self.gram = self.gram + weights @ weights.T
+        self.gram = self.gram + np.vecdot(weights[:, None], weights)
         self.cross = self.cross + errors @ weights.T
         self.squares = self.squares + np.vecdot(errors, errors)
 
@@ -87,7 +87,8 @@ class RunningFit:
     def channels(self, weights: Array, errors: Array) -> Array:
         """Return each residual times each weight, then the losses: shape (channel, n)."""
         products = errors[: self.n_residuals, None] * weights
-        return np.concatenate([products.reshape(-1, errors.shape[1]), errors[self.n_residuals :]])
+        products = products.reshape(-1, errors.shape[1])
+        return np.concatenate([products, errors[self.n_residuals :]]) if self.n_losses else products
 
     def channel_weights(self) -> Array:
         """Return the index of each channel's weight, the constant's being 0."""

@@ -9,19 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._moments.rows import Rows
-from sklearn_breaks._monitoring.noise import Noise
+from sklearn_breaks._monitoring.noise import MEMORY, Noise
 from sklearn_breaks._monitoring.periods import period_sums
 from sklearn_breaks._monitoring.scores import RunningFit
 from sklearn_breaks._typing import Array
 
 # The running fit is renewed once the information in any direction has grown by this share, and
-# the noise is measured again once the number of steps has grown by this one.
+# the noise is measured again once the number of steps has grown by this one. When the noise's
+# memory is full, more steps add no precision, so it waits until they have doubled.
 FIT_GROWTH = 1 / 8
 NOISE_GROWTH = 1 / 3
 # A fit serves at least this many steps, so that a gross break raises the alarm before it is
 # learnt, and at most this many rows are handled at once, so that they stay in the cache.
 _SHORTEST_SERVICE = 8
-_CHUNK_ROWS = 8192
+_CHUNK_ROWS = 16384
 # A step's variance is taken to follow its direction's square, down to this share of the mean.
 LEAST_EXPOSURE = 0.5
 # The least history, in steps: in all, and for each coefficient.
@@ -57,7 +58,7 @@ class Standardizer:
         scores = stretch * period_sums(self.fit.channels(weights, errors), edges)
         self.noise = Noise(scores, np.arange(len(scores)) - self.channel_weights)
         self.weight_squares = np.sum(period_sums(weights, edges) ** 2, axis=1)
-        self.noise_due = n_steps * (1 + NOISE_GROWTH)
+        self.noise_due = _next_measurement(n_steps)
         self._begin_service()
 
     def shortage(self) -> str | None:
@@ -108,15 +109,18 @@ class Standardizer:
 
         tamed = self.fit.tamed(weights, errors)
         raw = period_sums(self.fit.channels(weights, tamed), edges)
-        summed = sums[:, steps] ** 2
+        summed = squares[:, steps]
+        variances = summed * (1 / self.mean_size)
+        variances.clip(LEAST_EXPOSURE, np.inf, out=variances)
         # A period's rows may be independent or share one shock, so allow for the worse.
-        variances = np.maximum(squares[:, steps] / self.mean_size, LEAST_EXPOSURE)
         if len(rows) > squares.shape[1]:
+            summed = sums[:, steps] ** 2
             np.maximum(variances, summed / self.mean_summed, out=variances)
         # The fit's own error is in every step that it serves, and so adds up.
         variances *= 1 + 2 * growth[steps]
         innovations = self.noise.whiten(raw)
-        variances = variances[self.channel_weights] * self.noise.swollen(raw, innovations)
+        variances = variances.take(self.channel_weights, axis=0)
+        variances *= self.noise.swollen(raw, innovations)
         found = Steps(raw, innovations, variances)
         if tamed is not errors:  # what is not learnt from is evidence all the same
             wild = period_sums(self.fit.channels(weights, errors - tamed), edges)
@@ -135,7 +139,7 @@ class Standardizer:
         self.fit.refit()
         if self.noise.n_steps >= self.noise_due or not self.noise.sizes.all():
             self.noise.refit()
-            self.noise_due = self.noise.n_steps * (1 + NOISE_GROWTH)
+            self.noise_due = _next_measurement(self.noise.n_steps)
         self._begin_service()
 
     def _begin_service(self) -> None:
@@ -147,6 +151,10 @@ class Standardizer:
         self.mean_summed = np.maximum(mean_summed, self.mean_size)[:, None]
 
 
+def _next_measurement(n_steps: int) -> float:
+    return n_steps * (1 + NOISE_GROWTH if n_steps < MEMORY else 2)
+
+
 def _growth(used: Array, n_fitted: float) -> Array:
     """Return the information in the rows served, relative to that in the rows fitted.
 
@@ -155,5 +163,5 @@ def _growth(used: Array, n_fitted: float) -> Array:
     """
     squares = used[: len(used) // 2]
     sums = used[len(used) // 2 :]
-    along_mean = np.einsum("jt,jt->t", sums, sums) / squares[0]
+    along_mean = (sums * sums).sum(axis=0) / squares[0]
     return np.maximum(squares.max(axis=0), along_mean) / n_fitted

@@ -50,15 +50,21 @@ class Stream:
         """Take in whole periods. The alarm is up to date on return; the rest is after `settle`."""
         if self.found is not None:
             return
-        # A pass costs the same for one step as for a few, so steps wait if no scores
-        # whatever could make them raise the alarm.
-        self.queue.append(periods)
-        n_steps = sum(len(waiting.edges) - 1 for waiting in self.queue)
-        stake = staked_by(int(periods.positions[-1]) + 1, self.horizon) - self.staked
-        if self.evidence.ceiling(n_steps, stake) < self.boundary:
-            self.queue[-1] = periods.copy()
+        if self.can_wait(len(periods.edges) - 1, int(periods.positions[-1]) + 1):
+            self.queue.append(periods.copy())
         else:
+            self.queue.append(periods)
             self.settle()
+
+    def can_wait(self, n_steps: int, n_rows: int) -> bool:
+        """Whether no scores in the next steps, which end `n_rows` in, could raise the alarm.
+
+        A pass costs the same for one step as for a few, so they are left until one could.
+        """
+        for waiting in self.queue:
+            n_steps += len(waiting.edges) - 1
+        stake = staked_by(n_rows, self.horizon) - self.staked
+        return self.evidence.ceiling(n_steps, stake) < self.boundary
 
     def settle(self) -> None:
         """Work through the periods that wait."""

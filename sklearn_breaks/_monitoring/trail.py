@@ -55,7 +55,9 @@ class Trail:
         )
         self.unwritten = []
         self.n_unwritten = 0
-        standard = scores / np.sqrt(np.maximum(variances, 1.0) + (scores / _LARGEST_STEP) ** 2)
+        standard = np.square(scores * (1 / _LARGEST_STEP))
+        standard += variances.clip(1.0, np.inf)
+        np.divide(scores, np.sqrt(standard, out=standard), out=standard)
         numbers = self.n_steps + np.arange(len(sizes))
         self.n_steps += len(sizes)
         old = np.flatnonzero(self._keeps(self.steps))

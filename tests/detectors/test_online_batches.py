@@ -201,3 +201,16 @@ def test_use_before_fit():
     for use in (lambda m: m.update([1.0]), lambda m: m.summary(), lambda m: m.evidence_):
         with pytest.raises(NotFittedError):
             use(OnlineMonitor())
+
+
+def test_single_rows_keep_their_place_among_batches():
+    X, y = (part.to_numpy() for part in make())
+    expected = fitted(X, y).update(X[400:], y[400:])
+    monitor = fitted(X, y)
+    for first in range(400, 800, 10):
+        monitor.update(X[first : first + 1], y[first])
+        with pytest.raises(ValueError, match="features"):
+            monitor.update(X[:1, :1], y[:1])
+        monitor.update(X[first + 1 : first + 10], y[first + 1 : first + 10])
+    assert outcome(monitor) == outcome(expected)
+    assert monitor.evidence_ == pytest.approx(expected.evidence_, rel=1e-8)

@@ -90,3 +90,10 @@ def test_the_filter_finds_the_autoregression(lags):
 def test_errors_that_cancel_get_no_credit():
     series = np.diff(np.random.default_rng(0).normal(size=500))
     assert fit_filter(series / series.std()).gain == pytest.approx(1)
+
+
+def test_a_move_that_is_not_watched_cannot_blind_the_bets():
+    bets = Evidence(np.array([[1.0], [0.0]]))
+    ones = np.ones((1, 2000))
+    bets.advance(-3 * ones, ones, np.full(2000, 1e-4))
+    assert bets.advance(3 * ones[:, :20], ones[:, :20], np.full(20, 1e-4))[-1] > 20
