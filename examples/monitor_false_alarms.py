@@ -1,6 +1,8 @@
 """OnlineMonitor's false alarms and delays, beside river's detectors if river is installed.
 
-python examples/monitor_false_alarms.py [promised | others | long | warnings | delays] [SAMPLES]
+python examples/monitor_false_alarms.py STUDY [SAMPLES]
+
+STUDY is promised, others, slow, long, lenient, warnings or delays.
 
 Except under "warnings", fit's checks of the history are skipped: they take most of the time,
 change no alarm, and excuse none here.
@@ -112,22 +114,26 @@ OTHERS = {
     "frozen boosting": nonlinear,
     "logistic, 12% positive": rare_class,
 }
+SLOW = ("AR(0.95) plus noise", "AR(0.98) in more noise", "counts with a wandering rate")
 ESTIMATORS = {"frozen boosting": deployed, "logistic, 12% positive": LogisticRegression}
 
 
-def run(data, n_history, horizon, estimator=None):
+def run(data, n_history, horizon, estimator=None, alpha=0.05):
     """Monitor all rows after the history. In a panel both lengths count days."""
     if isinstance(data[0], pd.DataFrame):
         n_history = data[0].index.searchsorted(data[0].index.unique()[n_history])
         horizon = horizon and len(data[0]) - n_history
-    monitor = OnlineMonitor(estimator, horizon=horizon)
+    monitor = OnlineMonitor(estimator, alpha=alpha, horizon=horizon)
     with mock.patch("sklearn_breaks._detectors.online.check_history"):
         monitor.fit(*(part[:n_history] for part in data))
     return monitor.update(*(part[n_history:] for part in data))
 
 
-def false_alarms(designs, cases, n_samples):
-    """Print the share of samples with an alarm, for each (history, rows, horizon)."""
+def false_alarms(designs, cases, n_samples, alpha=0.05):
+    """Print the share of samples with an alarm, for each (history, rows, horizon).
+
+    If some alarms warn of a slow swing, the share with one that does not follows in brackets.
+    """
     print("history, rows, horizon:", *cases)
     for name, design in designs.items():
         estimator = ESTIMATORS[name]() if name in ESTIMATORS else None
@@ -135,8 +141,11 @@ def false_alarms(designs, cases, n_samples):
         for n_history, n_rows, horizon in cases:
             rng = np.random.default_rng([n_history, n_rows, horizon or 0])
             samples = (design(rng, n_history + n_rows) for _ in range(n_samples))
-            alarms = [run(data, n_history, horizon, estimator).alarm_ for data in samples]
-            shares.append(f"{np.mean(alarms):6.1%}")
+            monitors = (run(data, n_history, horizon, estimator, alpha) for data in samples)
+            doubted = ["slow swing" in each.summary() for each in monitors if each.alarm_]
+            shares.append(f"{len(doubted) / n_samples:6.1%}")
+            if any(doubted):
+                shares.append(f"({doubted.count(False) / n_samples:.1%})")
         print(f"{name:32}", *shares, flush=True)
 
 
@@ -209,6 +218,16 @@ if __name__ == "__main__":
         false_alarms(PROMISED, long, count // 2)
     elif part == "others":
         false_alarms(OTHERS, [(100, 1000, 1000)], count)
+    elif part == "slow":
+        cases = [(100, 1000, 1000), (300, 1000, 1000)]
+        false_alarms({name: OTHERS[name] for name in SLOW}, cases, count)
+    elif part == "lenient":  # what a boundary of 5 in place of 20 would cost and bring
+        designs = PROMISED | {name: OTHERS[name] for name in SLOW}
+        false_alarms(designs, [(100, 1000, 1000)], count, alpha=0.2)
+        shift = np.arange(1100) >= 700
+        shifted = np.random.default_rng(0).normal(size=(count, 1100)) + shift
+        alarms = [run([series], 100, 1000, alpha=0.2).alarm_position_ for series in shifted]
+        print("median delay", np.median([np.inf if row is None else row for row in alarms]) - 600)
     elif part == "long":
         false_alarms(OTHERS, [(1000, 20_000, None)], count)
     else:

@@ -48,18 +48,34 @@ def transit(path, figure=None):
         MonitorDisplay.from_estimator(monitor).figure_.savefig(figure, dpi=100)
 
 
+def cusum_alarms(X, targets, n_history):
+    """Mark where the OLS-CUSUM of each column of `targets` is beyond its boundary for 5%."""
+    X = np.column_stack([np.ones(len(X)), X])
+    errors = targets - X @ np.linalg.lstsq(X[:n_history], targets[:n_history])[0]
+    variances = np.sum(errors[:n_history] ** 2, axis=0) / (n_history - X.shape[1])
+    sums = errors[n_history:].cumsum(axis=0)
+    t = np.arange(n_history + 1, len(X) + 1)[:, None] / n_history
+    return sums**2 > n_history * variances * t * (t - 1) * (7.78 + np.log(t / (t - 1)))
+
+
 def published(path, target, n_history):
     X = pd.get_dummies(pd.read_csv(path, index_col=0), drop_first=True, dtype=float)
     y = X.pop(target)
     old = X[:n_history], y[:n_history]
     new = X[n_history:], y[n_history:]
     for estimator in (None, LinearRegression()):
-        monitor = OnlineMonitor(estimator, horizon=len(new[1])).fit(*old).update(*new)
-        outcome = f"no alarm, evidence {monitor.evidence_:.2g}"
+        monitor = OnlineMonitor(estimator, horizon=len(new[1])).fit(*old)
+        rows = (slice(row, row + 1) for row in range(n_history, len(y)))
+        highest = max(monitor.update(X[row], y[row]).evidence_ for row in rows)
+        outcome = f"no alarm, evidence of at most {highest:.2g}"
         if monitor.alarm_:
             row = n_history + monitor.alarm_position_ + 1
             outcome = f"row {row}, {monitor.summary().facts['What moved']}"
         print(f"{path.name}, OnlineMonitor({estimator or ''}): {outcome}")
+    row = n_history + cusum_alarms(X, y.to_numpy()[:, None], n_history).argmax() + 1
+    noise = np.random.default_rng(0).normal(size=(len(X), 2000))
+    false = cusum_alarms(X, noise, n_history).any(axis=0).mean()
+    print(f"{path.name}, OLS-CUSUM: row {row}; {false:.0%} false alarms if y is white noise")
     result = DriftMonitor().fit(*old).test(*new)
     print(f"{path.name}, DriftMonitor() on all the new rows: p = {result.pvalue:.2g}")
 

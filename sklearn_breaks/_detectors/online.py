@@ -154,6 +154,9 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
     def update(self, X: Any, y: Any = None, *, complete: bool = False) -> Self:
         """Add the next rows. A batch that is refused leaves the monitor as it was.
 
+        It warns if it raises an alarm that has a likely innocent cause, such as a swing that the
+        history was too short to show.
+
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_new, n_features), or a series

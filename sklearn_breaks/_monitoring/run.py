@@ -19,6 +19,11 @@ from sklearn_breaks._warn import warn
 
 # A second channel is named beside the one behind the alarm if it is this many standard errors out.
 _CLEAR = 3.5
+# A level that wanders slowly can lie still for a few steps, and then move by this many standard
+# errors of their mean. Set so that the slowest design of `examples/monitor_false_alarms.py` has
+# about alpha of false alarms that come with no warning.
+_FEW_STEPS = 500
+_HIDDEN_SWING = 13.0
 
 
 class Run:
@@ -37,6 +42,7 @@ class Run:
         self.n_history = len(history)
         self.alpha = alpha
         self.stream = Stream(rows, history.regime_starts(), alpha, horizon, only_rising_loss)
+        self.n_history_steps = self.stream.standardizer.noise.n_steps
         self.names = self.stream.standardizer.fit.channel_names(self.watched.names)
         self.plain = PlainReader(history, watched.takes_numbers)
         self.may_refuse_rows = not isinstance(watched, WatchedMeans | WatchedRegression)
@@ -95,17 +101,26 @@ class Run:
     def caveat(self) -> str | None:
         """Return an innocent explanation of the alarm, if there is a likely one."""
         found = self.stream.found
-        if found is None or not self.watched.may_know_history:
+        if found is None:
             return None
         assert self.stream.alarm_position is not None
         is_immediate = found.position <= self.stream.alarm_position / 4
         is_loss = found.channel == len(self.names) - 1 and found.strengths[-1] > 0
-        if not (is_immediate and is_loss):
-            return None
-        return (
-            "The frozen model's loss has been above the history's from the start. That is no break "
-            "if it was trained on the history's rows: fit the monitor on rows that it has not seen."
-        )
+        if self.watched.may_know_history and is_immediate and is_loss:
+            return (
+                "The frozen model's loss has been above the history's from the start. That is no "
+                "break if it was trained on the history's rows: fit the monitor on rows that it "
+                "has not seen."
+            )
+        n_calm = self.n_history_steps + self.stream.trail.n_steps - found.n_steps
+        shift = abs(found.strengths[found.channel]) / found.n_steps**0.5
+        if n_calm < _FEW_STEPS and shift * n_calm**0.5 < _HIDDEN_SWING:
+            return (
+                f"The alarm is for a shift of {shift:.1f} standard deviations after only {n_calm} "
+                "observations, too few to rule out a slow swing of that size. If these data "
+                "wander by themselves, the alarm may be false: fit on a longer history."
+            )
+        return None
 
     def path(self) -> pd.Series:
         """Return the evidence after the periods on record, by their dates."""

@@ -23,6 +23,7 @@ class Break(NamedTuple):
     strengths: Array  # each channel's shift, in standard errors
     changes: Array  # each channel's mean score in a row
     channel: int  # the one that set the date
+    n_steps: int
 
 
 class Trail:
@@ -91,4 +92,7 @@ class Trail:
         counted = np.maximum(strengths * watched[0, :, None], -strengths * watched[1, :, None])
         channel, first = np.unravel_index(counted.argmax(), counted.shape)
         changes = raw[:, first] / since[-1, first]
-        return Break(int(self.positions[first]), strengths[:, first], changes, int(channel))
+        n_steps = self.n_steps - int(self.steps[first])
+        return Break(
+            int(self.positions[first]), strengths[:, first], changes, int(channel), n_steps
+        )

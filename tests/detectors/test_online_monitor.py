@@ -165,6 +165,7 @@ def test_a_shift_that_comes_with_a_new_flag(rng):
         assert not watch(X, y).alarm_
 
 
+@pytest.mark.filterwarnings("ignore:The alarm is for a shift")
 @pytest.mark.parametrize(("scale", "offset"), [(1e-30, 0), (1e30, 0), (1, 1e9)])
 def test_units_do_not_matter(scale, offset, rng):
     X = rng.normal(size=(600, 2))
@@ -206,6 +207,18 @@ def test_a_doubtful_history_gets_a_warning(make, category, message, rng):
     with pytest.warns(category, match=message) as caught:
         OnlineMonitor().fit(*make(rng))
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_an_alarm_that_a_slow_swing_could_explain_says_so(rng):
+    swing = np.r_[np.zeros(1020), np.sin(np.arange(200) * np.pi / 100)]
+    series = rng.normal(size=1220) + 1.5 * swing
+    with pytest.warns(UserWarning, match="too few to rule out a slow swing") as caught:
+        monitor = watch(series[900:], n_history=100)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert "slow swing" in monitor.summary()
+    # A long calm, or a gross jump, leaves no such doubt.
+    assert watch(series, n_history=1000).alarm_
+    assert watch((series + 5 * (swing > 0))[900:], n_history=100).alarm_
 
 
 def test_a_history_with_no_noise(rng):
