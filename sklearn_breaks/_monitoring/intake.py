@@ -59,6 +59,7 @@ class Intake:
         values = _values(history, slice(-4 * _ROWS_DIGESTED, None))
         self.rows_are_distinct = len({row.tobytes() for row in values}) == len(values)
         self.digests: list[bytes] = []
+        self.ending: Array | None = None  # the last two rows of the latest batch that had two
         self._remember(history)
 
     def check(self, batch: Batch) -> None:
@@ -72,6 +73,7 @@ class Intake:
             )
         if self.latest is None:
             self._check_new(batch.sample, "The batch is a repeat: the same rows were given before.")
+            self._check_overlap(batch.sample)
             return
         check_clock(self.latest, batch.clock)
         assert batch.clock is not None
@@ -132,7 +134,23 @@ class Intake:
         if self._digest(sample, 0, stop) in self.digests:
             raise ValueError(f"{problem} Pass each row once.")
 
+    def _check_overlap(self, sample: Sample | None) -> None:
+        """Raise if a batch with no clock holds an earlier one's end, as rolling windows do."""
+        if sample is None or self.ending is None or len(sample) < 2:
+            return
+        outcomes = sample.X[:, -1] if sample.y is None else sample.y.reshape(len(sample), -1)[:, -1]
+        before, last = self.ending[:, -1]
+        for row in np.flatnonzero((outcomes[:-1] == before) & (outcomes[1:] == last)):
+            if np.array_equal(_values(sample, slice(row, row + 2)), self.ending):
+                raise ValueError(
+                    f"The batch is partly a repeat: its row {sample.positions[row + 1]} ended an "
+                    "earlier batch or the history. Pass only the rows after it."
+                )
+
     def _remember(self, sample: Sample) -> None:
+        if self.rows_are_distinct and sample.clock is None and len(sample) > 1:
+            ending = _values(sample, slice(-2, None)).copy()
+            self.ending = None if np.array_equal(*ending) else ending
         first = 0 if sample.clock is None else sample.regime_starts()[-2]
         digest = self._digest(sample, first, len(sample))
         if digest is not None:

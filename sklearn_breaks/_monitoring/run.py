@@ -57,13 +57,13 @@ class Run:
 
     def update(self, batch: Batch, complete: bool) -> None:
         """Take in a batch. All that can fail comes before the first change."""
-        self._release()
         self.intake.check(batch)
         periods = self._periods(batch, self.n_seen)
         is_watching = self.stream.found is None
         if is_watching:
             self._warn_at_horizon(batch.size)
 
+        self._release()
         periods = self.intake.admit(batch, periods, complete)
         if is_watching:
             self._advance(periods, batch.labels)

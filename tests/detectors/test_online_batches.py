@@ -158,6 +158,7 @@ def test_bad_frames_are_refused(spoil, message):
         (lambda X, y: (X[400:410], y[400:410]), "is a repeat"),
         (lambda X, y: (X[400:430], y[400:430]), "is a repeat"),
         (lambda X, y: (X[:400], y[:400]), "is a repeat"),
+        (lambda X, y: (X[415:425], y[415:425]), "partly a repeat: its row 4 ended"),
         (lambda X, y: (X[420:, :1], y[420:]), "1 features"),
         (lambda X, y: (X[420], y[420:421]), "2D array"),
         (lambda X, y: (X[420:421] * np.nan, y[420:421]), "missing values"),
@@ -209,8 +210,8 @@ def test_single_rows_keep_their_place_among_batches():
     monitor = fitted(X, y)
     for first in range(400, 800, 10):
         monitor.update(X[first : first + 1], y[first])
-        with pytest.raises(ValueError, match="features"):
-            monitor.update(X[:1, :1], y[:1])
+        if first == 400:
+            assert_refused(monitor, "is a repeat", X[:400], y[:400])
         monitor.update(X[first + 1 : first + 10], y[first + 1 : first + 10])
     assert outcome(monitor) == outcome(expected)
     assert monitor.evidence_ == pytest.approx(expected.evidence_, rel=1e-8)
