@@ -167,6 +167,18 @@ def apply(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
 
 
+def empty_systems(n_rows: int, n_columns: int, count: int) -> Array:
+    """Return a stack of shape (n_rows, n_columns, count), laid out as `eliminate` likes it."""
+    if n_columns < _LAPACK_PIVOTS:
+        return np.empty((n_rows, n_columns, count))
+    return np.empty((count, n_rows, n_columns)).transpose(1, 2, 0)
+
+
+def take_systems(stack: Array, indices: Array) -> Array:
+    """Return some of the systems in a stack from `empty_systems`, in the same layout."""
+    return stack.take(indices, axis=-1) if stack.flags.c_contiguous else stack[..., indices]
+
+
 def eliminate(stack: Array, n_pivots: int, tol: float) -> Array:
     """Eliminate the leading variables of many symmetric systems at once, in place.
 

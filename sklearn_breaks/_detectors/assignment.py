@@ -17,6 +17,7 @@ _DROPPED_BITS = np.uint64(16)
 # How far a row's standardised values may move by rounding, as between the `fit_transform` and
 # the `transform` of an earlier step.
 _ROUNDING = 1e-9
+_ROWS_AT_ONCE = 8192  # so that the work stays in the cache
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,15 @@ class Checksum:
 
     def __init__(self, values: Array) -> None:
         self.n_rows = len(values)
-        self.center = np.nanmean(values, axis=0)
-        spread = np.nanstd(values, axis=0)
+        has_gaps = np.isnan(values).any()  # without them the plain functions are much quicker
+        self.center = (np.nanmean if has_gaps else np.mean)(values, axis=0)
+        spread = (np.nanstd if has_gaps else np.std)(values, axis=0)
         self.weights = np.cos(np.arange(len(spread))) / np.where(spread > 0, spread, 1.0)
         self.sums = self._sums(values)
 
     def _sums(self, values: Array) -> Array:
-        rows = np.nan_to_num(values - self.center) @ self.weights
+        centred = (np.nan_to_num(block - self.center, copy=False) for block in _blocks(values))
+        rows = np.concatenate([block @ self.weights for block in centred])
         # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
         mixture = np.random.RandomState(0).uniform(-1, 1, size=(2, len(rows)))
         return mixture @ rows / np.sqrt(len(rows))
@@ -143,6 +146,14 @@ def _is_repeated(ordered: Array) -> Array:
 
 def _hash_rows(values: Array) -> Array:
     """Return a 64-bit hash of each row, the same on every platform and in every process."""
+    return np.concatenate([_hash_block(block) for block in _blocks(values)])
+
+
+def _blocks(values: Array) -> list[Array]:
+    return np.split(values, range(_ROWS_AT_ONCE, len(values), _ROWS_AT_ONCE))
+
+
+def _hash_block(values: Array) -> Array:
     hashes = np.zeros(len(values), dtype=np.uint64)
     for column in values.T:
         # Adding zero merges the two zeros; every NaN gets the same bits.

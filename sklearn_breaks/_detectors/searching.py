@@ -53,9 +53,8 @@ def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOption
     else:
         for warning in held:
             warn(*warning)
-    n_breaks = searched.is_variance.count(False)
-    if n_breaks and detector.n_breaks is None and not detector.trend:
-        warn_if_trending(searched.terms, n_breaks)
+    if detector.n_breaks is None and not detector.trend:
+        warn_if_trending(searched.terms, searched.found)
     effects = TimeEffects.fit(searched.terms, searched.edges, given)
     return replace(searched, effects=effects, model=None if is_panel else given.model)
 

@@ -9,11 +9,12 @@ from sklearn_breaks._typing import Array
 # Splits times the square of the system's size: a few milliseconds of work.
 _BUDGET = 2**16
 _FEWEST_SPLITS = 32
+_MOST_SPLITS = 2048
 
 
 def splits_affordable(size: int) -> int:
     """Return how many splits are worth scanning at once, for systems of this size."""
-    return max(_BUDGET // (size + 1) ** 2, _FEWEST_SPLITS)
+    return min(max(_BUDGET // (size + 1) ** 2, _FEWEST_SPLITS), _MOST_SPLITS)
 
 
 def thinned(splits: Array, most: int) -> Array:

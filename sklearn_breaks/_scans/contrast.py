@@ -6,6 +6,7 @@ back wherever the noise is locally larger, or has heavier tails, than that test 
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,13 @@ class Evidence(NamedTuple):
     statistic: float  # on the scale of a chi-square
     df: int
     wald: float = 0.0  # the same without the allowances for short samples and heavy tails
+    plain: float = 0.0  # the likelihood ratio, not held back at all
 
 
 class WhitenedSegment:
     """A segment fitted with no break, by generalised least squares.
 
-    `outside` holds the innovations of the rest of the sample, which have `outside_df` degrees
+    `outside` holds the innovations of the other parts of the sample, with `outside_df` degrees
     of freedom. They tell how large the noise is when the segment is too short to. `outliers`,
     which were taken out of the errors, tell how heavy its tails are.
     """
@@ -45,7 +47,7 @@ class WhitenedSegment:
         self,
         regression: ErrorRegression,
         whiteners: Sequence[Whitener],
-        outside: Array,
+        outside: Sequence[Array],
         outside_df: float,
         outliers: Array,
     ) -> None:
@@ -66,57 +68,71 @@ class WhitenedSegment:
         ]
         self.innovations = np.array([fit.innovations for fit in self.fits])
 
-    def evidence(self, start: int, stop: int, *, worth: float = 0.0, ramp: int = 1) -> Evidence:
+    def evidence(self, start: int, stop: int, *, worth: float = 0.0, ramp: float = 1) -> Evidence:
         """Test that the coefficients differ in these rows of the segment.
 
         Holding back only lowers the statistic, and is skipped for one that is below `worth`.
         The change may phase in over `ramp` rows about the first.
         """
-        inside = np.zeros(self.n_rows)
-        inside[start:stop] = 1.0
-        phase = np.clip((np.arange(self.n_rows) - start + 0.5) / ramp + 0.5, 0.0, 1.0)
-        phase[stop:] = 0.0
+        phase = _phase(self.n_rows, start, stop, ramp)
         contrasts = [fit.contrast(phase, self.n_changing) for fit in self.fits]
         owners = np.repeat(np.arange(len(contrasts)), [len(each) for each in contrasts])
         df = len(owners)
         if not df:
             return Evidence(0.0, 0)
-        stacked = np.vstack(contrasts)
-        scores = np.einsum("it,it->i", stacked, self.innovations[owners])
-        fitted = np.array([scores[owners == i] @ each for i, each in enumerate(contrasts)])
-        left = self.innovations - fitted
+        pairs = zip(contrasts, self.innovations, strict=True)
+        scores = np.concatenate([each @ innovations for each, innovations in pairs])
+        left = self.innovations - _combined(contrasts, scores, owners)
         rows = self.n_rows - len(self.design) - df / len(left) + self.outside_df
-        covariance = (left @ left.T + self.outside @ self.outside.T) / max(rows, 1)
+        covariance = (left @ left.T + self._outside_products) / max(rows, 1)
         covariance += _PERFECT_FIT * np.eye(len(left))
-        variance = covariance[owners[:, None], owners] * (stacked @ stacked.T)
+        overlaps = np.eye(df)
+        if len(contrasts) > 1:
+            stacked = np.vstack(contrasts)
+            overlaps = stacked @ stacked.T
+        variance = covariance[owners[:, None], owners] * overlaps
         units = np.sqrt(variance.diagonal())
         direction = psd_inverse(variance / np.outer(units, units))[0] @ (scores / units) / units
         wald = float(direction @ scores)
         rows = max(rows - len(left) + 1, 1)
+        plain = _as_chi_square(wald, df, rows)
         if wald <= worth:
-            return Evidence(_as_chi_square(wald, df, rows), df, wald)
+            return Evidence(plain, df, wald, plain)
 
         # From here on the test is of one series, in the direction that the data chose.
-        weights = np.array([direction[owners == i] @ each for i, each in enumerate(contrasts)])
+        weights = _combined(contrasts, direction, owners)
         mix = np.linalg.eigh(weights @ weights.T)[1][:, -1]
-        weights = mix @ weights
+        weights = np.dot(mix, weights)
+        left = np.dot(mix, left)
         usual = float(mix @ covariance @ mix)
-        left = mix @ left
         excess = _local_excess(weights, left, self._leverage(start, stop), usual)
-        errors = mix @ self.innovations
-        weights *= np.sign(weights @ errors)
-        # A short side with rows enough to show its own scale is put on the usual one.
-        shorter = inside if 2 * (stop - start) < self.n_rows else 1 - inside
-        shown = 1.0
-        if weights**2 @ shorter > _MOSTLY * (weights @ weights):
-            shown = excess ** min(shorter.sum() / _ROWS_TO_SHOW_SCALE, 1.0)
-        scales = np.where(shorter, np.sqrt(shown), 1.0)
-        sample = NoiseSample(
-            errors / scales, left / scales, mix @ self.outside, mix @ self.outliers
-        )
-        rarity = rarity_of_sum(weights, sample, excess / shown)
+        rarity = self._rarity(slice(start, stop), mix, weights, left, excess)
         statistic = min(_as_chi_square(wald / excess, df, rows), rarity)
-        return Evidence(statistic, df, wald / excess)
+        return Evidence(statistic, df, wald / excess, plain)
+
+    @cached_property
+    def _outside_products(self) -> Array | float:
+        return sum(part @ part.T for part in self.outside)
+
+    def _rarity(self, rows: slice, mix: Array, weights: Array, left: Array, excess: float) -> float:
+        """Return the chi-square that is as rare as a contrast of these rows, in the noise's law."""
+        errors = np.dot(mix, self.innovations)
+        weights = weights * np.sign(weights @ errors)
+        # A short side with rows enough to show its own scale is put on the usual one.
+        shorter = np.zeros(self.n_rows, dtype=bool)
+        shorter[rows] = True
+        if 2 * (rows.stop - rows.start) >= self.n_rows:
+            shorter = ~shorter
+        if excess > 1 and np.sum(weights[shorter] ** 2) > _MOSTLY * (weights @ weights):
+            shown = excess ** min(shorter.sum() / _ROWS_TO_SHOW_SCALE, 1.0)
+            scales = np.where(shorter, np.sqrt(shown), 1.0)
+            errors = errors / scales
+            left = left / scales
+            excess /= shown
+        others = [np.dot(mix, part) for part in self.outside]
+        return rarity_of_sum(
+            weights, NoiseSample(errors, left, others, mix @ self.outliers), excess
+        )
 
     def _leverage(self, start: int, stop: int) -> Array:
         """Return each row's leverage on the changing coefficients of its own side."""
@@ -124,9 +140,10 @@ class WhitenedSegment:
         inner = design[:, start:stop]
         products = inner @ inner.T
         rest = self.n_rows * np.eye(len(design)) - products
-        leverage = (psd_inverse(rest)[0] @ design * design).sum(0)
-        leverage[start:stop] = (psd_inverse(products)[0] @ inner * inner).sum(0)
-        return leverage
+        outer = psd_inverse(rest)[0]
+        inverses = outer, psd_inverse(products)[0], outer
+        parts = zip(inverses, np.split(design, [start, stop], axis=1), strict=True)
+        return np.concatenate([np.einsum("it,it->t", np.dot(a, part), part) for a, part in parts])
 
     def path(self, scales: Array) -> Callable[[Array], Array]:
         """Return the fall in the whitened sum of squares over `scales` squared, by split."""
@@ -142,28 +159,36 @@ class _NullFit:
     ) -> None:
         self.whitener = whitener
         self.design = design
-        self.regressors = regressors
-        white = whitener(np.vstack([design, errors]))
-        whitened = orthonormalize(white[:-1])
-        root = np.sqrt(len(errors))
-        self.basis = whitened.vectors / root
-        self.weights = whitened.weights.T / root
+        white = whitener(errors)
+        # The design is orthonormal already, unless the filter has changed it.
+        self.basis = design
+        self.weights = np.eye(len(design))
+        if whitener.order:
+            self.basis, weights, *_ = orthonormalize(whitener(design))
+            self.weights = weights.T
         # The move in the fit for a unit of the errors' projection on each column of the basis.
         self.response = self.basis
-        coefficients = self.basis @ white[-1]
+        self.coefficients = self.basis @ white / len(errors)
         if regressors is not None:
             moves = whitener(regressors)
-            self.response = np.linalg.pinv(moves @ self.basis.T, _NEGLIGIBLE) @ moves
-        self.innovations = white[-1] - coefficients @ self.response
-        self.errors = errors - coefficients @ self.weights @ design
+            self.response = np.linalg.pinv(moves @ self.basis.T / len(errors), _NEGLIGIBLE) @ moves
+        self.innovations = white - np.dot(self.coefficients, self.response)
+        self._given = errors
 
-    def contrast(self, inside: Array, n_changing: int) -> Array:
+    @cached_property
+    def errors(self) -> Array:
+        """What the fit leaves, before it is whitened."""
+        return self._given - np.dot(self.coefficients @ self.weights, self.design)
+
+    def contrast(self, phase: Array, n_changing: int) -> Array:
         """Return orthonormal weights on the innovations that measure a change in some rows."""
-        columns = self.whitener(self.design[:n_changing] * inside)
-        columns = columns - (columns @ self.response.T) @ self.basis
+        columns = self.whitener(self.design[:n_changing] * phase)
         if not n_changing:
             return columns
-        return orthonormalize(columns, floor=_NEGLIGIBLE).vectors / np.sqrt(len(inside))
+        columns -= np.dot(columns @ self.response.T / len(phase), self.basis)
+        vectors = orthonormalize(columns, floor=_NEGLIGIBLE).vectors
+        vectors /= np.sqrt(len(phase))
+        return vectors
 
     def running_sums(self, c: int) -> RunningSums:
         """Return what the changing columns before a split share with themselves, basis and errors.
@@ -171,10 +196,27 @@ class _NullFit:
         The products are under the noise's precision, and the first is half of a symmetric one.
         """
         changing = self.design[:c]
-        others = np.vstack([self.weights @ self.design, self.errors])
+        others = np.vstack(
+            [np.dot(self.weights / np.sqrt(len(self.errors)), self.design), self.errors]
+        )
         past = self.whitener.past_half(np.vstack([changing, others]))
         past[c:] += self.whitener.past_half(others[:, ::-1])[:, ::-1]
         return RunningSums.of_products(changing, past)
+
+
+def _phase(n_rows: int, start: int, stop: int, ramp: float) -> Array:
+    """Return how much of a change each row has."""
+    phase = np.zeros(n_rows)
+    phase[start:stop] = 1.0
+    reach = int(ramp / 2 + 1)
+    rows = np.arange(max(start - reach, 0), min(start + reach, stop))
+    phase[rows[0] : rows[-1] + 1] = np.clip((rows - start + 0.5) / ramp + 0.5, 0.0, 1.0)
+    return phase
+
+
+def _combined(contrasts: list[Array], amounts: Array, owners: Array) -> Array:
+    """Return, for each series, the sum of its own contrasts in these amounts."""
+    return np.array([np.dot(amounts[owners == i], each) for i, each in enumerate(contrasts)])
 
 
 def _falls(sums: RunningSums, splits: Array, n_rows: int) -> Array:

@@ -1,13 +1,14 @@
 """Prefix sums of arrays too large to hold for every row."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from sklearn_breaks._typing import Array
 
 _BLOCK_ELEMENTS = 2**18  # about what the processor's cache holds
+_MOST_STORED = 2**22  # numbers in the checkpoints
 _ELEMENTS_PER_CALL = 2000  # products that take as long as one call of NumPy does
 
 
@@ -39,10 +40,10 @@ class RunningSums:
         self._table: Array | None = None
         if n_rows <= self._block:
             self._table = self._accumulate(slice(0, n_rows), 0.0)
-        else:
-            starts = range(0, n_rows, self._block)
-            totals = [self._total(slice(start, start + self._block)) for start in starts]
-            self._checkpoints = np.cumsum([np.zeros_like(totals[0]), *totals], axis=0)
+        self._spacing = self._block
+        if self._sums_quickly:
+            self._spacing = max(self._block, n_rows * width // _MOST_STORED)
+        self._checkpoints: list[Array | float] = [0.0]  # the sums before every `_spacing`-th row
 
     @classmethod
     def of_products(cls, left: Array, right: Array) -> "RunningSums":
@@ -65,14 +66,20 @@ class RunningSums:
         """Return the sum over the rows before k."""
         if self._table is not None:
             return self._table[..., k]
-        block = k // self._block
-        return self._checkpoints[block] + self._total(slice(block * self._block, k))
+        index = k // self._spacing
+        while len(self._checkpoints) <= index:
+            stop = len(self._checkpoints) * self._spacing
+            added = self._total(slice(stop - self._spacing, stop))
+            self._checkpoints.append(self._checkpoints[-1] + added)
+        return self._checkpoints[index] + self._total(slice(index * self._spacing, k))
 
     def along(self, positions: Array) -> Array:
         """Return `before` for increasing positions close together, on a new last axis."""
         if self._are_sparse(positions):
-            totals = [self._total(slice(*rows)) for rows in pairwise(positions.tolist())]
-            return np.moveaxis(np.cumsum([self.before(positions[0]), *totals], axis=0), 0, -1)
+            totals = (self._total(slice(*rows)) for rows in pairwise(positions.tolist()))
+            return np.moveaxis(
+                np.array([*accumulate(totals, initial=self.before(positions[0]))]), 0, -1
+            )
         first = int(positions[0])
         last = int(positions[-1])
         if self._table is not None:
@@ -108,7 +115,7 @@ def block_products(left: Array, right: Array, edges: Array) -> Array:
     width = len(left) * len(right)
     if width * (edges[-1] - edges[0]) > _ELEMENTS_PER_CALL * len(edges):
         blocks = [left[:, a:b] @ right[:, a:b].T for a, b in pairwise(edges)]
-        return np.stack(blocks, axis=-1)
+        return np.moveaxis(np.array(blocks), 0, -1)
     rows = slice(edges[0], edges[-1])
     starts = edges[:-1] - edges[0]
     return np.array([np.add.reduceat(each[rows] * right[:, rows], starts, axis=1) for each in left])

@@ -40,10 +40,11 @@ class Projection(ABC):
             return _MomentProjection(model, directions / np.sqrt(model.n_moments), rotation, c)
         # Ordering by smoothness puts the intercept and trends, whose scores inherit the errors'
         # persistence, in scores of their own, whichever way the user coded the columns.
-        steps = np.diff(directions[:c])
-        turn = np.linalg.eigh(steps @ steps.T)[1]
-        directions[:c] = turn.T @ directions[:c]
-        rotation[:, :c] = rotation[:, :c] @ turn
+        if c > 1:
+            steps = np.diff(directions[:c])
+            turn = np.linalg.eigh(steps @ steps.T)[1]
+            directions[:c] = turn.T @ directions[:c]
+            rotation[:, :c] = rotation[:, :c] @ turn
         return _ResidualProjection(model, directions, rotation, c, regression)
 
     @abstractmethod

@@ -8,6 +8,7 @@ from sklearn_breaks._typing import Array
 
 _BINS = 96
 _MOST_STEPS = 30
+_CERTAIN = 3000.0  # a chi-square whose p-value is zero in floating point
 # A little heavier than Student's t(3), the usual model of returns and of counts with bursts.
 _TAIL_INDEX = 2.5
 
@@ -15,7 +16,7 @@ _TAIL_INDEX = 2.5
 class NoiseSample(NamedTuple):
     errors: Array  # of the rows tested, under no break
     left: Array  # what the break leaves of them
-    others: Array  # more of the same noise
+    others: list[Array]  # more of the same noise
     outliers: Array  # what was cut off the noise
 
 
@@ -27,16 +28,18 @@ def rarity_of_sum(weights: Array, sample: NoiseSample, excess: float) -> float:
     Beyond it they have the heaviest tail that is common.
     """
     errors, left, others, outliers = sample
-    largest = max(np.abs(left).max(), np.abs(others).max(initial=0.0), 1e-11)
+    largest = max(1e-11, *map(_size, [left, *others]))
     outliers = outliers + np.sign(outliers) * largest
-    tested = np.abs(errors[np.abs(weights) >= np.abs(weights).max() / 4]).max()
+    tested = _size(errors[np.abs(weights) >= _size(weights) / 4]) if len(outliers) > 1 else 0.0
     # A lone outlier is no law: the tail beyond the second largest is allowed for anyway.
     edge = max(largest, min(np.sort(np.abs(np.append(outliers, [0, 0])))[-2], tested))
     clipped = np.clip(errors, -edge, edge)
-    others = np.concatenate([others, np.clip(outliers, -edge, edge)])
+    draws = np.concatenate([clipped, *others, np.clip(outliers, -edge, edge)])
     total = max(weights @ clipped - weights.sum() * clipped.mean(), 0.0) / np.sqrt(excess)
-    beyond = np.maximum(errors * np.sign(weights) / (edge * np.sqrt(excess)), 1.0)
-    within = tilted_evidence(weights, np.concatenate([clipped, others]), total) if total else 0.0
+    limit = edge * np.sqrt(excess)
+    far = np.flatnonzero(np.abs(errors) > limit)
+    beyond = np.maximum(errors[far] * np.sign(weights[far]) / limit, 1.0)
+    within = tilted_evidence(weights, draws, total) if total else 0.0
     return within + 2 * _TAIL_INDEX * float(np.log(beyond).sum())
 
 
@@ -47,8 +50,14 @@ def tilted_evidence(weights: Array, errors: Array, total: float) -> float:
     tilting statistic. For normal errors it is ``total**2`` over its variance, for binary ones
     the binomial likelihood ratio; and no single row can supply more than ``2 log n`` of it.
     """
+    errors = errors - errors.mean()
+    # Bernstein's inequality gives a lower bound at little cost.
+    spread = (weights @ weights) * (errors @ errors) / len(errors)
+    least = total**2 / (spread + total * _size(weights) * _size(errors) / 3)
+    if least > _CERTAIN:
+        return float(least)
     weights, repeats = _binned(weights)
-    values, counts = _binned(errors - errors.mean())
+    values, counts = _binned(errors)
     products = weights[:, None] * values
     shares = counts / counts.sum()
     largest = products.max(1)
@@ -75,13 +84,17 @@ def tilted_evidence(weights: Array, errors: Array, total: float) -> float:
     return 2 * best
 
 
+def _size(values: Array) -> float:
+    return float(max(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
 def _binned(values: Array) -> tuple[Array, Array]:
     """Return the means and counts of the values in equal bins."""
     if len(values) <= _BINS:
         return values, np.ones(len(values))
     # Symmetric about zero, so that the sign of y makes no difference, and with edges at no
     # round fraction of the largest value, where rounding would decide.
-    scaled = values * ((_BINS / 2 - 1 / np.pi) / max(np.abs(values).max(), 1e-300))
+    scaled = values * ((_BINS / 2 - 1 / np.pi) / max(_size(values), 1e-300))
     bins = np.rint(scaled).astype(np.intp) + _BINS // 2
     counts = np.bincount(bins)
     used = counts > 0

@@ -7,7 +7,7 @@ test and a smaller share, so a short regime needs stronger evidence.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from sklearn_breaks._scans.chance import log_chance_of_pulse, log_chance_of_spli
 from sklearn_breaks._scans.coarse_to_fine import scan_coarse_to_fine, splits_affordable, thinned
 from sklearn_breaks._scans.contrast import Evidence, WhitenedSegment
 from sklearn_breaks._scans.first_step import FirstStepCriterion
-from sklearn_breaks._scans.noise.ladder import WindowSums
 from sklearn_breaks._scans.noise.regression import ErrorRegression
+from sklearn_breaks._scans.noise.window_sums import WindowSums
 from sklearn_breaks._scans.score import Projection
 from sklearn_breaks._scans.splitter import Segment
 from sklearn_breaks._segmentation.hidden_breaks import revealing
@@ -35,6 +35,7 @@ _PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
 _ROWS_PER_SKEW = 8
 _RAMPS = (4, 10)  # rows
 _MOST_SHARP_SPLITS = 2**20
+_MOST_KEPT = 2**24  # rows times columns, of the whitened segments that are kept
 # A p-value so small that no other test could change what is done with it.
 _BEYOND_DOUBT = np.log(1e-9)
 
@@ -66,7 +67,8 @@ class AnyScaleScanner:
         self.log_alpha = np.log(alpha)
         self.verdicts: dict[Segment, Verdict] = {}
         self._regression = cache(self._regression_of)
-        self._last: tuple[Segment, WhitenedSegment] | None = None
+        size = self.cuts.n_rows * (self.noise.linear.n_moments + 1)
+        self._whitened = lru_cache(max(_MOST_KEPT // size, 1))(self._whiten)
         self.path = cache(self._path)
         self.clearest_changes = cache(self._clearest_changes)
         self.best_pulse = cache(self._best_pulse)
@@ -144,7 +146,7 @@ class AnyScaleScanner:
         for ramp in _RAMPS:
             date = int(splits[ndimage.uniform_filter1d(np.sqrt(np.abs(path)), ramp).argmax()])
             evidence = self.evidence(segment, date, stop, ramp)
-            found.append((Evidence(evidence.statistic - price, evidence.df, evidence.wald), date))
+            found.append((evidence._replace(statistic=evidence.statistic - price), date))
         return found
 
     def pulse(self, segment: Segment, first: int, last: int) -> Verdict:
@@ -214,6 +216,12 @@ class AnyScaleScanner:
         worth = _promising(whitened.n_changing * len(whitened.fits))
         return whitened.evidence(first - segment[0], last - segment[0], worth=worth, ramp=ramp)
 
+    def plain_evidence(self, segment: Segment, date: int, ramp: float) -> float:
+        """Return the likelihood ratio of a change that phases in over `ramp` rows about a date."""
+        start, stop = segment
+        whitened = self._whitened(segment)
+        return whitened.evidence(date - start, stop - start, worth=np.inf, ramp=ramp).plain
+
     def _regression_of(self, segment: Segment) -> ErrorRegression | None:
         if self.is_one_regression:
             regression = self.noise.regression.take(*segment)
@@ -227,25 +235,24 @@ class AnyScaleScanner:
 
     def _scales(self, segment: Segment) -> Array:
         """Return the size of each series' innovations."""
-        innovations = self.noise.fitted.innovations
-        if not self.is_one_regression:
-            innovations = self._whitened(segment).innovations
-        return np.sqrt(np.mean(innovations**2, axis=1) + 1e-22)
+        source = self.noise.fitted if self.is_one_regression else self._whitened(segment)
+        innovations = source.innovations
+        return np.sqrt(np.vecdot(innovations, innovations) / innovations.shape[1] + 1e-22)
 
-    def _whitened(self, segment: Segment) -> WhitenedSegment:
-        if self._last is not None and self._last[0] == segment:
-            return self._last[1]
+    def _whiten(self, segment: Segment) -> WhitenedSegment:
         regression = self._regression(segment)
         assert regression is not None
         fitted = self.noise.fitted
-        outside = np.delete(fitted.innovations, slice(*segment), axis=1)
+        outside = [fitted.innovations[:, : segment[0]], fitted.innovations[:, segment[1] :]]
+        outliers = self.noise.outlier_sizes
         if not self.is_one_regression:  # each segment's scores are in units of their own
-            outside = np.empty((len(regression.errors), 0))
+            outside = []
+            outliers = np.empty((len(regression.errors), 0))
         n_fitted = (self.noise.pilot.n_breaks + 1) * (regression.n_changing + 1)
-        outside_df = outside.shape[1] * max(1 - n_fitted / self.cuts.n_rows, 0.1)
+        outside_df = sum(part.shape[1] for part in outside) * max(
+            1 - n_fitted / self.cuts.n_rows, 0.1
+        )
         outside_df -= self.noise.n_absorbed
         last = len(fitted.whiteners) - 1
         whiteners = [fitted.whiteners[min(i, last)] for i in range(len(regression.errors))]
-        outliers = self.noise.outlier_sizes if self.is_one_regression else outside
-        self._last = segment, WhitenedSegment(regression, whiteners, outside, outside_df, outliers)
-        return self._last[1]
+        return WhitenedSegment(regression, whiteners, outside, outside_df, outliers)

@@ -12,6 +12,7 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks, count_breaks, to
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.splitter import Partition, Segment
+from sklearn_breaks._segmentation.gradual import has_doubtful_step
 from sklearn_breaks._segmentation.information import CRITERIA, information
 from sklearn_breaks._segmentation.intervals import Reach
 from sklearn_breaks._segmentation.limits import (
@@ -47,6 +48,7 @@ class SearchResult:
     min_size: int
     n_failed: int
     any_break: Callable[[], float]  # the p-value of no break at all; NaN if none would fit
+    is_doubtful: Callable[[], bool] = lambda: False  # whether some break may be a gradual change
 
 
 def check_options(options: SearchOptions) -> None:
@@ -112,7 +114,8 @@ def find_breaks(
     is_robust = bound.method.cov == "robust"
     profiled = bound.has_trend or bound.periods is not None or (is_multiscale and is_robust)
     reaches = date_reaches(bound, found.partition, free.any_scale, held, profiled)
-    return replace(found, reaches=reaches)
+    is_doubtful = partial(has_doubtful_step, free.any_scale, found.partition)
+    return replace(found, reaches=reaches, is_doubtful=is_doubtful)
 
 
 def _find_in_short_panel(

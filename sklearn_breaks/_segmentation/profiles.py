@@ -64,12 +64,11 @@ def date_reaches(
 
 def date_profile(scanner: AnyScaleScanner, segment: Segment, date: int) -> DateProfile | None:
     """Return the profile of a break between its neighbours, if they can be scanned."""
-    peak = scanner.date(segment)
-    if peak is None:
+    if scanner.date(segment) is None:
         return None
     splits, path = scanner.path(segment)
     # The path has the shape of the likelihood, and the contrast test has its robust scale.
-    height = scanner.evidence(segment, peak, segment[1]).wald
+    height = scanner.clearest_changes(segment)[0][0].wald
     falls = height * (1 - path / max(path.max(), 1e-300))
     return _profile(falls, splits - date)
 

@@ -21,6 +21,8 @@ from sklearn_breaks._scans.seasons import (
     recurrent_swings,
     refit_season,
 )
+from sklearn_breaks._segmentation.finding import SearchResult
+from sklearn_breaks._segmentation.gradual import prefers_trend
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch
 from sklearn_breaks._typing import Array
@@ -117,16 +119,14 @@ def add_time_terms(bound: BoundModel, noise: Any, trend: Any, season: Any) -> Ti
     terms = _with_fitted_season(replace(plain, has_trend=has_trend).with_season(None), is_auto)
     if has_trend and trend == "auto":
         without = replace(terms, bound=bound, has_trend=False).with_season(terms.season)
-        plain_noise = without.bound.noise
-        if not plain_noise.prefers_trend(time, plain_noise.pilot.n_breaks):
+        if not prefers_trend(without.bound.noise, time):
             return _with_fitted_season(without, False)
     return terms
 
 
-def warn_if_trending(terms: TimeTerms, n_breaks: int) -> None:
+def warn_if_trending(terms: TimeTerms, found: SearchResult) -> None:
     """Warn if breaks that were found with no trend in the model may be the steps of one."""
-    bound = terms.bound
-    if bound.model.short_panel is None and bound.noise.prefers_trend(terms.time, n_breaks):
+    if found.is_doubtful() and prefers_trend(terms.bound.noise, terms.time):
         warn(
             "A trend explains these data at least as well as the breaks do, so they may be the "
             "steps of a gradual change. Set trend=True, or trend='auto', to find out.",

@@ -129,9 +129,10 @@ def diagnose(
     can_be_wrong = bound.model.n_moments > bound.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
     parameters = run_test(bound, test, cuts, workers, 0)
-    partition = find_breaks(bound, replace(options, alpha=level), workers).partition
-    if partition.n_breaks and not trend:
-        warn_if_trending(terms, partition.n_breaks)
+    found = find_breaks(bound, replace(options, alpha=level), workers)
+    partition = found.partition
+    if not trend:
+        warn_if_trending(terms, found)
     breakpoints = bound.sample.position_of(list(partition.edges[1:-1]))
     dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
 

@@ -22,7 +22,7 @@ def regression_and_segment(weights, n_changing):
     errors = signal.lfilter([1], weights, rng.normal(size=N)) + 2 * (np.arange(N) >= 45)
     regression = ErrorRegression(errors[None], design, n_changing)
     nothing = np.empty((1, 0))
-    return regression, WhitenedSegment(regression, [Whitener(weights)], nothing, 0, nothing)
+    return regression, WhitenedSegment(regression, [Whitener(weights)], [], 0, nothing)
 
 
 def squares_left(columns, errors, weights):

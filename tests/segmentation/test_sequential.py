@@ -169,6 +169,7 @@ def test_finds_many_breaks():
     assert list(BreakDetector(trim=0.03).fit(X, y).breakpoints_) == pytest.approx(breaks, abs=1)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")  # a faint break
 def test_first_test_is_the_auto_stability_test():
     X, y, _ = make_iv_breaks("one-break", 200, break_scale=0.3, random_state=3)
     first = BreakDetector(iv_model(), trim=0.15).fit(X, y).segment_tests_.iloc[0]

@@ -14,6 +14,7 @@ from sklearn_breaks._scans.noise.whitener import Whitener
 from sklearn_breaks._typing import Array
 
 _MOST_LAGS = 1024  # of the autocovariances kept: twice the longest season, and a margin
+_BLOCKS_AT_ONCE = 32  # about what the cache holds
 _LONGEST_SEASON = 400  # a year of days
 _MOST_SEASONAL_FACTORS = 3
 _SHORT_ORDER = 3
@@ -22,6 +23,7 @@ _ROWS_PER_LAG = 8
 # Denser near -1, where a slowly moving level under white noise puts the coefficient.
 _MOVING_AVERAGES = np.array([-0.97, -0.94, -0.9, -0.84, -0.75, -0.62, -0.45, -0.25, 0.3, 0.55, 0.8])
 _FORGOTTEN = 0.005  # the weight at which a moving average's inverse is cut off
+_HARMLESS = 0.01  # a correlation that moves a variance by 2%
 _TINY = 1e-26  # the variance of a perfect fit, beside errors of unit size
 
 
@@ -58,11 +60,33 @@ class Dependence:
 def periodogram(series: Array) -> Array:
     """Return the spectra of series whose last axis is time, on at most `_MOST_LAGS` + 1 points."""
     n = series.shape[-1]
+    if n > _MOST_LAGS:
+        return from_autocovariances(_first_autocovariances(series))
     power = np.zeros((*series.shape[:-1], n + 1))
     power[..., :n] = fft.dct(series) ** 2 / (2 * n)
-    if n <= _MOST_LAGS:
-        return power
-    return from_autocovariances(autocovariances(power)[..., : _MOST_LAGS + 1])
+    return power
+
+
+def _first_autocovariances(series: Array) -> Array:
+    """Return those of a long series and its mirror image, from transforms of short blocks."""
+    *shape, n = series.shape
+    size = _MOST_LAGS
+    power = np.zeros((*shape, size + 1), dtype=complex)
+    # Moving a block along by its own length turns every other frequency over.
+    shift = (-1.0) ** np.arange(size + 1)
+    for start in range(0, n, _BLOCKS_AT_ONCE * size):
+        part = series[..., start : start + (_BLOCKS_AT_ONCE + 1) * size]
+        n_blocks = min(-(-(n - start) // size), _BLOCKS_AT_ONCE)
+        blocks = np.zeros((*shape, (n_blocks + 1) * size))
+        blocks[..., : part.shape[-1]] = part
+        spectra = fft.rfft(blocks.reshape(*shape, -1, size), 2 * size)
+        with_next = spectra[..., :-1, :] + shift * spectra[..., 1:, :]
+        power += (spectra[..., :-1, :].conj() * with_next).sum(-2)
+    products = 2 * fft.irfft(power)[..., : size + 1]
+    # The pairs of rows that straddle one of the two mirrors.
+    ends = np.stack([series[..., :size], series[..., : -size - 1 : -1]])
+    products[..., 1:] += fft.irfft((fft.rfft(ends, 2 * size) ** 2).sum(0))[..., :size]
+    return products / (2 * n)
 
 
 def autocovariances(spectrum: Array) -> Array:
@@ -165,7 +189,7 @@ def _autoregression(covariances: Array, n_rows: int, longest: int, cautious: boo
     variances = factor.diagonal()[: failed_at - 1 if failed_at else None] ** 2
     penalties = np.log(n_rows) * lags[: len(variances)]
     costs = n_rows * np.log(variances) + penalties
-    if cautious and len(costs) > 1 and covariances[1] > 0:
+    if cautious and len(costs) > 1 and covariances[1] > _HARMLESS * covariances[0]:
         costs[0] = np.inf
     order = int(costs.argmin())
     weights = np.ones(order + 1)

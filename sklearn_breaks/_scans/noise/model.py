@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from sklearn_breaks._covariance import HAC
 from sklearn_breaks._moments import AffineMoments, MomentModel
@@ -13,18 +12,13 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.first_step import FirstStepCriterion
 from sklearn_breaks._scans.noise.outliers import SHORTEST_REGIME, without_outliers
 from sklearn_breaks._scans.noise.persistence import Persistence, fit_whiteners, score_persistence
-from sklearn_breaks._scans.noise.pilot import Pilot, break_penalty, choose_pilot, refit_under_noise
+from sklearn_breaks._scans.noise.pilot import Pilot, choose_pilot, refit_under_noise
 from sklearn_breaks._scans.noise.ranks import merged, ranked
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import Whitener, whiten_each
 from sklearn_breaks._scans.score import Projection
 from sklearn_breaks._typing import Array
 
-# A trend has no date to choose, so it costs this share of a break.
-_TREND_COST = 0.75
-# A trend that does away with no break must also beat the luck of a second search.
-_IF_NO_FEWER_BREAKS = 3.0
-_HINT_OF_SLOPES = 0.25  # the p-value below which a trend is worth a search
 # The model's errors have unit size, so anything this small is a perfect fit.
 _ROUNDING = 1e-11
 
@@ -70,7 +64,7 @@ class Noise:
             if cleaned is not self.linear:
                 self._choose_pilot(cleaned)
         if not model.is_affine and not self.is_absent:
-            others = self._pilot_of(ranked(self.regression, given)).edges
+            others = self.pilot_of(ranked(self.regression, given)).edges
             self.pilot = Pilot(merged(self.pilot.edges, others, cuts.min_size), self.pilot.cost)
         self._outliers = None
         if given is not self.linear:
@@ -82,50 +76,17 @@ class Noise:
         self.linear = linear
         self.projection = Projection.of(linear)
         self.regression = self.projection.as_regression()
-        self.pilot = self._pilot_of(self.regression)
+        self.pilot = self.pilot_of(self.regression)
 
     @property
     def is_absent(self) -> bool:
         """Whether there is no error to model, or nothing that could break."""
         return self.linear.exact or not self.regression.df
 
-    def _pilot_of(self, regression: ErrorRegression) -> Pilot:
+    def pilot_of(self, regression: ErrorRegression) -> Pilot:
         if self.is_absent:
             return Pilot((0, self.cuts.n_rows), -np.inf)
         return choose_pilot(regression, self.cuts.allowed, self.cuts.min_size, self.independent)
-
-    def prefers_trend(self, time: Array, n_breaks: int) -> bool:
-        """Whether a linear trend in each regime explains the data better than so many breaks."""
-        if self.is_absent or (self.pilot.n_breaks and not self._has_slopes(time)):
-            return False
-        # Without a level of its own in each regime, a trend would stand in for one.
-        level = self.regression.with_column(np.ones(len(time)))
-        trending = level.with_column(time - time[0])
-        if trending is level:
-            return False
-        plain = self.pilot if level is self.regression else self._pilot_of(level)
-        price = _TREND_COST * break_penalty(len(trending.errors), len(time))
-        rival = self._pilot_of(trending)
-        if rival.n_breaks >= plain.n_breaks > n_breaks > 0:
-            return False  # it replaces no step, and gains from breaks that were not found
-        if rival.n_breaks >= n_breaks > 0:
-            price *= _IF_NO_FEWER_BREAKS
-        elif n_breaks > 1 and not rival.n_breaks:  # a staircase has had its pick of dates
-            price = 0.0
-        return rival.cost + price < plain.cost
-
-    def _has_slopes(self, time: Array) -> bool:
-        """Whether the pilot's errors rise or fall within regimes, as the steps of a trend do."""
-        edges = np.array(self.pilot.edges)
-        errors = self.errors_of(self.pilot.edges).errors
-        means = np.add.reduceat(time, edges[:-1]) / np.diff(edges)
-        centred = time - np.repeat(means, np.diff(edges))
-        sizes = np.add.reduceat(centred**2, edges[:-1]) * np.mean(errors**2, 1, keepdims=True)
-        sums = np.add.reduceat(errors * centred, edges[:-1], axis=1)
-        statistic = np.sum(sums**2 / (sizes + 1e-300))
-        common = np.sum(sums.sum(1) ** 2 / (sizes.sum(1) + 1e-300))
-        pvalues = special.chdtrc([sums.size, len(sums)], [statistic, common])
-        return bool(pvalues.min() < _HINT_OF_SLOPES)
 
     @cached_property
     def criterion(self) -> FirstStepCriterion:

@@ -13,9 +13,10 @@ from scipy import special
 
 from sklearn_breaks._linalg import orthonormalize, psd_inverse
 from sklearn_breaks._scans.noise.dependence import Dependence, fit_dependence, periodogram
-from sklearn_breaks._scans.noise.ladder import WindowSums, ladder
+from sklearn_breaks._scans.noise.ladder import ladder, refined
 from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import whiten_each
+from sklearn_breaks._scans.noise.window_sums import WindowSums
 from sklearn_breaks._typing import Array
 
 # A break costs the chi-square that chance reaches once in this many times the number of rows.
@@ -86,7 +87,8 @@ def _best_on_ladder(
     if len(regression.errors) > 1:  # weigh the series by their noise, not by their breaks
         units = np.sqrt(np.mean(np.diff(regression.errors) ** 2, axis=1, keepdims=True) + 1e-300)
     design = regression.changing
-    sums = WindowSums(ErrorRegression(regression.errors / units, design, len(design)), allowed)
+    scaled = ErrorRegression(regression.errors / units, design, len(design))
+    sums = WindowSums(scaled, allowed)
     strict = break_penalty(regression.df, n)
     lenient = break_penalty(regression.df, n, _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS)
     leverages = design**2
@@ -117,7 +119,10 @@ def _best_on_ladder(
         # In a short sample each coefficient takes more than its share of the errors.
         penalty += errors.size * (-np.log1p(-n_coefficients / (n + 1)) - n_coefficients / (n + 1))
         options.append(Pilot(tuple(edges.tolist()), cost + penalty))
-    return min(options, key=lambda option: option.cost)
+    best = min(options, key=lambda option: option.cost)
+    bar = break_penalty(regression.df, n, _CREDIBLE_ODDS)
+    edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, bar)
+    return Pilot(tuple(edges.tolist()), best.cost)
 
 
 def _is_rough(errors: Array) -> bool:

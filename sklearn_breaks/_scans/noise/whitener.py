@@ -9,8 +9,8 @@ from scipy import fft, linalg
 
 from sklearn_breaks._typing import Array
 
-# Up to this many lags, shifted sums are quicker than Fourier transforms.
-_FEW_LAGS = 12
+# Up to this many lags, direct sums are quicker than Fourier transforms.
+_FEW_LAGS = 64
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,13 @@ def whiten_each(whiteners: Sequence[Whitener], errors: Array) -> Array:
 def sum_of_lags(series: Array, weights: Array) -> Array:
     """Return ``sum(weights[j] * series[..., t - j])``, with zeros before the first row."""
     n = series.shape[-1]
-    lags = np.flatnonzero(weights[:n])
-    if len(lags) > _FEW_LAGS:
+    weights = weights[:n]
+    if len(weights) > _FEW_LAGS:
         size = fft.next_fast_len(n + len(weights), real=True)
         return fft.irfft(fft.rfft(series, size) * fft.rfft(weights, size), size)[..., :n]
-    total = series * weights[0]
-    for lag in lags[1:]:
-        total[..., lag:] += weights[lag] * series[..., :-lag]
+    total = np.empty(series.shape)
+    for sums, values in zip(total.reshape(-1, n), series.reshape(-1, n), strict=True):
+        sums[:] = np.convolve(values, weights)[:n]
     return total
 
 
