@@ -88,6 +88,12 @@ def test_what_changed_is_named(change, name):
     assert detector.score(X, y) > CURVED.fit(X, y).score(X, y) + 0.01
 
 
+def test_a_feature_that_is_the_whole_prediction_is_named():
+    X, _, rng = draw()
+    y = X["x0"] * np.where(AFTER, -1, 2) + 0.5 * rng.normal(size=N)
+    assert_one_break(BreakDetector(Ridge()).fit(X, y), "x0")
+
+
 def test_an_effect_that_cancels_over_the_sample_is_found_among_many_features():
     X, y, _ = draw(width=40)
     y = y - X["x1"] ** 2 + X.iloc[:, 1:12].sum(axis=1) + X["x30"] * np.where(AFTER, -1.2, 0.8)

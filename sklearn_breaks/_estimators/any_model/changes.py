@@ -13,6 +13,9 @@ from sklearn_breaks._typing import Array
 _BEYOND_THE_LEVEL = 0.5
 # What each fitted slope must earn, in variances of the errors.
 _PRICE = 4.0
+# Where one feature is the whole prediction, it is the better answer. Seen through its rank, it
+# explains a little less than the prediction does: 95% as much, if it is normal.
+_CALIBRATIONS_SHARE = 0.9
 
 
 def lean_table(errors: Errors, gauge: Gauge, shown: Array) -> pd.DataFrame:
@@ -59,9 +62,10 @@ def largest_change(errors: Errors, split: int, names: list[str], changing: Array
     with_level = squares(level)
     level_gain = np.sum((squares(np.zeros_like(level)) - with_level) / variances)
     gains = {LEVEL: _BEYOND_THE_LEVEL * level_gain} if changing[0] else {}
-    # Features come first: where one of them is the whole prediction, it is the better answer.
     for name in dict.fromkeys([*about[2:][changing[2:]], *[CALIBRATION][: int(changing[1])]]):
         moving = about == name
         gain = np.sum((with_level - squares(level | moving)) / variances)
+        if name == CALIBRATION:
+            gain *= _CALIBRATIONS_SHARE
         gains[str(name)] = gain - _PRICE * moving.sum() * len(residuals)
     return max(gains, key=gains.__getitem__)
