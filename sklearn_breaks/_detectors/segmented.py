@@ -227,7 +227,7 @@ def _suits_least_squares(detector: BreakDetector, X: Any) -> bool:
         _, X, time = split_units(X, detector.unit, time)
     try:
         table = read_table(X, time, index_clock=False)
-    except ValueError:  # if the fault is not the columns' types, the detector will meet it too
+    except (TypeError, ValueError):  # the detector will meet any fault but the columns' types
         return False
     return detector.missing == "drop" or not table.incomplete().any()
 

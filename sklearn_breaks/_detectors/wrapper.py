@@ -19,6 +19,7 @@ from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, regimes_of
 from sklearn_breaks._estimators.any_model.capabilities import (
     is_frozen,
+    requests_weights,
     takes_missing,
     target_of,
     weight_params,
@@ -57,8 +58,9 @@ class Training:
         n_rows = len(sample.labels)
         params = {name: _for_rows(value, rows, n_rows) for name, value in self.params.items()}
         target = None if sample.y is None else target_of(sample)[chosen]
-        # Factors are not the caller's metadata, so no step can have been told to ask for them.
-        is_unasked = factors is not None and sample.weights is None and not params
+        # Factors are not the caller's metadata, so no step need have been told to ask for them.
+        are_ours = factors is not None and sample.weights is None and not params
+        is_unasked = are_ours and not requests_weights(estimator)
         with config_context(enable_metadata_routing=False if is_unasked else None):
             params |= weight_params(estimator, weights)
             return clone(estimator).fit(sample.table.rows(rows), target, **params)

@@ -8,6 +8,7 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_breaks._input import Sample
@@ -50,20 +51,30 @@ def weight_params(estimator: Any, weights: Array | None) -> dict[str, Array]:
         return {}
     if get_config()["enable_metadata_routing"]:
         return {"sample_weight": weights}
-    prefix = ""
-    while isinstance(estimator, Pipeline):
-        name, estimator = estimator.steps[-1]
-        prefix += f"{name}__"
-    forwards = any(has_fit_parameter(estimator, name) for name in _CATCH_ALLS)
-    if not (forwards or has_fit_parameter(estimator, "sample_weight")):
+    return {_weights_name(estimator): weights}
+
+
+def _weights_name(estimator: Any) -> str:
+    if isinstance(estimator, Pipeline):
+        name, step = estimator.steps[-1]
+        return f"{name}__{_weights_name(step)}"
+    if has_fit_parameter(estimator, "sample_weight"):
+        return "sample_weight"
+    if not any(has_fit_parameter(estimator, name) for name in ("params", "fit_params", "kwargs")):
         raise TypeError(
             f"{type(estimator).__name__}.fit takes no sample_weight, so its rows cannot be "
             "weighted. Use an estimator that does, or fit without weights."
         )
-    return {f"{prefix}sample_weight": weights}
+    # A search or a target's transformer hands its parameters on, under the names they came by.
+    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
+    return "sample_weight" if inner is None else _weights_name(inner)
 
 
-_CATCH_ALLS = ("params", "fit_params", "kwargs")
+def requests_weights(estimator: Any) -> bool:
+    """Whether metadata routing is on, and some part of the estimator has asked for weights."""
+    if not get_config()["enable_metadata_routing"]:
+        return False
+    return bool(get_routing_for_object(estimator).consumes("fit", ["sample_weight"]))
 
 
 def seeded_clone(estimator: Any) -> Any:
