@@ -1,4 +1,4 @@
-"""Three real series, as the forecasting problems of `forecast_comparison.py`."""
+"""Real series, as the forecasting problems of `forecast_comparison.py`."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -10,7 +10,7 @@ class Problem(NamedTuple):
     X: pd.DataFrame
     y: pd.Series
     horizon: int  # the rows that are predicted after each refit
-    day: int  # rows a day
+    day: int  # rows a day, or 1 if rows are no finer than that
 
 
 def with_lags(X, y, lags):
@@ -20,10 +20,19 @@ def with_lags(X, y, lags):
 
 def load_problems(folder):
     """Return each data set's problem, without and with lags of the target."""
-    folder = Path(folder)
+    loaders = {"Chicago": _chicago, "bikes": _bikes, "electricity": _electricity}
+    return _with_and_without_lags({name: load(Path(folder)) for name, load in loaders.items()})
+
+
+def load_other_problems():
+    """Return smaller series, which had no part in the design of `BreakWeighted`."""
+    loaders = {"water": _water, "approval": _approval, "CO2": _co2, "sea": _sea}
+    return _with_and_without_lags({name: load() for name, load in loaders.items()})
+
+
+def _with_and_without_lags(loaded):
     problems = {}
-    for name, load in {"Chicago": _chicago, "bikes": _bikes, "electricity": _electricity}.items():
-        problem, lags = load(folder)
+    for name, (problem, lags) in loaded.items():
         problems[name] = problem
         problems[f"{name}, lags"] = Problem(*with_lags(problem.X, problem.y, lags), *problem[2:])
     return problems
@@ -49,3 +58,35 @@ def _bikes(folder):
 def _electricity(folder):
     data = pd.read_csv(folder / "elec2.csv")
     return Problem(data.drop(columns="class"), data["class"], horizon=7 * 48, day=48), [1, 48]
+
+
+def _water():
+    from river.datasets import WaterFlow
+
+    data = pd.read_csv(WaterFlow().path)
+    X = pd.DataFrame({"hour": data["Time"].str[11:13].astype("category")})
+    return Problem(X, data["Water flow [l/s]"], horizon=24, day=24), [1, 24]
+
+
+def _approval():
+    from river.datasets import TrumpApproval
+
+    data = pd.read_csv(TrumpApproval().path).drop(columns="ordinal_date")
+    y = data.pop("five_thirty_eight")
+    return Problem(data, y, horizon=28, day=1), [1, 7]
+
+
+def _co2():
+    from statsmodels.datasets import co2
+
+    y = co2.load_pandas().data["co2"].dropna()
+    X = pd.DataFrame({"month": pd.Categorical(y.index.month)}, y.index)
+    return Problem(X, y, horizon=26, day=1), [1, 52]
+
+
+def _sea():
+    from statsmodels.datasets import elnino
+
+    y = pd.Series(elnino.load_pandas().data.drop(columns="YEAR").to_numpy().ravel())
+    X = pd.DataFrame({"month": pd.Categorical(y.index % 12)})
+    return Problem(X, y, horizon=12, day=1), [1, 12]

@@ -4,6 +4,7 @@ Usage: python examples/forecast_comparison.py DATA_FOLDER [linear|boosted] [orig
 
 At each origin every model, the search for breaks included, is fitted to the past alone. The
 figures are root mean squared errors, of the probability for a classifier, over the plain model's.
+The smaller series need statsmodels and river.
 """
 
 import re
@@ -12,16 +13,15 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from backtest_data import Problem, load_problems
+from backtest_data import Problem, load_other_problems, load_problems
 from sklearn.base import is_classifier
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
-from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from sklearn_breaks import BreakWeighted, SegmentedClassifier, SegmentedRegressor
+from sklearn_breaks import BreakWeighted
 
 SPANS = [14, 56, 182, 730]  # in days: of the rolling windows, and the weights' half-lives
 SMALL = {"max_iter": 30, "learning_rate": 0.25, "max_leaf_nodes": 15, "early_stopping": False}
@@ -56,12 +56,7 @@ def forecasts(model, problem, origin):
         found[f"window {span}"] = predict(model.fit(X.iloc[-rows:], y.iloc[-rows:]))
         weights = 0.5 ** (np.arange(origin)[::-1] / rows)
         found[f"half-life {span}"] = predict(model.fit(X, y, model__sample_weight=weights))
-    weighted = BreakWeighted(model).fit(X, y)
-    found["BreakWeighted"] = predict(weighted)
-    segmented = SegmentedClassifier if is_classifier(model) else SegmentedRegressor
-    found["segmented"] = predict(
-        segmented(model, detector=FrozenEstimator(weighted.detector_)).fit(X, y)
-    )
+    found["BreakWeighted"] = predict(BreakWeighted(model).fit(X, y))
     return pd.DataFrame(found, index=future.index)
 
 
@@ -74,10 +69,11 @@ def origins_of(problem, count):
 def compare(errors):
     rmse = np.sqrt((errors**2).mean())
     ratios = rmse / rmse["plain"]
-    fixed = ratios.drop(["BreakWeighted", "segmented"])
+    fixed = ratios.drop("BreakWeighted")
+    ours = ratios["BreakWeighted"]
     return (
-        f"best {fixed.min():.3f} ({fixed.idxmin()}), BreakWeighted {ratios['BreakWeighted']:.3f}, "
-        f"segmented {ratios['segmented']:.3f}"
+        f"best {fixed.min():.3f} ({fixed.idxmin()}), BreakWeighted {ours:.3f}, "
+        f"{ours / fixed.min() - 1:+.1%}"
     )
 
 
@@ -99,10 +95,10 @@ def stable_problem(seed=0, n_rows=4000):
 
 if __name__ == "__main__":
     family = sys.argv[2] if len(sys.argv) > 2 else "linear"
-    n_origins = int(sys.argv[3]) if len(sys.argv) > 3 else 6
+    n_origins = int(sys.argv[3]) if len(sys.argv) > 3 else 12
     wanted = sys.argv[4] if len(sys.argv) > 4 else ""
     warnings.simplefilter("ignore")
-    problems = load_problems(sys.argv[1]) | {"no break": stable_problem()}
+    problems = load_problems(sys.argv[1]) | load_other_problems() | {"no break": stable_problem()}
     for name, problem in problems.items():
         if re.search(wanted, name):
             model = make_model(family, problem.y.nunique() == 2)

@@ -1,31 +1,37 @@
-"""How much each earlier row should count in a model of the last regime.
+"""How much each earlier row should count in a forecast, as a backtest without refits decides.
 
-Earlier rows bring bias, by as much as their regime differs, and take away variance. After one
-break in a mean the best weight is ``1 / (1 + n d**2)``, for n earlier rows that lie d standard
-deviations away. Here each regime has ``1 / (1 + k d**2)``, with the k that minimises the
-estimated bias and variance of the user's own model. Where the errors also drift within regimes,
-the weights fall with age as well.
+At each of many origins, every candidate weighting of the rows so far gives a regression of the
+model's errors on their directions, which predicts the errors that come next. Those may lie beyond
+a break, so trust in the last regime is earned only where regimes have tended to last.
 """
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._detectors.drift import best_half_life
-from sklearn_breaks._estimators.any_model.moments import RIDGE, fitted, slopes, weigh
+from sklearn_breaks._detectors.weightings import Stretches, Weightings
+from sklearn_breaks._estimators.any_model.moments import weigh
 from sklearn_breaks._estimators.any_model.probe import Errors, Probe
 from sklearn_breaks._estimators.kinds.predictor import PredictorKind
 from sklearn_breaks._input import Sample
 from sklearn_breaks._typing import Array
 
 _N_COMPARED = 1000  # rows at which the folds' models are compared
-# The rows at which regimes are compared: the last regime's, or this share of all if that is more.
-_RECENT_SHARE = 0.1
 # Two of three folds' models differ by this many times the variance of a fit to all the rows.
 _FOLDS_DISAGREE = 1.5
-_STRENGTHS = np.geomspace(1e-3, 1e7, 101)
+_N_HALF_LIVES = 10
+_FEWEST_ORIGINS = 10
+# An origin counts half as much as one that is later by this share of the sample.
+_MEMORY = 0.25
+# Weighting by regime alone is presumed until it is beaten by this many standard errors, so that
+# forgetting costs nothing where nothing drifts.
+_DOUBT = 2.0
+_N_RESAMPLES = 500
+# Rows lighter than this are left out, up to this share of all the weight. They hardly move a linear
+# model, but a tree gives them leaves of their own, in which their weight no longer matters.
+_NEGLIGIBLE = 0.05
 # Some estimators drop a row of weight 0, and with it perhaps a class.
 _SMALLEST_WEIGHT = 1e-9
 
@@ -43,28 +49,60 @@ def discounts(errors: Errors, regimes: Array, variance: float) -> Array:
     """`variance` is that of the predictions of a model fitted to all the rows."""
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
-    by_age = 0.5 ** (np.arange(n)[::-1] / best_half_life(errors, codes, variance))
-    gaps = _gaps(errors, codes)
-    distances = gaps.diagonal() / max(gaps.max(), 1e-300)
-    by_regime = 1 / (1 + _STRENGTHS[:, None] * distances)
-    masses = by_regime * np.bincount(codes, by_age)
-    totals = masses.sum(1)
-    bias = np.sum(masses @ gaps * masses, axis=1)
-    spread = variance * n * (by_regime**2 @ np.bincount(codes, by_age**2))
-    best = by_regime[np.argmin((bias + spread) / totals**2)]
-    return np.maximum(best[codes] * by_age, _SMALLEST_WEIGHT)
+    horizon = int(np.sqrt(n))
+    origins = np.arange(n, 0, -horizon)[::-1]
+    stretches = Stretches.of(errors, codes, origins)
+    half_lives = np.append(np.inf, np.geomspace(horizon / 2, n / 2, _N_HALF_LIVES))
+    losses = _backtest(stretches, origins[1:], half_lives, variance * n)
+    candidates = Weightings.after(stretches, half_lives, variance * n)
+    weights = np.zeros(n)
+    shares = _shares(losses, n_breaks=codes.max())
+    for candidate in np.flatnonzero(shares).tolist():
+        own = candidates.of_rows(candidate, codes)
+        weights += shares[candidate] * own / own.sum()
+    return _without_the_negligible(weights / weights[-1])
 
 
-def _gaps(errors: Errors, codes: Array) -> Array:
-    """Return the mean products, in recent rows, of how the regimes' fits differ from the last."""
-    n_recent = max(np.sum(codes == codes[-1]), int(_RECENT_SHARE * len(codes)))
-    recent = errors.directions[..., -n_recent:]
-    leans = []
-    for regime in range(codes[-1] + 1):
-        own = errors.take(codes == regime)
-        leans.append(fitted(slopes(own.residuals, own.directions, RIDGE), recent).ravel())
-    differences = np.array(leans) - leans[-1]
-    return differences @ differences.T / n_recent
+def _backtest(
+    stretches: Stretches, origins: Array, half_lives: Array, row_variance: float
+) -> Array:
+    """Return the loss after each origin (rows) of each candidate (columns)."""
+    # The user's model has more to estimate than the regression: in effect, so many parameters.
+    # Persistent errors make its folds disagree too, and the backtest shows their cost by itself.
+    long_run = max(np.sum(stretches.targets[..., 0] ** 2), stretches.squares.sum(), 1e-300)
+    n_parameters = row_variance * stretches.stops[-1] / long_run
+    losses = []
+    for origin, stop in pairwise(origins):
+        past = stretches.between(0, origin)
+        weights = Weightings.after(past, half_lives, row_variance).of_stretches(past)
+        n_effective = (weights @ past.counts) ** 2 / (weights**2 @ past.counts)
+        left = stretches.between(origin, stop).losses(past.leans(weights))
+        losses.append(left * (1 + n_parameters / n_effective))
+    return np.array(losses)
+
+
+def _shares(losses: Array, n_breaks: int) -> Array:
+    """Return each candidate's share: how often it is the best, when origins are resampled."""
+    if len(losses) < _FEWEST_ORIGINS:
+        return np.ones(1)
+    recency = 0.5 ** (np.linspace(1, 0, len(losses)) / _MEMORY)
+    recency /= recency.sum()
+    gains = losses[:, :1] - losses
+    means = recency @ gains
+    is_clear = means > _DOUBT * np.sqrt(recency**2 @ (gains - means) ** 2)
+    resamples = np.random.RandomState(0).exponential(size=(_N_RESAMPLES, len(losses)))
+    shares = np.bincount(np.argmax((resamples * recency) @ gains, axis=1)) / _N_RESAMPLES
+    # Short of clear evidence, the backtest has a say for each regime that both began and ended.
+    presumed = 0.0 if is_clear.any() else 1 / max(n_breaks, 1)
+    shares *= 1 - presumed
+    shares[0] += presumed
+    return shares
+
+
+def _without_the_negligible(weights: Array) -> Array:
+    ascending = np.sort(weights)
+    lightest = ascending[ascending.cumsum().searchsorted(_NEGLIGIBLE * weights.sum())]
+    return np.where(weights < min(lightest, _NEGLIGIBLE), _SMALLEST_WEIGHT, weights)
 
 
 def _variance_of_fit(probe: Probe, sample: Sample) -> float:

@@ -26,8 +26,9 @@ class BreakWeighted(DetectorWrapper):
     """Fit one model to all rows, with earlier regimes weighted down, to forecast the last.
 
     The further a regime lies from the last, and the better the last can stand alone, the less
-    it counts. Where the model's errors also drift within regimes, weights fall with age as well.
-    With neither break nor drift every weight is 1, and this is the plain estimator.
+    it counts. A backtest on the model's own errors decides how far weights also fall with age,
+    and how far to trust the last regime to go on. With neither break nor drift every weight is 1,
+    and this is the plain estimator.
 
     Parameters
     ----------

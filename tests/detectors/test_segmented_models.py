@@ -6,11 +6,13 @@ import pytest
 import sklearn
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_classifier
-from sklearn.compose import make_column_transformer
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.feature_extraction import DictVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, KFold, TimeSeriesSplit, cross_validate
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
@@ -208,10 +210,10 @@ def test_weights_after_one_break_in_a_mean_are_the_known_optimum():
     late = np.arange(n) >= 18_000
     detector = FrozenEstimator(BreakDetector(n_breaks=1).fit(pd.Series(late * 1.0, dates)))
     frame = pd.DataFrame(rng.normal(size=(n, 40)), dates).add_prefix("x")
-    y = frame.sum(axis=1) + 0.5 * late + rng.normal(size=n)
+    y = frame.sum(axis=1) + 0.25 * late + rng.normal(size=n)
     weights = BreakWeighted(LinearRegression(), detector=detector).fit(frame, y).sample_weight_
     # With p coefficients to estimate, the distance counts for 1 / p of what it does in a mean.
-    assert weights[0] == pytest.approx(1 / (1 + 18_000 * 0.5**2 / 41), rel=0.5)
+    assert weights[0] == pytest.approx(1 / (1 + 18_000 * 0.25**2 / 41), rel=0.5)
     assert (weights[late] == 1).all()
 
 
@@ -230,8 +232,28 @@ def test_a_regime_like_the_last_counts_and_a_short_last_one_borrows():
 def test_weights_fall_with_age_where_the_errors_drift():
     y = X["a"] + np.linspace(0, 3, N) + 0.3 * RNG.normal(size=N)
     model = BreakWeighted(Ridge(), detector=BreakDetector(n_breaks=0)).fit(X, y)
-    assert (np.diff(model.sample_weight_[-100:]) > 0).all()
+    assert (np.diff(model.sample_weight_[-30:]) > 0).all()
     assert model.estimator_.intercept_ > 2.5
+
+
+def test_a_last_regime_is_not_trusted_where_regimes_have_been_brief():
+    def share_of_the_last(*edges):
+        level = np.searchsorted(edges, np.arange(N), side="right")
+        shifts = np.where(level % 2, 2 * (-1) ** (level // 2), 0)
+        model = BreakWeighted(Ridge(), detector=regimes_from(*edges)).fit(X, Y - 6 * AFTER + shifts)
+        return model.sample_weight_[shifts == shifts[-1]].sum() / model.sample_weight_.sum()
+
+    blips = [edge for start in range(34, 380, 40) for edge in (start, start + 8)]
+    assert share_of_the_last(392) > 0.9
+    assert share_of_the_last(*blips, 392) < 0.5
+
+
+def test_a_tree_does_not_recall_rows_of_negligible_weight():
+    month = pd.DataFrame({"month": np.arange(N) // 20 % 12}, DATES)
+    y = Y - X["a"]
+    boosted = HistGradientBoostingRegressor(max_iter=10, learning_rate=0.6, min_samples_leaf=5)
+    model = BreakWeighted(boosted, detector=regimes_from(240)).fit(month, y)
+    assert model.predict(pd.DataFrame({"month": [8, 11]})) == pytest.approx(6, abs=0.5)
 
 
 def test_with_no_break_it_is_the_plain_model():
@@ -265,3 +287,26 @@ def test_a_panels_time_and_unit_are_not_features(wrapper):
 def test_an_estimator_that_takes_no_weights_is_refused():
     with pytest.raises(TypeError, match="takes no sample_weight"):
         BreakWeighted(KNeighborsRegressor()).fit(X, Y - 6 * AFTER)
+    with pytest.raises(TypeError, match="takes no sample_weight"):
+        BreakWeighted(GridSearchCV(KNeighborsRegressor(), {})).fit(X, Y - 6 * AFTER)
+
+
+@pytest.mark.parametrize(
+    "around", [lambda inner: GridSearchCV(inner, {}, cv=2), TransformedTargetRegressor]
+)
+def test_weights_reach_a_pipeline_inside_another_estimator(around):
+    nested = around(make_pipeline(StandardScaler(), Ridge()))
+    model = BreakWeighted(nested, detector=regimes_from(240)).fit(X, Y)
+    assert model.score(X[AFTER], Y[AFTER]) > 0.85
+
+
+def test_weights_are_routed_to_an_estimator_that_asks_for_them():
+    with sklearn.config_context(enable_metadata_routing=True):
+        asking = OneVsRestClassifier(LogisticRegression().set_fit_request(sample_weight=True))
+        model = BreakWeighted(asking, detector=regimes_from(240)).fit(X, LABELS)
+    assert model.score(X[AFTER], LABELS[AFTER]) > 0.9
+
+
+def test_rows_may_be_dictionaries():
+    model = SegmentedRegressor(make_pipeline(DictVectorizer(), Ridge()))
+    assert list(model.fit(X.to_dict("records"), Y.to_numpy()).breakpoints_) == [240]

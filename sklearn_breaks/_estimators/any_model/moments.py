@@ -77,9 +77,14 @@ def weigh(errors: Errors, weights: Array | None) -> Errors:
 
 def slopes(residuals: Array, directions: Array, ridge: float = 1e-8) -> Array:
     """Regress each series on its directions, with all but the level shrunk by `ridge` rows."""
-    penalty = np.diag(np.r_[1e-12, np.full(directions.shape[1] - 1, ridge)])
-    products = directions @ directions.mT + penalty
-    return np.linalg.solve(products, directions @ residuals[..., None])[..., 0]
+    targets = np.vecdot(directions, residuals[:, None])
+    return solve_slopes(directions @ directions.mT, targets, ridge)
+
+
+def solve_slopes(products: Array, targets: Array, ridge: float) -> Array:
+    """Return the same slopes from the regression's sums."""
+    penalty = np.diag(np.r_[1e-12, np.full(targets.shape[-1] - 1, ridge)])
+    return np.linalg.solve(products + penalty, targets[..., None])[..., 0]
 
 
 def fitted(coefficients: Array, directions: Array) -> Array:

@@ -1,0 +1,108 @@
+"""The ways to weigh earlier rows that `BreakWeighted` chooses among.
+
+Each is a decay with age, alone or times a weight for each regime. Earlier regimes bring bias, by
+as much as they differ, and take away variance. After one break in a mean the best weight is
+``1 / (1 + n d**2)``, for n earlier rows that lie d standard deviations away. Here each regime has
+``1 / (1 + k d**2)``, with the k that minimises the estimated bias and variance of the user's model.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._estimators.any_model.moments import RIDGE, solve_slopes
+from sklearn_breaks._estimators.any_model.probe import Errors
+from sklearn_breaks._typing import Array
+
+# The rows at which regimes are compared: the last regime's, and this share of all.
+_RECENT_SHARE = 0.1
+_STRENGTHS = np.geomspace(1e-3, 1e7, 101)
+
+
+class Stretches(NamedTuple):
+    """Runs of rows, each within one regime, as the sums that a regression of the errors needs."""
+
+    stops: Array
+    counts: Array
+    regimes: Array
+    products: Array  # (stretches, k, q, q), of the directions
+    targets: Array  # (stretches, k, q), of the directions and the residuals
+    squares: Array  # of the residuals
+
+    @classmethod
+    def of(cls, errors: Errors, regimes: Array, cuts: Array) -> "Stretches":
+        """Cut the rows at these positions, and wherever the regime changes."""
+        edges = np.unique(np.r_[0, cuts, np.flatnonzero(np.diff(regimes)) + 1, len(regimes)])
+        parts = [errors.take(slice(start, stop)) for start, stop in pairwise(edges)]
+        return cls(
+            stops=edges[1:],
+            counts=np.diff(edges),
+            regimes=regimes[edges[:-1]],
+            products=np.array([part.directions @ part.directions.mT for part in parts]),
+            targets=np.array(
+                [np.vecdot(part.directions, part.residuals[:, None]) for part in parts]
+            ),
+            squares=np.array([np.sum(part.residuals**2) for part in parts]),
+        )
+
+    def between(self, start: int, stop: int) -> "Stretches":
+        inside = slice(*self.stops.searchsorted([start, stop], side="right"))
+        return Stretches(*(part[inside] for part in self))
+
+    def leans(self, weights: Array) -> Array:
+        """Return the errors' slopes on the directions, for each row of weights of the stretches."""
+        products = np.tensordot(weights, self.products, axes=1)
+        return solve_slopes(products, np.tensordot(weights, self.targets, axes=1), RIDGE)
+
+    def losses(self, leans: Array) -> Array:
+        """Return the mean squared error that is left here after correcting by each of `leans`."""
+        moved = np.vecdot(self.products.sum(0), leans[..., None, :])
+        excess = np.sum(leans * (moved - 2 * self.targets.sum(0)), axis=(1, 2))
+        return (self.squares.sum() + excess) / self.counts.sum()
+
+
+class Weightings(NamedTuple):
+    """The candidates. The first goes by regime alone, and those that ignore regimes come last."""
+
+    half_lives: Array
+    by_regime: Array  # (candidates, regimes)
+
+    @classmethod
+    def after(cls, past: Stretches, half_lives: Array, row_variance: float) -> "Weightings":
+        """`row_variance` over a number of rows is the variance of the model's fit to so many."""
+        members = past.regimes == np.arange(past.regimes.max() + 1)[:, None]
+        gaps = _gaps(past, members)
+        distances = gaps.diagonal() / max(gaps.max(), 1e-300)
+        options = 1 / (1 + _STRENGTHS[:, None] * distances)
+        by_age = _decay(_ages(past), half_lives)
+        masses = ((by_age * past.counts) @ members.T)[:, None] * options
+        bias = np.vecdot(masses @ gaps, masses)
+        variance = row_variance * (by_age**2 * past.counts) @ members.T @ options.T**2
+        best = options[np.argmin((bias + variance) / masses.sum(-1) ** 2, axis=1)]
+        return cls(np.tile(half_lives, 2), np.vstack([best, np.ones_like(best)]))
+
+    def of_stretches(self, past: Stretches) -> Array:
+        return self.by_regime[:, past.regimes] * _decay(_ages(past), self.half_lives)
+
+    def of_rows(self, candidate: int, regimes: Array) -> Array:
+        ages = np.arange(len(regimes))[::-1]
+        return self.by_regime[candidate, regimes] * 0.5 ** (ages / self.half_lives[candidate])
+
+
+def _ages(past: Stretches) -> Array:
+    return past.stops[-1] - past.stops + past.counts / 2
+
+
+def _decay(ages: Array, half_lives: Array) -> Array:
+    return 0.5 ** (ages / half_lives[:, None])
+
+
+def _gaps(past: Stretches, members: Array) -> Array:
+    """Return the mean products, in recent rows, of how the regimes' fits differ from the last."""
+    last = past.regimes[-1]
+    is_recent = members[last] | (past.stops > (1 - _RECENT_SHARE) * past.stops[-1])
+    products = past.products[is_recent].sum(0) / past.counts[is_recent].sum()
+    leans = past.leans(members)
+    differences = (leans - leans[last]).swapaxes(0, 1)
+    return np.sum(differences @ products @ differences.mT, axis=0)
