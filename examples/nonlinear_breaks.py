@@ -6,7 +6,7 @@ STUDY is one of:
 
 - ``count``: the detector's count and `diagnose`'s verdict, with a clear break and with none
 - ``dating``: how often the default dating gives the date of ``dating="exhaustive"``
-- ``speed``: the detector's time on the logit, in single fits and as the rows grow
+- ``speed``: the detector's time in single fits and as the rows grow
 """
 
 import argparse
@@ -20,59 +20,58 @@ from nonlinear_models import MODELS
 from sklearn_breaks import GMM, BreakDetector, diagnose
 
 
-def count(models, n_samples=100, n_rows=500):
-    """Return percentages of the samples, but for the median distance from the true date."""
+def count(model, n_samples=100, n_rows=500):
+    """Return percentages of the samples, the median error in the date, and the median time."""
     first = 3 * n_rows // 5
-    rows = []
-    for name in models:
-        model = MODELS[name]
-        estimator = GMM(model.moments, model.start)
-        for sample in range(n_samples):
-            rng = np.random.default_rng([1, sample])
-            broken = model.simulate(rng, n_rows, first)
-            stable = model.simulate(rng, n_rows)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                found = BreakDetector(estimator).fit(*broken).breakpoints_
-                row = {
-                    "model": name,
-                    "one break": len(found) == 1,
-                    "right verdict": diagnose(estimator, *broken).verdict == "parameter change",
-                    "false break": BreakDetector(estimator).fit(*stable).n_breaks_ > 0,
-                    "date error": np.abs(found - first).min(initial=n_rows),
-                }
-            rows.append(row | {"warned": bool(caught)})
-    groups = pd.DataFrame(rows).groupby("model", sort=False)
-    return (100 * groups.mean()).assign(**{"date error": groups["date error"].median()})
-
-
-def dating(models, n_samples=20, n_rows=200):
-    rows = []
-    for name in models:
-        model = MODELS[name]
-        estimator = GMM(model.moments, model.start)
-        for sample in range(n_samples):
-            data = model.simulate(np.random.default_rng([2, sample]), n_rows, 3 * n_rows // 5)
-            default, exhaustive = (
-                BreakDetector(estimator, n_breaks=1, trim=0.15, dating=each).fit(*data).breakpoints_
-                for each in ("difference", "exhaustive")
-            )
-            rows.append((name, 100.0 * (default[0] == exhaustive[0])))
-    return pd.DataFrame(rows, columns=["model", "same date"]).groupby("model", sort=False).mean()
-
-
-def speed(models, n_samples=3, n_rows=3000):
-    model = MODELS["logit"]
     estimator = GMM(model.moments, model.start)
     rows = []
-    for size in (n_rows, 10 * n_rows):
-        for sample in range(n_samples):
-            data = model.simulate(np.random.default_rng([3, sample]), size, 3 * size // 5)
-            rows.append((size, seconds(estimator, data), seconds(BreakDetector(estimator), data)))
-    table = pd.DataFrame(rows, columns=["rows", "one fit", "detector"]).groupby("rows").median()
-    table["in fits"] = table["detector"] / table["one fit"]
-    table["growth"] = table["detector"] / table["detector"].iloc[0]
-    return table
+    for sample in range(n_samples):
+        rng = np.random.default_rng([1, sample])
+        broken = model.simulate(rng, n_rows, first)
+        stable = model.simulate(rng, n_rows)
+        detector = BreakDetector(estimator)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            row = {
+                "seconds": seconds(detector, broken),
+                "date error": np.abs(detector.breakpoints_ - first).min(initial=n_rows),
+                "one break": detector.n_breaks_ == 1,
+                "right verdict": diagnose(estimator, *broken).verdict == "parameter change",
+                "false break": BreakDetector(estimator).fit(*stable).n_breaks_ > 0,
+            }
+        rows.append(row | {"warned": bool(caught)})
+    table = pd.DataFrame(rows)
+    shares = 100 * table.select_dtypes(bool).mean()
+    return pd.concat([shares, table[["date error", "seconds"]].median()])
+
+
+def dating(model, n_samples=100, n_rows=200):
+    estimator = GMM(model.moments, model.start)
+    gaps = []
+    for sample in range(n_samples):
+        data = model.simulate(np.random.default_rng([2, sample]), n_rows, 3 * n_rows // 5)
+        default, exhaustive = (
+            BreakDetector(estimator, n_breaks=1, trim=0.15, dating=each).fit(*data).breakpoints_[0]
+            for each in ("difference", "exhaustive")
+        )
+        gaps.append(abs(default - exhaustive))
+    return pd.Series({"same date": 100 * np.mean(np.equal(gaps, 0)), "largest gap": max(gaps)})
+
+
+def speed(model, n_samples=3, n_rows=3000):
+    """Return medians: the detector's time, that in single fits, and its growth with the rows."""
+    estimator = GMM(model.moments, model.start)
+    rows = []
+    for sample in range(n_samples):
+        small, large = (
+            model.simulate(np.random.default_rng([3, sample]), size, 3 * size // 5)
+            for size in (n_rows, 10 * n_rows)
+        )
+        one_fit = seconds(estimator, small)
+        taken = seconds(BreakDetector(estimator), small)
+        growth = seconds(BreakDetector(estimator), large) / taken
+        rows.append({"seconds": taken, "in fits": taken / one_fit, "ten times the rows": growth})
+    return pd.DataFrame(rows).median()
 
 
 def seconds(estimator, data):
@@ -91,7 +90,10 @@ def main():
     parser.add_argument("--rows", dest="n_rows", type=int)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     options = vars(parser.parse_args())
-    print(studies[options.pop("study")](**options).round(3).to_string())
+    study = studies[options.pop("study")]
+    for name in options.pop("models"):
+        figures = study(MODELS[name], **options)
+        print(f"{name}:", ", ".join(f"{label} {value:.3g}" for label, value in figures.items()))
 
 
 if __name__ == "__main__":
