@@ -18,20 +18,25 @@ def seconds(work, *arguments):
 
 
 def online(name, *data):
+    """Print the best of five runs, since other work on the machine only ever slows one."""
+
     def rows(first, stop):
         return [part[first:stop] for part in data]
 
     def row_by_row(monitor):
-        for row in range(1000, 3000):
+        for row in range(1000, 2000):
             monitor.update(*rows(row, row + 1))
 
-    one_row = seconds(row_by_row, OnlineMonitor().fit(*rows(0, 1000))) / 2000
-    monitor = OnlineMonitor().fit(*rows(0, 1000)).update(*rows(1000, 2000))
-    early = len(pickle.dumps(monitor))
-    million = seconds(monitor.update, *rows(2000, 1_002_000))
+    thousand = []
+    million = []
+    for _ in range(5):
+        monitor = OnlineMonitor().fit(*rows(0, 1000))
+        thousand.append(seconds(row_by_row, monitor))
+        early = len(pickle.dumps(monitor))
+        million.append(seconds(monitor.update, *rows(2000, 1_002_000)))
     assert not monitor.alarm_, "rows after an alarm cost nothing"
     print(
-        f"{name}: {1 / million:.2f} million rows a second, {1000 * one_row:.2f} ms for one; "
+        f"{name}: {1 / min(million):.2f} million rows a second, {min(thousand):.2f} ms for one; "
         f"{early // 1000} KB after 1,000 rows, {len(pickle.dumps(monitor)) // 1000} after a million"
     )
 

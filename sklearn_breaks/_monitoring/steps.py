@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._moments.rows import Rows
-from sklearn_breaks._monitoring.noise import MEMORY, Noise
+from sklearn_breaks._monitoring.noise import Noise
 from sklearn_breaks._monitoring.periods import period_sums
 from sklearn_breaks._monitoring.scores import RunningFit
 from sklearn_breaks._typing import Array
 
 # The running fit is renewed once the information in any direction has grown by this share, and
-# the noise is measured again once the number of steps has grown by this one. When the noise's
-# memory is full, more steps add no precision, so it waits until they have doubled.
+# the noise is measured again once the number of steps has grown by this one.
 FIT_GROWTH = 1 / 8
 NOISE_GROWTH = 1 / 3
 # A fit serves at least this many steps, so that a gross break raises the alarm before it is
@@ -58,7 +57,7 @@ class Standardizer:
         scores = stretch * period_sums(self.fit.channels(weights, errors), edges)
         self.noise = Noise(scores, np.arange(len(scores)) - self.channel_weights)
         self.weight_squares = np.sum(period_sums(weights, edges) ** 2, axis=1)
-        self.noise_due = _next_measurement(n_steps)
+        self.noise_due = n_steps * (1 + NOISE_GROWTH)
         self._begin_service()
 
     def shortage(self) -> str | None:
@@ -139,7 +138,7 @@ class Standardizer:
         self.fit.refit()
         if self.noise.n_steps >= self.noise_due or not self.noise.sizes.all():
             self.noise.refit()
-            self.noise_due = _next_measurement(self.noise.n_steps)
+            self.noise_due = self.noise.n_steps * (1 + NOISE_GROWTH)
         self._begin_service()
 
     def _begin_service(self) -> None:
@@ -149,10 +148,6 @@ class Standardizer:
         self.mean_size = self.n_fitted / self.noise.n_steps
         mean_summed = self.weight_squares / self.noise.n_steps
         self.mean_summed = np.maximum(mean_summed, self.mean_size)[:, None]
-
-
-def _next_measurement(n_steps: int) -> float:
-    return n_steps * (1 + NOISE_GROWTH if n_steps < MEMORY else 2)
 
 
 def _growth(used: Array, n_fitted: float) -> Array:
