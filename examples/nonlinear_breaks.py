@@ -4,7 +4,8 @@
 
 STUDY is one of:
 
-- ``count``: the detector's count and `diagnose`'s verdict, with a clear break and with none
+- ``count``: the detector's count and `diagnose`'s verdict, with a clear break
+- ``stable``: the detector's false breaks
 - ``dating``: how often the default dating gives the date of ``dating="exhaustive"``
 - ``speed``: the detector's time in single fits and as the rows grow
 """
@@ -26,9 +27,7 @@ def count(model, n_samples=100, n_rows=500):
     estimator = GMM(model.moments, model.start)
     rows = []
     for sample in range(n_samples):
-        rng = np.random.default_rng([1, sample])
-        broken = model.simulate(rng, n_rows, first)
-        stable = model.simulate(rng, n_rows)
+        broken = model.simulate(np.random.default_rng([1, sample]), n_rows, first)
         detector = BreakDetector(estimator)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -37,12 +36,19 @@ def count(model, n_samples=100, n_rows=500):
                 "date error": np.abs(detector.breakpoints_ - first).min(initial=n_rows),
                 "one break": detector.n_breaks_ == 1,
                 "right verdict": diagnose(estimator, *broken).verdict == "parameter change",
-                "false break": BreakDetector(estimator).fit(*stable).n_breaks_ > 0,
             }
         rows.append(row | {"warned": bool(caught)})
     table = pd.DataFrame(rows)
     shares = 100 * table.select_dtypes(bool).mean()
     return pd.concat([shares, table[["date error", "seconds"]].median()])
+
+
+def stable(model, n_samples=100, n_rows=500):
+    detector = BreakDetector(GMM(model.moments, model.start))
+    samples = (model.simulate(np.random.default_rng([4, i]), n_rows) for i in range(n_samples))
+    with warnings.catch_warnings(action="ignore"):  # no warning excuses a false break
+        found = [detector.fit(*data).n_breaks_ > 0 for data in samples]
+    return pd.Series({"false break": 100 * np.mean(found)})
 
 
 def dating(model, n_samples=100, n_rows=200):
@@ -81,7 +87,7 @@ def seconds(estimator, data):
 
 
 def main():
-    studies = {"count": count, "dating": dating, "speed": speed}
+    studies = {"count": count, "stable": stable, "dating": dating, "speed": speed}
     parser = argparse.ArgumentParser(
         description=__doc__.splitlines()[0], argument_default=argparse.SUPPRESS
     )
