@@ -16,7 +16,6 @@ from joblib import Parallel, delayed
 
 from sklearn_breaks import BreakDetector
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import TrendWarning
 
 
 def instrumented(design, n_rows):
@@ -58,9 +57,8 @@ def rates(name, design, options, n_samples):
             warnings.simplefilter("always")
             detector = BreakDetector(**options).fit(*draw.data)
         surplus = detector.n_breaks_ - len(draw.breaks)
-        is_silent = not any(each.category is TrendWarning for each in caught)
         as_variance = options.get("variance") and "variance" in detector.breaks_["changed"].tolist()
-        outcomes.append([surplus == 0, surplus > 0, surplus > 0 and is_silent, bool(as_variance)])
+        outcomes.append([surplus == 0, surplus > 0, surplus != 0 and not caught, bool(as_variance)])
         if draw.breaks and not surplus:
             low, high = detector.confidence_intervals().T
             covered.extend((low <= draw.breaks) & (draw.breaks <= high))
@@ -84,7 +82,7 @@ def main():
     parser.add_argument("--only", default="", help="text in the titles of the tables wanted")
     parser.add_argument("--chicago", metavar="FILE")
     args = parser.parse_args()
-    columns = ["right count", "too many", "and no trend warning", "as variance", "covered"]
+    columns = ["right count", "too many", "wrong in silence", "as variance", "covered"]
     for title, (cases, options) in TABLES.items():
         if args.only not in title:
             continue

@@ -154,6 +154,9 @@ AWKWARD = {
         r.lognormal(size=(200, 3)), r.standard_t(4, 200)
     ),
     "rare dummies, 150": lambda r: on(1.0 * (r.random((150, 3)) < 0.06), r.normal(size=150)),
+    "ARMA(0.9, -0.7), 300": lambda r: Draw(arma(r, 300, [0.9], [-0.7])),
+    "AR(2) (0.3, 0.5), 100": lambda r: Draw(arma(r, 100, [0.3, 0.5])),
+    "AR(0.95) plus white, 200": lambda r: Draw(arma(r, 200, [0.95]) + r.normal(size=200)),
     "four AR(0.6) series, 300": lambda r: Draw(arma(r, 300, [0.6], size=(4,)).T),
 }
 
@@ -190,6 +193,8 @@ OBVIOUS = {
     "a jump of 15 in a random walk, 300": lambda r: steps(
         r.normal(size=300).cumsum(), [200], [0, 15]
     ),
+    "2 sd in 50 rows": lambda r: steps(r.normal(size=50), [25], [0, 2]),
+    "2 sd in AR(0.5) noise, 100": lambda r: steps(arma(r, 100, [0.5]), [50], [0, 2]),
     "0.5 sd in the middle, 200": lambda r: steps(r.normal(size=200), [100], [0, 0.5]),
 }
 

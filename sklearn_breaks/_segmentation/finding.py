@@ -19,7 +19,7 @@ from sklearn_breaks._segmentation.limits import (
     free_search,
     held_places,
     warn_of_held_places,
-    warn_of_unproven_jumps,
+    warn_of_unproven_breaks,
 )
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.profiles import date_reaches, short_panel_reaches
@@ -109,7 +109,7 @@ def find_breaks(
         remedy = "It may also be outliers: add rows, or use end_of_sample_test."
         warn_of_held_places(bound, strays, cuts.min_size, remedy)
     if not options.has_limit and options.n_breaks is None and options.max_breaks is None:
-        warn_of_unproven_jumps(free, found.partition)
+        warn_of_unproven_breaks(free, found.partition)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
     is_robust = bound.method.cov == "robust"
     profiled = bound.has_trend or bound.periods is not None or (is_multiscale and is_robust)

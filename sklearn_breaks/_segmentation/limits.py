@@ -9,6 +9,7 @@ from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
 from sklearn_breaks._scans.bound_model import BoundModel
 from sklearn_breaks._scans.noise.pilot import break_penalty
 from sklearn_breaks._scans.splitter import Partition
+from sklearn_breaks._segmentation.any_scale import AnyScaleScanner
 from sklearn_breaks._segmentation.options import SearchOptions
 from sklearn_breaks._segmentation.searches.multiscale import MultiscaleSearch
 from sklearn_breaks._warn import warn
@@ -87,27 +88,38 @@ def warn_of_held_places(bound: BoundModel, rows: list[int], min_size: int, remed
     )
 
 
-def warn_of_unproven_jumps(free: MultiscaleSearch, partition: Partition) -> None:
-    """Warn of a jump that would be a break if the shocks to persistent noise were normal."""
-    scanner = free.any_scale
+def warn_of_unproven_breaks(free: MultiscaleSearch, partition: Partition) -> None:
+    """Warn of what would be a break, if the errors were not taken to be persistent."""
+    noise = free.any_scale.noise
+    sample = free.scanner.bound.sample
+    if jumps := _unproven_jumps(free.any_scale, partition):
+        warn(
+            f"The data jump at {_labels(sample, jumps)}, but their errors are persistent enough "
+            "that this may be one large shock, so no break is reported there. Add season=, trend= "
+            "or the regressors that explain the persistence, or give n_breaks."
+        )
+    elif noise.pilot.doubted and not partition.n_breaks:
+        warn(
+            f"The data may break at {_labels(sample, list(noise.pilot.doubted))}, but persistent "
+            "noise explains them nearly as well, so no break is reported. Add rows, give "
+            "n_breaks, or set noise='independent' if you know that the errors are."
+        )
+
+
+def _unproven_jumps(scanner: AnyScaleScanner, partition: Partition) -> list[int]:
+    """Return the jumps that would be breaks if the shocks to persistent noise were normal."""
     if not scanner.noise.fitted.is_dependent:
-        return
+        return []
     jumps = []
     for segment in partition.segments:
         if scanner.one_break(segment) is None:
             continue
         evidence, date = max(scanner.clearest_changes(segment), key=lambda each: each[0].wald)
         is_new = all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
-        if is_new and evidence.wald > _SUSPICIOUS * break_penalty(
-            max(evidence.df, 1), scanner.cuts.n_rows
-        ):
+        price = break_penalty(max(evidence.df, 1), scanner.cuts.n_rows)
+        if is_new and evidence.wald > _SUSPICIOUS * price:
             jumps.append(date)
-    if jumps:
-        warn(
-            f"The data jump at {_labels(free.scanner.bound.sample, jumps)}, but their errors are "
-            "persistent enough that this may be one large shock, so no break is reported there. "
-            "Add season=, trend= or the regressors that explain the persistence, or give n_breaks."
-        )
+    return jumps
 
 
 def _labels(sample: Sample, rows: list[int]) -> str:

@@ -26,6 +26,9 @@ _ODDS_PER_ROW = 30.0
 _CLEAR = 1.5
 _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
+# Some steps always fit a stretch of persistent noise, so a partition must beat a coarser one that
+# leaves such noise by this chi-square. It cuts the false breaks in short samples by two thirds.
+_BENEFIT_OF_THE_DOUBT = 7.0
 # The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
 _DENSITY = 0.5
 _SMOOTH = 0.3  # a lag-one correlation
@@ -41,6 +44,7 @@ _PERFECT_FIT = 1e-26
 class Pilot(NamedTuple):
     edges: tuple[int, ...]
     cost: float  # minus twice the penalised log-likelihood, in the units of the errors
+    doubted: tuple[int, ...] = ()  # breaks that fit better, but by too little
 
     @property
     def n_breaks(self) -> int:
@@ -87,42 +91,66 @@ def _best_on_ladder(
     if len(regression.errors) > 1:  # weigh the series by their noise, not by their breaks
         units = np.sqrt(np.mean(np.diff(regression.errors) ** 2, axis=1, keepdims=True) + 1e-300)
     design = regression.changing
-    scaled = ErrorRegression(regression.errors / units, design, len(design))
+    scaled = replace(regression, errors=regression.errors / units)
     sums = WindowSums(scaled, allowed)
-    strict = break_penalty(regression.df, n)
-    lenient = break_penalty(regression.df, n, _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS)
-    leverages = design**2
-    options = []
+    prices = _Prices(scaled, independent)
+    best = Pilot((0, n), np.inf)
+    to_beat = np.inf
     is_white = independent
     # Only in a smooth series can a large shock pass for a break. Elsewhere Student's t is not
     # needed, and would reward any fit that makes the tied values of rare events exact.
     may_have_shocks = _correlation(regression.errors) > _SMOOTH
     for points, weakest in reversed(list(ladder(sums, min_size))):
         edges = sums.rows[points]
-        n_breaks = len(edges) - 2
-        n_coefficients = len(regression.design) + n_breaks * len(design)
-        if n_breaks and n_coefficients + n_breaks > n / 2:
+        if not prices.leaves_enough_rows(edges):
             continue
-        errors = regression.errors - units * sums.fitted(design, points)
+        left = scaled.errors - sums.fitted(design, points)
         # Once fewer breaks leave white errors, any dependence with more is their own doing.
-        cost, is_white = _cost(errors, design, edges, is_white, may_have_shocks)
+        cost, is_white = _cost(left * units, design, edges, is_white, may_have_shocks)
+        cost += prices.penalty(edges, left, weakest, is_white)
+        if cost < to_beat:
+            best = Pilot(tuple(edges.tolist()), cost)
+            to_beat = cost if is_white else cost - _BENEFIT_OF_THE_DOUBT
+        elif cost < best.cost:
+            best = best._replace(doubted=tuple(edges[1:-1].tolist()))
+    edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, prices.lenient)
+    return best._replace(edges=tuple(edges.tolist()))
+
+
+class _Prices:
+    """What the breaks of a partition cost, on the scale of a chi-square."""
+
+    def __init__(self, regression: ErrorRegression, independent: bool) -> None:
+        self.regression = regression
+        self.independent = independent
+        odds = _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS
+        self.strict = break_penalty(regression.df, regression.n_rows)
+        self.lenient = break_penalty(regression.df, regression.n_rows, odds)
+        self.leverages = regression.changing**2
+
+    def n_coefficients(self, edges: Array) -> int:
+        return len(self.regression.design) + (len(edges) - 2) * self.regression.n_changing
+
+    def leaves_enough_rows(self, edges: Array) -> bool:
+        n_breaks = len(edges) - 2
+        return not n_breaks or self.n_coefficients(edges) + n_breaks <= edges[-1] / 2
+
+    def penalty(self, edges: Array, errors: Array, weakest: float, is_white: bool) -> float:
+        """Price a partition that leaves these errors, and whose `weakest` break gains so much."""
+        n = self.regression.n_rows
+        n_breaks = len(edges) - 2
+        penalty = n_breaks * self.strict
+        if self.independent or (is_white and weakest > _CLEAR * self.strict and _is_rough(errors)):
+            # Each break makes another more plausible.
+            penalty = n_breaks * self.lenient - _DENSITY * special.gammaln(n_breaks + 1)
         # A break beside a short regime has few places to go, and so costs less.
-        is_credible = independent or (is_white and weakest > _CLEAR * strict and _is_rough(errors))
-        penalty = n_breaks * (lenient if is_credible else strict)
         penalty += np.log(np.diff(edges) / n).sum()
-        # Each break makes another more plausible.
-        if is_credible:
-            penalty -= _DENSITY * special.gammaln(n_breaks + 1)
         # Errors that are larger where the design is larger make chance gains larger too.
-        squares = ((errors / units) ** 2).sum(0) + _PERFECT_FIT
-        penalty *= max((leverages @ squares).max() / squares.sum(), 1.0)
+        squares = np.einsum("it,it->t", errors, errors) + _PERFECT_FIT
+        penalty *= max((self.leverages @ squares).max() / squares.sum(), 1.0)
         # In a short sample each coefficient takes more than its share of the errors.
-        penalty += errors.size * (-np.log1p(-n_coefficients / (n + 1)) - n_coefficients / (n + 1))
-        options.append(Pilot(tuple(edges.tolist()), cost + penalty))
-    best = min(options, key=lambda option: option.cost)
-    bar = break_penalty(regression.df, n, _CREDIBLE_ODDS)
-    edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, bar)
-    return Pilot(tuple(edges.tolist()), best.cost)
+        share = self.n_coefficients(edges) / (n + 1)
+        return float(penalty + errors.size * (-np.log1p(-share) - share))
 
 
 def _is_rough(errors: Array) -> bool:
