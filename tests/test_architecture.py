@@ -120,9 +120,10 @@ def test_public_modules():
 @pytest.mark.parametrize("name", sklearn_breaks.__all__)
 def test_public_names_are_documented(name):
     assert getattr(sklearn_breaks, name).__doc__
-    directive = rf"\.\. (auto(class|function):: |automodule:: sklearn_breaks\.){name}"
-    lines = (ROOT.parent / "docs" / "api.md").read_text().splitlines()
-    assert any(re.fullmatch(directive, line) for line in lines)
+    docs = ROOT.parent / "docs"
+    assert f"[`{name}`](api/{name}.md)" in (docs / "api.md").read_text()
+    directive = rf"^\.\. auto(class|function|module):: sklearn_breaks\.{name}$"
+    assert re.search(directive, (docs / "api" / f"{name}.md").read_text(), re.MULTILINE)
 
 
 @pytest.mark.parametrize(

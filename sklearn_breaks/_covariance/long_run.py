@@ -32,6 +32,14 @@ class HAC:
     prewhiten : bool, default=False
         Whether to filter the moments through a VAR(1) first (Andrews and Monahan, 1992).
 
+    References
+    ----------
+    Andrews, D. W. K. (1991). Heteroskedasticity and autocorrelation consistent covariance matrix
+    estimation. Econometrica 59, 817-858.
+
+    Newey, W. K. and West, K. D. (1994). Automatic lag selection in covariance matrix estimation.
+    Review of Economic Studies 61, 631-653.
+
     Examples
     --------
     >>> from sklearn_breaks import HAC, GMMRegressor

@@ -131,7 +131,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     References
     ----------
-    Augustine-Ohwo, O. (2015). PhD thesis, University of Manchester.
+    Augustine-Ohwo, O. (2015). Estimating Break Points in Linear Models: A GMM Approach. PhD thesis,
+    University of Manchester.
 
     Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural
     changes. Econometrica 66, 47-78.

@@ -120,6 +120,11 @@ class GMM(FunctionEstimator, HasCov):
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X has column names.
 
+    References
+    ----------
+    Hansen, L. P. (1982). Large sample properties of generalized method of moments estimators.
+    Econometrica 50, 1029-1054.
+
     Examples
     --------
     A Poisson rate is both the mean and the variance.
@@ -185,6 +190,10 @@ class GEL(FunctionEstimator):
     See Also
     --------
     GMM : Describes the other fitted attributes.
+
+    References
+    ----------
+    Smith, R. J. (2011). GEL criteria for moment condition models. Econometric Theory 27, 1192-1235.
 
     Examples
     --------

@@ -143,6 +143,11 @@ class GMMRegressor(LinearEstimator, HasCov):
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X has column names.
 
+    References
+    ----------
+    Hansen, L. P. (1982). Large sample properties of generalized method of moments estimators.
+    Econometrica 50, 1029-1054.
+
     Examples
     --------
     >>> from sklearn_breaks import GMMRegressor
@@ -213,6 +218,10 @@ class GELRegressor(LinearEstimator):
     See Also
     --------
     GMMRegressor : Describes the other fitted attributes.
+
+    References
+    ----------
+    Smith, R. J. (2011). GEL criteria for moment condition models. Econometric Theory 27, 1192-1235.
 
     Examples
     --------

@@ -107,6 +107,11 @@ def diagnose(
     -------
     Diagnosis
 
+    References
+    ----------
+    Hall, A. R. and Sen, A. (1999). Structural stability testing in models estimated by generalized
+    method of moments. Journal of Business and Economic Statistics 17, 335-348.
+
     Examples
     --------
     >>> from sklearn_breaks import GMMRegressor, diagnose

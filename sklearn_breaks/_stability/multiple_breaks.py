@@ -119,6 +119,11 @@ def multiple_break_test(
     -------
     MultipleBreakResult
 
+    References
+    ----------
+    Bai, J. and Perron, P. (1998). Estimating and testing linear models with multiple structural
+    changes. Econometrica 66, 47-78.
+
     Examples
     --------
     >>> from sklearn_breaks import GMMRegressor, multiple_break_test

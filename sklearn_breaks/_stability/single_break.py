@@ -183,6 +183,17 @@ def stability_test(
     -------
     StabilityResult
 
+    References
+    ----------
+    Andrews, D. W. K. (1993). Tests for parameter instability and structural change with unknown
+    change point. Econometrica 61, 821-856. Corrigendum (2003), 71.
+
+    Guay, A. and Lamarche, J.-F. (2007). The information content of implied probabilities to detect
+    structural change. Preliminary version of 28 May.
+
+    Hall, A. R., Li, Y., Orme, C. D. and Sinko, A. (2015). Testing for structural instability in
+    moment restriction models: an info-metric approach. Econometric Reviews 34, 286-327.
+
     Examples
     --------
     >>> from sklearn_breaks import GMMRegressor, stability_test

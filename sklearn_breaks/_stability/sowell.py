@@ -51,6 +51,11 @@ def sowell_test(
     -------
     StabilityResult
 
+    References
+    ----------
+    Sowell, F. (1996). Tests for violations of moment conditions. Working paper, Carnegie Mellon
+    University.
+
     Examples
     --------
     >>> from sklearn_breaks import GMMRegressor, sowell_test
