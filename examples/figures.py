@@ -41,13 +41,24 @@ def nile():
     yield "sowell", StabilityDisplay.from_result(sowell_test(None, load_nile()))
 
 
-def daily_sales():
-    """Yield the picture of the tutorial, from its own first block of code."""
-    page = (Path(__file__).parents[1] / "docs/series.md").read_text()
+def tutorial(page):
+    """Run a tutorial's code up to its first picture, and return that Display."""
+    text = (Path(__file__).parents[1] / "docs" / page).read_text()
     names = {}
     with contextlib.redirect_stdout(None):
-        exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
-    yield "series", RegimeDisplay.from_estimator(names["detector"], names["sales"])
+        for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+            *statements, last = block.splitlines()
+            if "Display.from_" in last:
+                exec("\n".join(statements), names)
+                return eval(last, names)
+            exec(block, names)
+    raise ValueError(f"{page} draws nothing.")
+
+
+def tutorials():
+    yield "series", tutorial("series.md")
+    yield "panel", tutorial("panels.md")
+    yield "instruments", tutorial("instruments.md")
 
 
 def okuns_law():
@@ -61,7 +72,7 @@ def okuns_law():
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"
     folder.mkdir(parents=True, exist_ok=True)
-    for name, display in [*phillips_curve(), *nile(), *okuns_law(), *daily_sales()]:
+    for name, display in [*phillips_curve(), *nile(), *okuns_law(), *tutorials()]:
         path = folder / f"{name}.png"
         display.figure_.savefig(path, dpi=110, metadata={"Software": None})
         print(f"{path.name}: {path.stat().st_size / 1000:.0f} kB")

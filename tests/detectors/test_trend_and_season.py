@@ -101,6 +101,12 @@ def test_a_staircase_is_never_silent():
     assert BreakDetector(trend=True).fit(0.03 * T + NOISE).n_breaks_ == 0
 
 
+def test_the_steps_of_a_bent_line_are_not_silent_either():
+    bent = 0.03 * np.maximum(T - T.mean(), 0)
+    with pytest.warns(TrendWarning, match="trend=True"):
+        assert BreakDetector(noise="independent").fit(bent + NOISE).n_breaks_ > 0
+
+
 @pytest.mark.parametrize(
     ("season", "expected"),
     [

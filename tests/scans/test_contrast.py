@@ -71,6 +71,13 @@ def test_tilting_normal_errors_gives_the_squared_z():
     assert tilted_evidence(weights, errors, total) == pytest.approx(16, rel=0.01)
 
 
+def test_overwhelming_evidence_is_not_overstated():
+    signs = np.tile([-1.0, 1.0], 50)
+    share = 0.6  # of 200,000 tosses
+    exact = 2 * 200_000 * stats.entropy([share, 1 - share], [0.5, 0.5])
+    assert 0.9 * exact < tilted_evidence(np.ones(200_000), signs, 200_000 * (2 * share - 1)) < exact
+
+
 def test_one_row_is_no_rarer_than_one_in_the_sample():
     errors = np.append(np.random.default_rng(0).normal(size=999), 50.0)
     assert tilted_evidence(np.ones(1), errors, 50.0) == pytest.approx(2 * np.log(1000), rel=0.01)

@@ -6,10 +6,13 @@ from scipy import linalg, signal
 
 from sklearn_breaks._moments import mean_model
 from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
-from sklearn_breaks._scans.noise.dependence import fit_dependence, periodogram
+from sklearn_breaks._scans.noise.dependence import autocovariances, fit_dependence, periodogram
 from sklearn_breaks._scans.noise.model import Noise
 from sklearn_breaks._scans.noise.outliers import outlying_excess
+from sklearn_breaks._scans.noise.pilot import choose_pilot
+from sklearn_breaks._scans.noise.regression import ErrorRegression
 from sklearn_breaks._scans.noise.whitener import Whitener
+from sklearn_breaks._scans.noise.window_sums import WindowSums
 
 FILTERS = {
     "AR(1)": np.array([1, -0.8]),
@@ -92,3 +95,35 @@ def test_only_runs_of_one_or_two_rows_are_outliers():
 def test_rare_events_are_not_outliers():
     events = 1.0 * (np.random.default_rng(0).random(500) < 0.02)
     np.testing.assert_array_equal(noise_of(events).linear.series[0], events)
+
+
+@pytest.mark.parametrize("n", [300, 1025, 32_768, 40_001])
+def test_autocovariances_are_those_of_the_series_and_its_mirror_image(n):
+    series = np.random.default_rng(0).normal(size=n).cumsum()
+    circle = np.r_[series, series[::-1]]
+    lags = [0, 1, 7, min(n, 1024)]
+    expected = [circle @ np.roll(circle, lag) / (2 * n) for lag in lags]
+    np.testing.assert_allclose(autocovariances(periodogram(series))[lags], expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("n_columns", [1, 3, 20])
+def test_windows_explain_what_least_squares_does(n_columns):
+    rng = np.random.default_rng(0)
+    design = rng.normal(size=(n_columns, 400))
+    errors = rng.normal(size=(1, 400))
+    sums = WindowSums(ErrorRegression(errors, design, n_columns), np.arange(0, 401, 10))
+    starts, stops = np.array([[0, 5, 5, 12], [40, 9, 9, 30]])
+    for start, stop, found in zip(starts, stops, sums.explained(starts, stops), strict=True):
+        rows = slice(10 * start, 10 * stop)
+        left = np.linalg.lstsq(design[:, rows].T, errors[0, rows])[1][0]
+        assert found == pytest.approx(errors[0, rows] @ errors[0, rows] - left)
+
+
+def test_a_large_break_between_the_points_of_a_coarse_grid_is_one_break():
+    rng = np.random.default_rng(0)
+    n = 20_000
+    design = np.vstack([np.ones(n), rng.normal(size=(11, n))])
+    errors = rng.normal(size=(1, n)) + 30 * (np.arange(n) >= 12_346)
+    regression = ErrorRegression(errors, design, len(design))
+    assert 12_346 not in WindowSums(regression, np.arange(n + 1)).rows
+    assert choose_pilot(regression, np.arange(n + 1), 13, False).edges == (0, 12_346, n)

@@ -103,6 +103,17 @@ def test_a_jump_that_may_be_one_shock_is_mentioned():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
+def test_a_short_stretch_of_slow_noise_is_seldom_taken_for_regimes():
+    samples = draws("AR(0.95) plus white, 200", 40)
+    with pytest.warns(
+        UserWarning, match="may break at .* persistent noise|A trend explains"
+    ) as caught:
+        counts = [BreakDetector().fit(*draw.data).n_breaks_ for draw in samples]
+    # The likelihood alone prefers regimes in two samples of five. Those that it loses get a word.
+    assert np.count_nonzero(counts) <= 10
+    assert sum("may break at" in str(each.message) for each in caught) >= 4
+
+
 def test_a_late_break_with_instruments():
     X, y, _ = make_iv_breaks("no-break", 600, random_state=0)
     y[570:] += 3 * X["x"][570:]
