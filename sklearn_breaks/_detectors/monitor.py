@@ -58,6 +58,11 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X has column names.
 
+    References
+    ----------
+    Andrews, D. W. K. (2002). End-of-sample instability tests. Cowles Foundation Discussion Paper
+    1369.
+
     Examples
     --------
     >>> import numpy as np

@@ -88,6 +88,11 @@ def end_of_sample_test(
     -------
     EndOfSampleResult
 
+    References
+    ----------
+    Andrews, D. W. K. (2002). End-of-sample instability tests. Cowles Foundation Discussion Paper
+    1369.
+
     Examples
     --------
     >>> import numpy as np

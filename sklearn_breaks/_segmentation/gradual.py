@@ -37,10 +37,10 @@ def has_doubtful_step(scanner: AnyScaleScanner, partition: Partition) -> bool:
 
 
 def _lead_of_step(scanner: AnyScaleScanner, segment: Segment, date: int) -> float:
-    """Return the chi-square by which the best step beats the best ramp about a date."""
+    """Return the chi-square by which the step at a date beats the best ramp about it."""
     if scanner.date(segment) is None:
         return np.inf
     start, stop = segment
-    step = scanner.clearest_changes(segment)[0][0]
     widths = [share * (stop - start) for share in _RAMP_SHARES]
-    return step.plain - max(scanner.plain_evidence(segment, date, width) for width in widths)
+    ramp = max(scanner.plain_evidence(segment, date, width) for width in widths)
+    return scanner.plain_evidence(segment, date, 1) - ramp

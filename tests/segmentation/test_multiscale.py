@@ -102,7 +102,6 @@ def test_a_jump_that_may_be_one_shock_is_mentioned():
         assert BreakDetector().fit(signal.lfilter([1], [1, -0.97], shocks)).n_breaks_ == 0
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
 def test_a_short_stretch_of_slow_noise_is_seldom_taken_for_regimes():
     samples = draws("AR(0.95) plus white, 200", 40)
     with pytest.warns(
@@ -114,6 +113,7 @@ def test_a_short_stretch_of_slow_noise_is_seldom_taken_for_regimes():
     assert sum("may break at" in str(each.message) for each in caught) >= 4
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
 def test_a_late_break_with_instruments():
     X, y, _ = make_iv_breaks("no-break", 600, random_state=0)
     y[570:] += 3 * X["x"][570:]

@@ -6,6 +6,7 @@ with the least penalised likelihood wins.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,20 +56,25 @@ def choose_pilot(
     regression: ErrorRegression, allowed: Array, min_size: int, independent: bool
 ) -> Pilot:
     """Return the best partition. Shared coefficients are estimated in turn with the dates."""
+    margin = _BENEFIT_OF_THE_DOUBT
     if regression.regressors is not None:
         # Least squares is biased here, but it fits best and moves whenever the model does. The
-        # tests drop the breaks at which it moves alone.
+        # tests drop the breaks at which it moves alone, and need no margin's help to do so.
+        margin = 0.0
         basis = orthonormalize(regression.regressors)
         n_changing = int(basis.kept[: regression.n_changing].sum())
         regression = ErrorRegression(regression.errors, basis.vectors, n_changing)
-    pilot = _best_on_ladder(regression, allowed, min_size, independent)
+    best_of = partial(
+        _best_on_ladder, allowed=allowed, min_size=min_size, independent=independent, margin=margin
+    )
+    pilot = best_of(regression)
     if regression.n_changing == len(regression.design):
         return pilot
     for _ in range(_MOST_ROUNDS):
         # A break may hide in a shared column, such as a trend, until one is allowed for.
         n = regression.n_rows
         edges = pilot.edges if len(pilot.edges) > 2 else _quarters(allowed, n)
-        rival = _best_on_ladder(_less_shared(regression, edges), allowed, min_size, independent)
+        rival = best_of(_less_shared(regression, edges))
         if rival.cost > pilot.cost - 1:
             break
         pilot = rival
@@ -84,7 +90,7 @@ def _quarters(allowed: Array, n: int) -> tuple[int, ...]:
 
 
 def _best_on_ladder(
-    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool
+    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool, margin: float
 ) -> Pilot:
     n = regression.n_rows
     units = np.ones((1, 1))
@@ -110,7 +116,7 @@ def _best_on_ladder(
         cost += prices.penalty(edges, left, weakest, is_white)
         if cost < to_beat:
             best = Pilot(tuple(edges.tolist()), cost)
-            to_beat = cost if is_white else cost - _BENEFIT_OF_THE_DOUBT
+            to_beat = cost if is_white else cost - margin
         elif cost < best.cost:
             best = best._replace(doubted=tuple(edges[1:-1].tolist()))
     edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, prices.lenient)
