@@ -57,6 +57,7 @@ def tutorial(page):
 
 def tutorials():
     yield "series", tutorial("series.md")
+    yield "any-model", tutorial("any-model.md")
     yield "panel", tutorial("panels.md")
     yield "instruments", tutorial("instruments.md")
 

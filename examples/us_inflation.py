@@ -1,6 +1,7 @@
 """Date the breaks in the US Phillips curve: inflation on unemployment and its own past.
 
 One shock can move both inflation and unemployment, so unemployment is instrumented by its lags.
+Inflation crept up before the first break, so the fit also warns that the change may be gradual.
 """
 
 from sklearn_breaks import BreakDetector, GMMRegressor

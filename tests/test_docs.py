@@ -9,6 +9,8 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+from sklearn_breaks.exceptions import TrendWarning
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -45,7 +47,8 @@ def test_phillips_curve(shared_data, monkeypatch, capsys):
 
 
 def test_us_inflation(monkeypatch, capsys):
-    printed = run_example("us_inflation.py", [], monkeypatch, capsys)
+    with pytest.warns(TrendWarning):
+        printed = run_example("us_inflation.py", [], monkeypatch, capsys)
     assert re.search(r"1 +1973Q3.*\n2 +1981Q4", printed)
 
 

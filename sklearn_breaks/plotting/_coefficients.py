@@ -87,8 +87,9 @@ class CoefficientDisplay:
         models = detector.estimators_
         if not is_moment_estimator(models[0]):
             raise TypeError(
-                f"{type(models[0]).__name__} has no standard errors to draw. Pass the "
-                "SegmentedRegressor's detector_ to see the model in which the breaks were found."
+                f"{type(models[0]).__name__} has no standard errors to draw. Use RegimeDisplay or "
+                "the detector's summary(). If a SegmentedRegressor found its breaks by least "
+                "squares, pass its detector_."
             )
         tables = [kind_of(model).fitted().coefficient_table() for model in models]
         names = tables[0].index

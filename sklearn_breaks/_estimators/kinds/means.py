@@ -35,9 +35,8 @@ class MeansKind(FunctionKind):
         return model.changing, True
 
     def watch(self, history: Sample) -> tuple[Watched, Rows]:
-        names = RowNames(
-            [f"mean of {name}" if name else "mean" for name in history.table.names], []
-        )
+        means = [f"mean of {name}" if name else "mean" for name in history.table.names]
+        names = RowNames(means, [])
         watched = WatchedMeans(self.fit(history).estimator, names)
         return watched, watched.rows(history, 0)
 
