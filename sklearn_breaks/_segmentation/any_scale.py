@@ -146,7 +146,7 @@ class AnyScaleScanner:
         for ramp in _RAMPS:
             date = int(splits[ndimage.uniform_filter1d(np.sqrt(np.abs(path)), ramp).argmax()])
             evidence = self.evidence(segment, date, stop, ramp)
-            found.append((evidence._replace(statistic=evidence.statistic - price), date))
+            found.append((Evidence(evidence.statistic - price, *evidence[1:]), date))
         return found
 
     def pulse(self, segment: Segment, first: int, last: int) -> Verdict:

@@ -222,6 +222,7 @@ def test_flat_stretch():
     assert list(BreakDetector().fit((5 + noise) * (T >= 30)).breakpoints_) == [30]
 
 
+@pytest.mark.filterwarnings("ignore:The data may break")  # a doubt is no alarm
 @pytest.mark.parametrize("row", [0, 14, 15, 50, 99])
 def test_one_outlier_is_no_break(row):
     y = np.random.default_rng(0).normal(size=100) + 1e4 * (row == T)

@@ -105,6 +105,8 @@ def test_small_periods_do_not_drown_large_ones():
     assert abs(date - day(60)) <= pd.Timedelta(days=6)
 
 
+# The periods' sums are too noisy to tell this step from a ramp.
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
 def test_a_large_break_in_small_periods_is_dated_as_well_as_by_rows():
     for seed in range(6):
         rng = np.random.default_rng(seed)

@@ -36,6 +36,7 @@ def dates(frame, target=None, estimator=None, **options):
     return list(BreakDetector(estimator, **PANEL, **options).fit(frame, target).break_dates_)
 
 
+@pytest.mark.filterwarnings("ignore:The data may break")  # a doubt is no alarm
 @pytest.mark.parametrize("shape", SHAPES)
 def test_false_alarms_are_rare(shape):
     found = [dates(*make_panel(*shape, seed=seed, gaps=0.2)) for seed in range(15)]

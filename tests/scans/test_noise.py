@@ -126,4 +126,4 @@ def test_a_large_break_between_the_points_of_a_coarse_grid_is_one_break():
     errors = rng.normal(size=(1, n)) + 30 * (np.arange(n) >= 12_346)
     regression = ErrorRegression(errors, design, len(design))
     assert 12_346 not in WindowSums(regression, np.arange(n + 1)).rows
-    assert choose_pilot(regression, np.arange(n + 1), 13, False).edges == (0, 12_346, n)
+    assert choose_pilot(regression, np.arange(n + 1), 13, False, 0.0).edges == (0, 12_346, n)

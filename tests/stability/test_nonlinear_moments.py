@@ -25,6 +25,8 @@ from sklearn_breaks.exceptions import RankWarning
 X, y = MODELS["robust"].simulate(np.random.default_rng(0), 300, 180)
 
 
+# A logit's labels say too little to tell a step from a ramp.
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
 @pytest.mark.parametrize("name", MODELS)
 def test_a_clear_break_is_found_and_named(name):
     model = MODELS[name]

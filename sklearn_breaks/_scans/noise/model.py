@@ -19,6 +19,9 @@ from sklearn_breaks._scans.noise.whitener import Whitener, whiten_each
 from sklearn_breaks._scans.score import Projection
 from sklearn_breaks._typing import Array
 
+# Some steps always fit a stretch of persistent noise, so they must win by this chi-square. That
+# cuts the false breaks in short samples by more than half.
+_BENEFIT_OF_THE_DOUBT = 7.0
 # The model's errors have unit size, so anything this small is a perfect fit.
 _ROUNDING = 1e-11
 
@@ -57,6 +60,7 @@ class Noise:
         self.cov = cov
         self.independent = independent
         self.n_absorbed = n_absorbed
+        self._is_affine = model.is_affine
         given = model.linearize()
         self._choose_pilot(without_outliers(given) if model.is_affine else given)
         if model.is_affine and self.pilot.n_breaks:
@@ -86,7 +90,11 @@ class Noise:
     def pilot_of(self, regression: ErrorRegression) -> Pilot:
         if self.is_absent:
             return Pilot((0, self.cuts.n_rows), -np.inf)
-        return choose_pilot(regression, self.cuts.allowed, self.cuts.min_size, self.independent)
+        # With instruments or nonlinear moments the pilot only proposes: the tests see other errors.
+        tests_see_the_same = self._is_affine and regression.regressors is None
+        margin = _BENEFIT_OF_THE_DOUBT if tests_see_the_same else 0.0
+        cuts = self.cuts
+        return choose_pilot(regression, cuts.allowed, cuts.min_size, self.independent, margin)
 
     @cached_property
     def criterion(self) -> FirstStepCriterion:

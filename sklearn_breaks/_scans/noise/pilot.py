@@ -5,9 +5,8 @@ many show persistence as breaks. So each partition gets its own model of the noi
 with the least penalised likelihood wins.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -27,9 +26,6 @@ _ODDS_PER_ROW = 30.0
 _CLEAR = 1.5
 _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
-# Some steps always fit a stretch of persistent noise, so a partition must beat a coarser one that
-# leaves such noise by this chi-square. It cuts the false breaks in short samples by two thirds.
-_BENEFIT_OF_THE_DOUBT = 7.0
 # The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
 _DENSITY = 0.5
 _SMOOTH = 0.3  # a lag-one correlation
@@ -42,7 +38,8 @@ _PERSISTENT = 0.1  # a `level_share` below which least squares is a poor fit
 _PERFECT_FIT = 1e-26
 
 
-class Pilot(NamedTuple):
+@dataclass(frozen=True)
+class Pilot:
     edges: tuple[int, ...]
     cost: float  # minus twice the penalised log-likelihood, in the units of the errors
     doubted: tuple[int, ...] = ()  # breaks that fit better, but by too little
@@ -53,14 +50,15 @@ class Pilot(NamedTuple):
 
 
 def choose_pilot(
-    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool
+    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool, margin: float
 ) -> Pilot:
-    """Return the best partition. Shared coefficients are estimated in turn with the dates."""
-    margin = _BENEFIT_OF_THE_DOUBT
+    """Return the best partition. Shared coefficients are estimated in turn with the dates.
+
+    A partition must beat by `margin` any coarser one that leaves dependent errors.
+    """
     if regression.regressors is not None:
         # Least squares is biased here, but it fits best and moves whenever the model does. The
-        # tests drop the breaks at which it moves alone, and need no margin's help to do so.
-        margin = 0.0
+        # tests drop the breaks at which it moves alone.
         basis = orthonormalize(regression.regressors)
         n_changing = int(basis.kept[: regression.n_changing].sum())
         regression = ErrorRegression(regression.errors, basis.vectors, n_changing)
@@ -118,9 +116,9 @@ def _best_on_ladder(
             best = Pilot(tuple(edges.tolist()), cost)
             to_beat = cost if is_white else cost - margin
         elif cost < best.cost:
-            best = best._replace(doubted=tuple(edges[1:-1].tolist()))
+            best = replace(best, doubted=tuple(edges[1:-1].tolist()))
     edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, prices.lenient)
-    return best._replace(edges=tuple(edges.tolist()))
+    return replace(best, edges=tuple(edges.tolist()))
 
 
 class _Prices:
