@@ -32,7 +32,6 @@ class Evidence(NamedTuple):
     statistic: float  # on the scale of a chi-square
     df: int
     wald: float = 0.0  # the same without the allowances for short samples and heavy tails
-    plain: float = 0.0  # the likelihood ratio, not held back at all
 
 
 class WhitenedSegment:
@@ -95,9 +94,8 @@ class WhitenedSegment:
         direction = psd_inverse(variance / np.outer(units, units))[0] @ (scores / units) / units
         wald = float(direction @ scores)
         rows = max(rows - len(left) + 1, 1)
-        plain = _as_chi_square(wald, df, rows)
         if wald <= worth:
-            return Evidence(plain, df, wald, plain)
+            return Evidence(_as_chi_square(wald, df, rows), df, wald)
 
         # From here on the test is of one series, in the direction that the data chose.
         weights = _combined(contrasts, direction, owners)
@@ -108,7 +106,7 @@ class WhitenedSegment:
         excess = _local_excess(weights, left, self._leverage(start, stop), usual)
         rarity = self._rarity(slice(start, stop), mix, weights, left, excess)
         statistic = min(_as_chi_square(wald / excess, df, rows), rarity)
-        return Evidence(statistic, df, wald / excess, plain)
+        return Evidence(statistic, df, wald / excess)
 
     @cached_property
     def _outside_products(self) -> Array | float:

@@ -146,7 +146,7 @@ class AnyScaleScanner:
         for ramp in _RAMPS:
             date = int(splits[ndimage.uniform_filter1d(np.sqrt(np.abs(path)), ramp).argmax()])
             evidence = self.evidence(segment, date, stop, ramp)
-            found.append((Evidence(evidence.statistic - price, *evidence[1:]), date))
+            found.append((Evidence(evidence.statistic - price, evidence.df, evidence.wald), date))
         return found
 
     def pulse(self, segment: Segment, first: int, last: int) -> Verdict:
@@ -220,7 +220,7 @@ class AnyScaleScanner:
         """Return the likelihood ratio of a change that phases in over `ramp` rows about a date."""
         start, stop = segment
         whitened = self._whitened(segment)
-        return whitened.evidence(date - start, stop - start, worth=np.inf, ramp=ramp).plain
+        return whitened.evidence(date - start, stop - start, worth=np.inf, ramp=ramp).statistic
 
     def _regression_of(self, segment: Segment) -> ErrorRegression | None:
         if self.is_one_regression:
