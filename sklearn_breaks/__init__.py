@@ -21,7 +21,7 @@ if _typing.TYPE_CHECKING:
     from sklearn_breaks._stability.single_break import stability_test
     from sklearn_breaks._stability.sowell import sowell_test
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "GEL",

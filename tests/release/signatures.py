@@ -2,7 +2,7 @@
 
 To pin a release, run this file with that release installed:
 
-    python tests/release/signatures.py > tests/release/signatures-0.1.0.json
+    python tests/release/signatures.py > tests/release/signatures-0.2.0.json
 """
 
 import inspect
