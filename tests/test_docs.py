@@ -30,8 +30,9 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
 
 def run_example(name, arguments, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-    monkeypatch.syspath_prepend(ROOT / "examples")
-    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    (script,) = ROOT.glob(f"[be]*/{name}")  # in benchmarks or examples
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
     return capsys.readouterr().out
 
 
@@ -65,3 +66,8 @@ def test_ordinary_data_script_runs(monkeypatch, capsys):
 )
 def test_simulation_scripts_run(name, expected, monkeypatch, capsys):
     assert expected in run_example(name, ["--samples", 1], monkeypatch, capsys)
+
+
+def test_every_benchmark_is_in_the_index():
+    index = (ROOT / "benchmarks" / "README.md").read_text()
+    assert [path.name for path in ROOT.glob("benchmarks/*.py") if path.name not in index] == []

@@ -29,6 +29,6 @@ def test_the_collapse_of_march_2020(shared_data, capsys):
 
 @pytest.mark.parametrize("design", ["AR(0.9)", "days of 1 to 20 rows"])
 def test_the_simulation_runs(design, capsys):
-    example = runpy.run_path(str(ROOT / "examples" / "monitor_false_alarms.py"))
+    example = runpy.run_path(str(ROOT / "benchmarks" / "monitor_false_alarms.py"))
     example["false_alarms"]({design: example["OTHERS"][design]}, [(100, 200, 200)], 2)
     assert capsys.readouterr().out.endswith(" 0.0%\n")

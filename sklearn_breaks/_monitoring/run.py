@@ -20,7 +20,7 @@ from sklearn_breaks._warn import warn
 # A second channel is named beside the one behind the alarm if it is this many standard errors out.
 _CLEAR = 3.5
 # A level that wanders slowly can lie still for a few steps, and then move by this many standard
-# errors of their mean. Set so that the slowest design of `examples/monitor_false_alarms.py` has
+# errors of their mean. Set so that the slowest design of `benchmarks/monitor_false_alarms.py` has
 # about alpha of false alarms that come with no warning.
 _FEW_STEPS = 500
 _HIDDEN_SWING = 13.0

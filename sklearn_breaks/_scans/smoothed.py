@@ -6,7 +6,7 @@ from sklearn_breaks._typing import Array
 from sklearn_breaks.distributions import NullLaw
 from sklearn_breaks.distributions._scaled import Scaled
 
-# Set so that the smoothed tests of `examples/stability_size_and_power.py size` keep their level.
+# Set so that the smoothed tests of `benchmarks/stability_size_and_power.py size` keep their level.
 _EXCESS_ROWS = 6.0
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, linalg, special, stats
 
-from examples.null_law_accuracy import bridges, motions, sup_f_statistics
+from benchmarks.null_law_accuracy import bridges, motions, sup_f_statistics
 from sklearn_breaks import distributions as laws
 from sklearn_breaks.distributions._partition_draws import largest_gains
 from sklearn_breaks.distributions._quadratic_form import log_tail

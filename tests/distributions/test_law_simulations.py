@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from examples import null_law_accuracy as literal
+from benchmarks import null_law_accuracy as literal
 from sklearn_breaks import distributions as laws
 
 

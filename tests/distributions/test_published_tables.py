@@ -28,7 +28,7 @@ def test_andrews(table):
 
 @pytest.mark.parametrize(("df", "trim", "most"), [(1, 0.15, 5), (4, 0.25, 2)])
 def test_bai_perron(table, df, trim, most):
-    # examples/null_laws.py compares the whole tables, which takes minutes.
+    # benchmarks/null_laws.py compares the whole tables, which takes minutes.
     def printed(name):
         rows = table(name)
         return rows[(rows.q == df) & (rows.trim == trim) & (rows.alpha == 0.05)].cv

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
-from examples.nonlinear_models import MODELS, ckls, logit, normal
+from benchmarks.nonlinear_models import MODELS, ckls, logit, normal
 from sklearn_breaks import GEL, GMM, GMMRegressor
 from sklearn_breaks.exceptions import RankWarning
 from tests.estimators.problems import count_moments, count_sample

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from examples.nonlinear_models import MODELS
+from benchmarks.nonlinear_models import MODELS
 from sklearn_breaks import GEL, GMM
 from tests.estimators import literal
 

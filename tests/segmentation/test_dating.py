@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from examples.nonlinear_models import MODELS, poisson
+from benchmarks.nonlinear_models import MODELS, poisson
 from sklearn_breaks import GMM, BreakDetector, ResidualMoments
 from sklearn_breaks._parallel import Workers
 from sklearn_breaks._scans.bound_model import BoundModel

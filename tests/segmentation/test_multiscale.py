@@ -1,11 +1,11 @@
-"""The default search on ordinary data. examples/ordinary_data.py measures the rates in full."""
+"""The default search on ordinary data. benchmarks/ordinary_data.py measures the rates in full."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
 
-from examples import ordinary_designs as designs
+from benchmarks import ordinary_designs as designs
 from sklearn_breaks import GMM, BreakDetector, diagnose, stability_test
 from sklearn_breaks.datasets import load_nile, make_iv_breaks
 from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 from scipy.special import expit
 
-from examples.nonlinear_models import MODELS, ckls, normal
+from benchmarks.nonlinear_models import MODELS, ckls, normal
 from sklearn_breaks import (
     GEL,
     GMM,

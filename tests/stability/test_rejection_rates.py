@@ -1,10 +1,10 @@
-"""Small seeded versions of the studies under examples/."""
+"""Small seeded versions of the studies under benchmarks/."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from examples import stability_designs as designs
+from benchmarks import stability_designs as designs
 from sklearn_breaks import HAC, GMMRegressor, diagnose, sowell_test, stability_test
 from sklearn_breaks._scans.one_break import OneBreakTest
 from sklearn_breaks._scans.statistics.base import HYPOTHESES

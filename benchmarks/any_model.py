@@ -1,6 +1,6 @@
 """False alarms, power and explanations of a detector around a boosted model.
 
-Usage: python examples/any_model.py [samples a design] [a pattern for the designs' names]
+Usage: python benchmarks/any_model.py [samples a design] [a pattern for the designs' names]
 """
 
 import re

@@ -1,6 +1,6 @@
 """False alarms, power and dating of BreakDetector on panels and on event data.
 
-Usage: python examples/panel_designs.py [n_samples] [a pattern for the designs' names]
+Usage: python benchmarks/panel_designs.py [n_samples] [a pattern for the designs' names]
 """
 
 import re

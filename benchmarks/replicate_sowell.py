@@ -1,6 +1,6 @@
 """Replicate the example in section 3 of Sowell (1996).
 
-    python examples/replicate_sowell.py [--samples 10000]
+    python benchmarks/replicate_sowell.py [--samples 10000]
 
 The errors of an AR(1) are correlated with both instruments, with a sign that flips half way.
 """

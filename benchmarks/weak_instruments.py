@@ -1,6 +1,6 @@
 """Coverage of 95% confidence sets with weak instruments, beside that of the usual interval.
 
-    python examples/weak_instruments.py STUDY [--samples N]
+    python benchmarks/weak_instruments.py STUDY [--samples N]
 
 There are 300 rows and four instruments, whose first-stage coefficients are all `strength`. The
 errors of the two equations have a correlation of 0.9. STUDY is one of:

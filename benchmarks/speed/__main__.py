@@ -1,7 +1,7 @@
 """Time sklearn_breaks beside its peers on the same data, and check that the answers agree.
 
     pip install ".[peers]"      # and, for R: apt-get install r-cran-strucchange r-cran-gmm
-    python examples/benchmark [case ...]
+    python benchmarks/speed [case ...]
 
 Each contender runs in a process of its own with one BLAS thread, and is timed once warm. Peak
 memory is that whole process's, interpreter and data included. Absent peers are skipped by name.

@@ -1,8 +1,8 @@
 """False discoveries and speed of GroupedBreakDetector, and the speed of one large panel.
 
-Usage: python examples/many_series.py discoveries [n_samples]
-       python examples/many_series.py groups [n_groups] [n_jobs]
-       python examples/many_series.py panel
+Usage: python benchmarks/many_series.py discoveries [n_samples]
+       python benchmarks/many_series.py groups [n_groups] [n_jobs]
+       python benchmarks/many_series.py panel
 """
 
 import resource

@@ -1,6 +1,6 @@
 """How often the default detector counts and dates breaks correctly, in simulation.
 
-    python examples/count_and_date.py [--samples 1000] [--n-jobs 2]
+    python benchmarks/count_and_date.py [--samples 1000] [--n-jobs 2]
 
 The designs are those of Augustine-Ohwo (2015, chapter 5); see `make_iv_breaks`.
 """

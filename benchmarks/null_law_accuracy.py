@@ -1,6 +1,6 @@
 """Check the null laws against simulations that follow their definitions literally.
 
-    python examples/null_law_accuracy.py [grid] [functionals] [breaks] [dates] [speed]
+    python benchmarks/null_law_accuracy.py [grid] [functionals] [breaks] [dates] [speed]
 
 Each line gives the percentage of simulated statistics above the law's critical values.
 The simulations here share no code with the package; the tests run them on a smaller scale.

@@ -1,6 +1,6 @@
 """Replicate tables 1-3 of Hall, Li, Orme and Sinko (2015) at T = 200 and 400.
 
-    python examples/replicate_hall_li_orme_sinko.py [--samples 500] [--save FILE.csv]
+    python benchmarks/replicate_hall_li_orme_sinko.py [--samples 500] [--save FILE.csv]
 
 The paper compares the statistic over every row with the limit law's critical value. To save
 time the candidates here are the hundredths of the sample, and the sup tests' critical values

@@ -1,6 +1,6 @@
 """Draw the pictures of the manual.
 
-Usage: python examples/figures.py [folder], where the folder is docs/images by default.
+Usage: python benchmarks/figures.py [folder], where the folder is docs/images by default.
 """
 
 import contextlib

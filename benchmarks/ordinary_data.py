@@ -1,6 +1,6 @@
 """How the default detector fares on ordinary data: false alarms, counts and intervals.
 
-    python examples/ordinary_data.py [--samples 500] [--n-jobs 2] [--only TEXT] [--chicago FILE]
+    python benchmarks/ordinary_data.py [--samples 500] [--n-jobs 2] [--only TEXT] [--chicago FILE]
 
 FILE is the City of Chicago's table of daily CTA boardings.
 """

@@ -1,7 +1,7 @@
 """Size and power of the end-of-sample test, beside Tables I and II of Andrews (2002).
 
-    python examples/replicate_andrews.py                  # every part
-    python examples/replicate_andrews.py tables --samples 500
+    python benchmarks/replicate_andrews.py                  # every part
+    python benchmarks/replicate_andrews.py tables --samples 500
 
 The printed figures are the S_d rows of Cowles Foundation Discussion Paper 1369.
 """

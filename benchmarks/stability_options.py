@@ -1,6 +1,6 @@
 """Size and power, at the 5% level, of the stability tests' further options.
 
-    python examples/stability_options.py STUDY [--samples N] [--rows N]
+    python benchmarks/stability_options.py STUDY [--samples N] [--rows N]
 
 STUDY is one of:
 

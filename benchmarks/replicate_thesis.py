@@ -1,6 +1,6 @@
 """Rerun tables 6.1, 6.3, 6.15 and 6.17 of Augustine-Ohwo (2015).
 
-    python examples/replicate_thesis.py [--samples 1000] [--n-jobs 2]
+    python benchmarks/replicate_thesis.py [--samples 1000] [--n-jobs 2]
 
 As in the thesis, the whole sample is tested, then each side of the first break, so that at
 most three breaks are found. Each cell is "ours (printed)", in per cent, at the 5% level.

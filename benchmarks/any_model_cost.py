@@ -1,6 +1,6 @@
 """The processor time of a detector around a boosted model, in fits of that model.
 
-Usage: python examples/any_model_cost.py DATA_FOLDER
+Usage: python benchmarks/any_model_cost.py DATA_FOLDER
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Print the critical values of ``sklearn_breaks.distributions`` beside published tables.
 
-    python examples/null_laws.py DATA [--sowell PAPER] [--all]
+    python benchmarks/null_laws.py DATA [--sowell PAPER] [--all]
 
 DATA holds ``critical_values/`` with these CSV files, each with a header row:
 

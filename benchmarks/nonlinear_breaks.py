@@ -1,6 +1,6 @@
 """Measure how well breaks in nonlinear models are counted, judged and dated, and at what cost.
 
-    python examples/nonlinear_breaks.py STUDY [--samples N] [--models NAME ...]
+    python benchmarks/nonlinear_breaks.py STUDY [--samples N] [--models NAME ...]
 
 STUDY is one of:
 

@@ -1,6 +1,6 @@
 """Measure the size and power of the stability tests, at the 5% level.
 
-    python examples/stability_size_and_power.py STUDY [--samples N]
+    python benchmarks/stability_size_and_power.py STUDY [--samples N]
 
 STUDY is one of:
 

@@ -1,6 +1,6 @@
 """OnlineMonitor's false alarms and delays, beside river's detectors if river is installed.
 
-python examples/monitor_false_alarms.py STUDY [SAMPLES]
+python benchmarks/monitor_false_alarms.py STUDY [SAMPLES]
 
 STUDY is promised, others, slow, long, lenient, warnings or delays.
 

@@ -1,6 +1,6 @@
 """The monitors' processor time and state, beside river's ADWIN if river is installed.
 
-python examples/monitor_speed.py
+python benchmarks/monitor_speed.py
 """
 
 import pickle

@@ -1,6 +1,6 @@
 """Rolling-origin backtests of `BreakWeighted`, against forgetting at a fixed rate.
 
-Usage: python examples/forecast_comparison.py DATA_FOLDER [linear|boosted] [origins] [pattern]
+Usage: python benchmarks/forecast_comparison.py DATA_FOLDER [linear|boosted] [origins] [pattern]
 
 At each origin every model, the search for breaks included, is fitted to the past alone. The
 figures are root mean squared errors, of the probability for a classifier, over the plain model's.
