@@ -124,7 +124,7 @@ def run(data, n_history, horizon, estimator=None, alpha=0.05):
         n_history = data[0].index.searchsorted(data[0].index.unique()[n_history])
         horizon = horizon and len(data[0]) - n_history
     monitor = OnlineMonitor(estimator, alpha=alpha, horizon=horizon)
-    with mock.patch("sklearn_breaks._detectors.online.check_history"):
+    with mock.patch("sklearn_breaks._monitoring.online_monitor.check_history"):
         monitor.fit(*(part[:n_history] for part in data))
     return monitor.update(*(part[n_history:] for part in data))
 

@@ -52,7 +52,7 @@ PRINTED_POWER = {
     (7, 1, 0.8): (0.76, 0.76),
 }
 LAST_COLUMNS = {"trend": np.arange(110), "dummy for the last 25 rows": np.arange(110) >= 85}
-LEAST_SQUARES = GMMRegressor()
+MIN_SQUARES = GMMRegressor()
 
 
 def autoregressions(rng, shape, rho, law="normal"):
@@ -78,7 +78,7 @@ def simulate(trial, samples, *cell):
 
 def least_squares(rng, n, m, rho, law="normal", change=0.0):
     X, y = regression(rng, n, m, rho, law, change)
-    return end_of_sample_test(LEAST_SQUARES, X, y, window=m).pvalue
+    return end_of_sample_test(MIN_SQUARES, X, y, window=m).pvalue
 
 
 def size_corrected(null, alternative):
@@ -170,7 +170,7 @@ def middle(rng, rho, change):
     """Test rows 50 to 59 of 110 in place, and swapped with the last ten as in section 6."""
     X, y = regression(rng, 100, 10, rho, change=change, start=50)
     swapped = np.r_[:50, 100:110, 60:100, 50:60]
-    test = partial(end_of_sample_test, LEAST_SQUARES, window=10)
+    test = partial(end_of_sample_test, MIN_SQUARES, window=10)
     return test(X, y, start=50).pvalue, test(X[swapped], y[swapped]).pvalue
 
 
@@ -196,7 +196,7 @@ def weights(rng, change, last_column):
     return (
         end_of_sample_test(plain, np.column_stack([np.ones(110), X]), y, window=10).pvalue,
         own_weight_pvalue(X, y, 10),
-        end_of_sample_test(LEAST_SQUARES, X, y, window=10).pvalue,
+        end_of_sample_test(MIN_SQUARES, X, y, window=10).pvalue,
     )
 
 

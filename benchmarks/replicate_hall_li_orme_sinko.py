@@ -31,9 +31,9 @@ from stability_designs import (
 )
 
 from sklearn_breaks import GMMRegressor, distributions
-from sklearn_breaks._covariance.kernels import KERNELS, choose_bandwidth
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.statistics.base import HYPOTHESES
+from sklearn_breaks._gmm.covariance.kernels import KERNELS, choose_bandwidth
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.statistics.base import HYPOTHESES
 
 TRIM, GRID, PRINTED_SAMPLES = 0.2, 100, 1000
 CELL = ["design", "estimator", "T", "hypothesis", "functional", "statistic"]

@@ -9,12 +9,13 @@ import numpy as np
 from scipy import signal
 
 from sklearn_breaks import HAC, GELRegressor, GMMRegressor
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans import paths
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.refits import scan
-from sklearn_breaks._scans.statistics import STATISTICS
-from sklearn_breaks._scans.statistics.implied import implied_sum_path
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability import paths
+from sklearn_breaks._stability.refits import scan
+from sklearn_breaks._stability.statistics import STATISTICS
+from sklearn_breaks._stability.statistics.implied import implied_sum_path
+from sklearn_breaks._utils.parallel import Workers
 
 BURN_IN = 200
 COLUMNS = {"endog": [0], "instruments": [1, 2], "fit_intercept": False}
@@ -74,7 +75,7 @@ def lagged(series, n_rows, first_lag):
 
 
 def read(estimator, X, y):
-    return BoundModel.read(estimator, X, y, time=None, missing="raise")
+    return BreakProblem.bind(*read_for(estimator, X, y))
 
 
 def _formula(statistic, hypothesis):

@@ -31,11 +31,11 @@ from stability_designs import (
 )
 
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.smoothed import inflation
-from sklearn_breaks._scans.statistics.base import HYPOTHESES
-from sklearn_breaks._scans.statistics.implied import implied_sum_path
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.smoothed import inflation
+from sklearn_breaks._stability.statistics.base import HYPOTHESES
+from sklearn_breaks._stability.statistics.implied import implied_sum_path
+from sklearn_breaks._utils.parallel import Workers
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 CRITICAL_VALUES = {}  # a study keeps to one grid

@@ -5,18 +5,19 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
-    from sklearn_breaks._covariance import HAC
     from sklearn_breaks._detectors.classifier import SegmentedClassifier
     from sklearn_breaks._detectors.detector import BreakDetector
     from sklearn_breaks._detectors.grouped import GroupedBreakDetector
-    from sklearn_breaks._detectors.monitor import DriftMonitor
-    from sklearn_breaks._detectors.online import OnlineMonitor
     from sklearn_breaks._detectors.segmented import SegmentedRegressor
     from sklearn_breaks._detectors.weighted import BreakWeighted
-    from sklearn_breaks._end_of_sample.window import end_of_sample_test
-    from sklearn_breaks._estimators import GEL, GMM, GELRegressor, GMMRegressor
-    from sklearn_breaks._moments import ResidualMoments
+    from sklearn_breaks._gmm.covariance import HAC
+    from sklearn_breaks._gmm.estimators.function import GEL, GMM
+    from sklearn_breaks._gmm.estimators.linear import GELRegressor, GMMRegressor
+    from sklearn_breaks._gmm.moments import ResidualMoments
+    from sklearn_breaks._monitoring.drift_monitor import DriftMonitor
+    from sklearn_breaks._monitoring.online_monitor import OnlineMonitor
     from sklearn_breaks._stability.diagnosis import diagnose
+    from sklearn_breaks._stability.end_of_sample.window import end_of_sample_test
     from sklearn_breaks._stability.multiple_breaks import multiple_break_test
     from sklearn_breaks._stability.single_break import stability_test
     from sklearn_breaks._stability.sowell import sowell_test
@@ -54,19 +55,19 @@ __all__ = [
 _HOMES = {
     "BreakDetector": "_detectors.detector",
     "BreakWeighted": "_detectors.weighted",
-    "DriftMonitor": "_detectors.monitor",
-    "GEL": "_estimators",
-    "GELRegressor": "_estimators",
-    "GMM": "_estimators",
-    "GMMRegressor": "_estimators",
+    "DriftMonitor": "_monitoring.drift_monitor",
+    "GEL": "_gmm.estimators.function",
+    "GELRegressor": "_gmm.estimators.linear",
+    "GMM": "_gmm.estimators.function",
+    "GMMRegressor": "_gmm.estimators.linear",
     "GroupedBreakDetector": "_detectors.grouped",
-    "HAC": "_covariance",
-    "OnlineMonitor": "_detectors.online",
-    "ResidualMoments": "_moments",
+    "HAC": "_gmm.covariance",
+    "OnlineMonitor": "_monitoring.online_monitor",
+    "ResidualMoments": "_gmm.moments",
     "SegmentedClassifier": "_detectors.classifier",
     "SegmentedRegressor": "_detectors.segmented",
     "diagnose": "_stability.diagnosis",
-    "end_of_sample_test": "_end_of_sample.window",
+    "end_of_sample_test": "_stability.end_of_sample.window",
     "multiple_break_test": "_stability.multiple_breaks",
     "sowell_test": "_stability.sowell",
     "stability_test": "_stability.single_break",

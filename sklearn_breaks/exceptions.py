@@ -3,12 +3,16 @@
 __all__ = [
     "BreakLimitWarning",
     "ConvexHullError",
+    "DoubtfulBreakWarning",
     "FailedCandidatesWarning",
+    "FallbackWarning",
+    "InputWarning",
     "RankWarning",
     "ShortSampleWarning",
     "TrendWarning",
     "UnstableHistoryWarning",
     "UntimedRowsWarning",
+    "VersionWarning",
     "WeakInstrumentWarning",
 ]
 
@@ -21,8 +25,20 @@ class ConvexHullError(ValueError):
     """No reweighting of the rows satisfies the moment conditions, so GEL has no estimate."""
 
 
+class DoubtfulBreakWarning(UserWarning):
+    """The data have two readings, a break or noise, and the answer could give only one."""
+
+
 class FailedCandidatesWarning(UserWarning):
     """Some refits failed and were left out of a scan or a reference distribution."""
+
+
+class FallbackWarning(UserWarning):
+    """A regime or a group could not be fitted as asked, and was replaced or left out."""
+
+
+class InputWarning(UserWarning):
+    """The data or an argument look like a mistake, such as shuffled rows, but were used."""
 
 
 class RankWarning(UserWarning):
@@ -43,6 +59,10 @@ class UnstableHistoryWarning(UserWarning):
 
 class UntimedRowsWarning(UserWarning):
     """Rows with no clock were assumed to come after the training data."""
+
+
+class VersionWarning(UserWarning):
+    """An estimator was pickled by another version of this package."""
 
 
 class WeakInstrumentWarning(UserWarning):

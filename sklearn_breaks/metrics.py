@@ -5,18 +5,19 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline
 
+from sklearn_breaks._adapters.kinds import is_moment_estimator, kind_of
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.monitor import DriftMonitor, monitor_parts
 from sklearn_breaks._detectors.regimes import detector_parts
 from sklearn_breaks._detectors.segmented import SegmentedRegressor, segmented_parts
-from sklearn_breaks._estimators import Part, is_moment_estimator, kind_of
-from sklearn_breaks._estimators.base import estimator_parts
-from sklearn_breaks._estimators.scoring import moment_score
+from sklearn_breaks._gmm.estimators.base import estimator_parts
+from sklearn_breaks._gmm.estimators.protocol import RegimeRows
+from sklearn_breaks._gmm.estimators.scoring import moment_score
+from sklearn_breaks._monitoring.drift_monitor import DriftMonitor, monitor_parts
 
 __all__ = ["moment_scorer"]
 
 # How each class that wraps a model pairs rows with their fitted models.
-_PARTS: dict[type, Callable[[Any, Any, Any], list[Part]]] = {
+_PARTS: dict[type, Callable[[Any, Any, Any], list[RegimeRows]]] = {
     BreakDetector: detector_parts,
     SegmentedRegressor: segmented_parts,
     DriftMonitor: monitor_parts,

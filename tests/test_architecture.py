@@ -6,6 +6,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import joblib
@@ -17,13 +18,17 @@ ROOT = Path(sklearn_breaks.__file__).parent
 # From the top down. A part may import from its own layer and from those below.
 LAYERS = [
     {"plotting", "datasets", "metrics"},
+    {"_monitoring"},
     {"_detectors"},
-    {"_segmentation", "_stability", "_end_of_sample", "_monitoring"},
-    {"_scans"},
-    {"_estimators", "_input", "_results"},
-    {"_solvers", "_covariance", "distributions", "_moments", "_parallel", "_task_context"},
-    {"_linalg", "_options", "_typing", "_warn", "exceptions"},
+    {"_stability"},
+    {"_calendar", "_panel"},
+    {"_search"},
+    {"_noise", "_adapters"},
+    {"_gmm"},
+    {"_input", "distributions"},
+    {"_utils", "exceptions"},
 ]
+ONLY_ARRAYS = ("_gmm.moments", "_gmm.solvers", "_gmm.covariance", "_noise", "distributions")
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 
 
@@ -69,15 +74,14 @@ def test_no_module_imports_itself_through_others():
         return modules.get(name) or modules.get(name.rpartition(".")[0])
 
     graph = {module: set(filter(None, map(home, names))) for module, names in IMPORTS.items()}
-    assert "_options" in graph["_parallel"]
+    assert "_utils.options" in graph["_utils.parallel"]
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
 
 
 def test_the_bottom_layers_know_only_arrays():
     for module, names in IMPORTS.items():
-        if DEPTH[part_of(module)] >= DEPTH["_solvers"]:
-            passed_on = {"sklearn.get_config", "sklearn.config_context"}  # to the workers
-            assert not {"pandas", "sklearn"} & set(map(part_of, names - passed_on)), module
+        if module.startswith(ONLY_ARRAYS):
+            assert not {"pandas", "sklearn"} & set(map(part_of, names)), module
 
 
 def test_one_module_calls_joblib():
@@ -86,7 +90,7 @@ def test_one_module_calls_joblib():
         for module, names in IMPORTS.items()
         if any(name.startswith(("joblib", "sklearn.utils.parallel")) for name in names)
     }
-    assert callers == {"_parallel"}
+    assert callers == {"_utils.parallel"}
 
 
 def test_no_private_names_of_other_packages():
@@ -98,7 +102,7 @@ def test_no_private_names_of_other_packages():
 def test_only_joblibs_public_names_are_used():
     used = {
         node.attr
-        for node in ast.walk(ast.parse((ROOT / "_parallel.py").read_text()))
+        for node in ast.walk(ast.parse((ROOT / "_utils" / "parallel.py").read_text()))
         if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "joblib"
     }
     assert "Parallel" in used
@@ -108,6 +112,12 @@ def test_only_joblibs_public_names_are_used():
 def test_no_module_is_named_like_a_test():
     like_a_test = re.compile(r"(^|[._])(tests?|testing|conftest)($|[._])")
     assert not list(filter(like_a_test.search, IMPORTS))
+
+
+def test_no_class_name_is_used_twice():
+    names = [re.findall(r"^class (\w+)", path.read_text(), re.M) for path in ROOT.rglob("*.py")]
+    counts = Counter(name for found in names for name in found)
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_public_modules():
@@ -131,7 +141,7 @@ def test_public_names_are_documented(name):
     [
         ("from sklearn_breaks import *", {"matplotlib", "tqdm", "dask"}),
         # What a worker process needs to run a scan or a bootstrap.
-        ("import sklearn_breaks._scans.one_break", {"sklearn", "pandas", "scipy.stats"}),
+        ("import sklearn_breaks._stability.refits", {"sklearn", "pandas", "scipy.stats"}),
     ],
 )
 def test_imports_stay_light(statement, absent):

@@ -8,7 +8,7 @@ import sklearn_breaks
 ROOT = Path(sklearn_breaks.__file__).parent
 OWNERS = {"self", "cls", "super()"}
 # Documented names of Python and IPython, despite their underscores.
-PUBLIC = {"_getframe", "_repr_html_"}
+PUBLIC = {"_getframe", "_replace", "_repr_html_"}
 BY_NAME = {"getattr", "hasattr", "setattr", "delattr"}
 
 
@@ -39,4 +39,4 @@ def test_the_only_way_in_is_the_fitted_state():
         for path in ROOT.rglob("*.py")
         for access in private_accesses(path.read_text())
     }
-    assert found == {("_estimators/state.py", "estimator._state")}
+    assert found == {("_utils/state.py", "estimator._state")}

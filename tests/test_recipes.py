@@ -13,14 +13,14 @@ from sklearn_breaks import (
     sowell_test,
     stability_test,
 )
-from sklearn_breaks._estimators.kinds import table
-from sklearn_breaks._estimators.kinds.function import FunctionKind
-from sklearn_breaks._linalg import psd_inverse, quadratic_form
-from sklearn_breaks._moments import AffineMoments
-from sklearn_breaks._scans.statistics import STATISTICS
-from sklearn_breaks._scans.statistics.base import Statistic
-from sklearn_breaks._segmentation.searches import SEARCHES
-from sklearn_breaks._segmentation.searches.base import Found, Search
+from sklearn_breaks._adapters import kinds
+from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
+from sklearn_breaks._gmm.moments import AffineMoments
+from sklearn_breaks._search.searches import SEARCHES
+from sklearn_breaks._search.searches.base import Search, Segmentation
+from sklearn_breaks._stability.statistics import STATISTICS
+from sklearn_breaks._stability.statistics.base import Statistic
+from sklearn_breaks._utils.linalg import psd_inverse, quadratic_form
 from tests.stability.literal import iv_sample
 
 IV = {"endog": [0], "instruments": [1, 2]}
@@ -44,14 +44,14 @@ class LatestFirstSearch(Search):
         return self._peel(n_breaks, np.inf)
 
     def _peel(self, most, log_level):
-        partition = self.scanner.splitter.whole()
+        partition = self.scorer.splitter.whole()
         while partition.n_breaks < most:
             segment = partition.segments[0]
-            log_p = self.scanner.log_pvalue(segment)
-            if log_p is None or log_p >= log_level:
+            test = self.scorer.test(segment)
+            if test is None or test.log_pvalue >= log_level:
                 break
-            partition = partition.adding(self.scanner.splitter.best(partition, segment).split)
-        return Found(partition)
+            partition = partition.adding(self.scorer.splitter.best(partition, segment).split)
+        return Segmentation(partition)
 
 
 @pytest.mark.parametrize("options", [{}, {"n_breaks": 2}, {"criterion": "bic"}], ids=str)
@@ -169,7 +169,7 @@ class LogLevelKind(FunctionKind):
 
 @pytest.fixture
 def log_level(monkeypatch):
-    monkeypatch.setattr(table, "KINDS", {LogLevel: LogLevelKind, **table.KINDS})
+    monkeypatch.setattr(kinds, "KINDS", {LogLevel: LogLevelKind, **kinds.KINDS})
     return LogLevel(None, [0.0])  # with no moment function, only its kind can bind it
 
 

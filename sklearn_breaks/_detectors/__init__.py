@@ -1,1 +1,1 @@
-"""The scikit-learn classes that segment and monitor."""
+"""The detector, and the models that are fitted with its regimes."""

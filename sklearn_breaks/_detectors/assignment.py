@@ -7,17 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input import Clock, Sample, Table
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import warn
+from sklearn_breaks._input.checksum import Checksum
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import UntimedRowsWarning
 
 # A fingerprint keeps 48 of its 64 bits. Each then stands for 65,536 values of a single column,
 # and an unseen row matches one of a million training rows with a chance of 4e-9.
 _DROPPED_BITS = np.uint64(16)
-# How far a row's standardised values may move by rounding, as between the `fit_transform` and
-# the `transform` of an earlier step.
-_ROUNDING = 1e-9
-_ROWS_AT_ONCE = 8192  # so that the work stays in the cache
 
 
 @dataclass(frozen=True)
@@ -54,31 +51,6 @@ class ByClock:
         # Rows from 0 that end where the training rows begin are the first fold of a KFold.
         restarts = index[0] == 0 and self.first_tick not in (0, index[-1] + 1)
         return self.starts.labels.name is not None or bool(restarts)
-
-
-class Checksum:
-    """Two numbers by which a matrix is known again despite rounding."""
-
-    def __init__(self, values: Array) -> None:
-        self.n_rows = len(values)
-        has_gaps = np.isnan(values).any()  # without them the plain functions are much quicker
-        self.center = (np.nanmean if has_gaps else np.mean)(values, axis=0)
-        spread = (np.nanstd if has_gaps else np.std)(values, axis=0)
-        self.weights = np.cos(np.arange(len(spread))) / np.where(spread > 0, spread, 1.0)
-        self.sums = self._sums(values)
-
-    def _sums(self, values: Array) -> Array:
-        centred = (np.nan_to_num(block - self.center, copy=False) for block in _blocks(values))
-        rows = np.concatenate([block @ self.weights for block in centred])
-        # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
-        mixture = np.random.RandomState(0).uniform(-1, 1, size=(2, len(rows)))
-        return mixture @ rows / np.sqrt(len(rows))
-
-    def begins(self, values: Array) -> bool:
-        """Whether the matrix is the first rows of these."""
-        if len(values) < self.n_rows:
-            return False
-        return bool(np.abs(self._sums(values[: self.n_rows]) - self.sums).max() < _ROUNDING)
 
 
 class ByFingerprint:
@@ -146,24 +118,8 @@ def _is_repeated(ordered: Array) -> Array:
 
 def _hash_rows(values: Array) -> Array:
     """Return a 64-bit hash of each row, the same on every platform and in every process."""
-    return np.concatenate([_hash_block(block) for block in _blocks(values)])
-
-
-def _blocks(values: Array) -> list[Array]:
-    return np.split(values, range(_ROWS_AT_ONCE, len(values), _ROWS_AT_ONCE))
-
-
-def _hash_block(values: Array) -> Array:
-    hashes = np.zeros(len(values), dtype=np.uint64)
-    for column in values.T:
-        # Adding zero merges the two zeros; every NaN gets the same bits.
-        bits = np.where(np.isnan(column), np.nan, column + 0.0).view(np.uint64)
-        hashes = _scramble(hashes ^ bits)
-    # Scrambling can be undone step by step. Adding its input to its output cannot.
-    return hashes + _scramble(_scramble(hashes))
-
-
-def _scramble(bits: Array) -> Array:
-    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
-    return bits ^ (bits >> np.uint64(32))
+    # Adding zero merges the two zeros; every NaN gets the same bits.
+    frame = pd.DataFrame(np.where(np.isnan(values), np.nan, values + 0.0), copy=False)
+    hashes = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    # pandas' hash of one column can be undone. Adding its input to a hash cannot.
+    return hashes + pd.util.hash_array(hashes)

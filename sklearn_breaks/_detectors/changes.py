@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._calendar.effects import Trends, with_trend_rows
 from sklearn_breaks._detectors.regimes import Regimes
-from sklearn_breaks._detectors.time_effects import Trends, with_trend_rows
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 
-def coefficient_table(regimes: Regimes, index: int) -> pd.DataFrame:
+def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
     table = regimes.models[index].coefficient_table()[["estimate", "std. error", "p-value"]]
     trends = _trends(regimes)
     return table if trends is None else with_trend_rows(table, trends, index)
@@ -18,7 +18,7 @@ def largest_changes(regimes: Regimes) -> list[str]:
     """Name the coefficient that moves by the most standard errors at each break."""
     if not regimes.is_variance:
         return []
-    tables = [coefficient_table(regimes, index) for index in range(len(regimes.models))]
+    tables = [regime_table(regimes, index) for index in range(len(regimes.models))]
     names = list(tables[0].index)
     if regimes.kind.target == "unused" and len(regimes.encoder.expanded) == 1:
         names[0] = "level"

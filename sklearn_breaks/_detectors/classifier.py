@@ -13,10 +13,10 @@ from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign
 from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._detectors.wrapper import if_model_has
-from sklearn_breaks._estimators.state import state_of
 from sklearn_breaks._input import Table
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import once_a_fit
+from sklearn_breaks._utils.state import state_of
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import once_a_fit
 
 
 class SegmentedClassifier(ClassifierMixin, Segmented):
@@ -146,9 +146,9 @@ class SegmentedClassifier(ClassifierMixin, Segmented):
 
     def _by_class(self, table: Table, method: Any, absent: float) -> Array:
         values = np.full((len(table.values), len(self.classes_)), np.nan)
-        stand_ins = state_of(self)
-        models = [*self.estimators_, stand_ins.pooled]
-        for rows, owner in stand_ins.share_out(table, assign(self.detector_, table)):
+        fallbacks = state_of(self)
+        models = [*self.estimators_, fallbacks.pooled]
+        for rows, owner in fallbacks.share_out(table, assign(self.detector_, table)):
             model = models[owner]
             found = np.column_stack([method(model, table.rows(rows)), np.full(len(rows), absent)])
             values[rows] = found[:, pd.Index(model.classes_).get_indexer(self.classes_)]

@@ -5,27 +5,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._detectors.assignment import assigner
-from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
-from sklearn_breaks._detectors.landmarks import Landmarks, take_labels
-from sklearn_breaks._detectors.regimes import Regimes
-from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
-from sklearn_breaks._detectors.searching import fit_regimes, search
-from sklearn_breaks._estimators import kind_or_default
-from sklearn_breaks._estimators.panels import read_panel
-from sklearn_breaks._estimators.state import set_state
-from sklearn_breaks._input import Sample, check_columns
-from sklearn_breaks._input.table import as_column
-from sklearn_breaks._input.weights import weighted
-from sklearn_breaks._options import check_choice
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._segmentation.finding import SearchResult, check_options
-from sklearn_breaks._segmentation.intervals import DateIntervals
-from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.time_terms import (
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._calendar.time_terms import (
     check_time_options,
 )
-from sklearn_breaks._warn import once_a_fit
+from sklearn_breaks._detectors.assignment import assigner
+from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
+from sklearn_breaks._detectors.regimes import Regimes
+from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
+from sklearn_breaks._detectors.sampled_labels import SampledLabels, take_labels
+from sklearn_breaks._detectors.searching import fit_regimes, search
+from sklearn_breaks._input import Sample, check_columns
+from sklearn_breaks._input.weights import weighted
+from sklearn_breaks._search.finding import SearchResult, check_options
+from sklearn_breaks._search.intervals import DateIntervals
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._utils.options import check_choice
+from sklearn_breaks._utils.state import set_state
+from sklearn_breaks._utils.warn import once_a_fit
 
 
 class Detection(NamedTuple):
@@ -43,20 +41,15 @@ def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None) -> Sa
 @once_a_fit()
 def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Detection:
     options = checked_options(detector)
-    kind = kind_or_default(detector.estimator, y, detector.missing)
-    table = as_column(X) if kind.target == "unused" else X
-    sample = read_panel(
-        kind, table, y, unit=detector.unit, time=detector.time, missing=detector.missing
-    )
+    reading = {"unit": detector.unit, "time": detector.time, "missing": detector.missing}
+    kind, sample = read_for(detector.estimator, X, y, **reading)
     sample = weighted(sample, sample_weight)
-    if kind.target == "optional":  # a moment function may have read one series, too
-        table = as_column(X)
     searched = search(detector, kind, sample, options)
     found = searched.found
-    periods = searched.bound.sample  # the sample itself, unless rows share times
+    periods = searched.problem.sample  # the sample itself, unless rows share times
     breakpoints = periods.position_of(list(searched.edges[1:-1]))
     models, unit_intercepts = fit_regimes(kind, sample, searched, detector.changing)
-    intervals = DateIntervals(periods, searched.edges, found.reaches)
+    intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
     reported = reported_positions(breakpoints, intervals)
     regimes = Regimes(
@@ -65,11 +58,11 @@ def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> D
         assigner=assigner(sample, breakpoints),
         encoder=Encoder(detector.encode, len(models), expanded, level_changes),
         intervals=intervals,
-        landmarks=Landmarks(sample.labels, reported),
-        persistence=_persistence(searched.bound, options),
+        row_labels=SampledLabels(sample.labels, reported),
+        persistence=_persistence(searched.problem, options),
         time_effects=searched.effects,
         is_variance=tuple(searched.is_variance),
-        is_series=table is not X,
+        search=found.search,
         time_column=sample.table.time_column,
         unit_column=None if sample.table.units is None else sample.table.units.column,
         unit_intercepts=unit_intercepts,
@@ -77,7 +70,7 @@ def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> D
     )
 
     # Only now, so that a fit that fails leaves the detector as it was.
-    check_columns(detector, table, reset=True)
+    check_columns(detector, kind.as_table(X, None, None), reset=True)
     set_state(detector, regimes)
     detector.estimators_ = [model.estimator for model in models]
     detector.n_breaks_ = found.partition.n_breaks
@@ -89,7 +82,7 @@ def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> D
     detector.criterion_values_ = found.criterion_values
     detector.is_optimal_ = found.is_optimal
     detector.n_failed_ = found.n_failed
-    detector.min_size_ = searched.bound.as_min_size(found.min_size)
+    detector.min_size_ = searched.problem.as_min_size(found.min_size)
     if periods is not sample and detector.unit is None and detector.min_size is not None:
         detector.min_size_ = detector.min_size
     vars(detector).pop("unit_effects_", None)
@@ -98,9 +91,9 @@ def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> D
     return Detection(sample, found)
 
 
-def _persistence(bound: BoundModel, options: SearchOptions) -> float:
-    has_noise_model = options.statistic == "auto" and bound.model.short_panel is None
-    return bound.noise.fitted.persistence.correlation if has_noise_model else 0.0
+def _persistence(problem: BreakProblem, options: SearchOptions) -> float:
+    has_noise_model = options.statistic == "auto" and problem.has_noise_model
+    return problem.noise.fitted.persistence.correlation if has_noise_model else 0.0
 
 
 def checked_options(detector: Any) -> SearchOptions:

@@ -7,16 +7,16 @@ import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags, get_tags
 
+from sklearn_breaks._adapters.capabilities import takes_missing
+from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
 from sklearn_breaks._detectors.report import summarize, tabulate_breaks
-from sklearn_breaks._estimators import find_kind, is_moment_estimator
-from sklearn_breaks._estimators.any_model.capabilities import takes_missing
-from sklearn_breaks._estimators.state import VersionedEstimator
 from sklearn_breaks._input import Table
-from sklearn_breaks._options import check_between
-from sklearn_breaks._results import Summary
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_between
+from sklearn_breaks._utils.state import VersionedEstimator
+from sklearn_breaks._utils.summary import Summary
+from sklearn_breaks._utils.typing import Array
 
 
 class BreakDetector(TransformerMixin, VersionedEstimator):
@@ -31,8 +31,10 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         is used as it is. It sees X as given, without the time column.
     n_breaks : int, optional
         The number of breaks, if it is known.
-    search : {"sequential", "binary", "global"}, default="sequential"
-        "sequential" adds one break at a time and re-dates the others, in linear time.
+    search : {"auto", "multiscale", "sequential", "binary", "global"}, default="auto"
+        "multiscale" proposes breaks at every time scale, then drops and adds them by testing.
+        "auto" is that with the default criterion and statistic, and otherwise "sequential", which
+        adds one break at a time and re-dates the others. Both take linear time.
         "global" dates them all at once, in quadratic time. "binary" is Augustine-Ohwo's (2015)
         procedure as written, which trims each segment by a share of its own length and finds
         too many breaks in short samples.
@@ -154,7 +156,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         estimator: Any = None,
         *,
         n_breaks: int | None = None,
-        search: str = "sequential",
+        search: str = "auto",
         criterion: str = "test",
         statistic: str = "auto",
         dating: str = "difference",

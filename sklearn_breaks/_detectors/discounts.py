@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._adapters.cross_fit import CrossFit, Errors
+from sklearn_breaks._adapters.moments import weigh
+from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._detectors.weightings import Stretches, Weightings
-from sklearn_breaks._estimators.any_model.moments import weigh
-from sklearn_breaks._estimators.any_model.probe import Errors, Probe
-from sklearn_breaks._estimators.kinds.predictor import PredictorKind
 from sklearn_breaks._input import Sample
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 _N_COMPARED = 1000  # rows at which the folds' models are compared
 # Two of three folds' models differ by this many times the variance of a fit to all the rows.
 _FOLDS_DISAGREE = 1.5
 _N_HALF_LIVES = 10
-_FEWEST_ORIGINS = 10
+_MIN_ORIGINS = 10
 # An origin counts half as much as one that is later by this share of the sample.
 _MEMORY = 0.25
 # Weighting by regime alone is presumed until it is beaten by this many standard errors, so that
 # forgetting costs nothing where nothing drifts.
-_DOUBT = 2.0
+_EVIDENCE_NEEDED = 2.0
 _N_RESAMPLES = 500
 # Rows lighter than this are left out, up to this share of all the weight. They hardly move a linear
 # model, but a tree gives them leaves of their own, in which their weight no longer matters.
@@ -41,8 +41,8 @@ def row_discounts(estimator: Any, sample: Sample, regimes: Array) -> Array:
     if not sample.table.is_raw:
         numeric = np.zeros(len(sample.table.names), dtype=bool)
         sample = replace(sample, table=replace(sample.table, categorical=numeric))
-    probe, errors = PredictorKind(estimator).probe(sample)
-    return discounts(weigh(errors, sample.weights), regimes, _variance_of_fit(probe, sample))
+    held_out, errors = PredictorKind(estimator).held_out(sample)
+    return discounts(weigh(errors, sample.weights), regimes, _variance_of_fit(held_out, sample))
 
 
 def discounts(errors: Errors, regimes: Array, variance: float) -> Array:
@@ -76,20 +76,20 @@ def _backtest(
         past = stretches.between(0, origin)
         weights = Weightings.after(past, half_lives, row_variance).of_stretches(past)
         n_effective = (weights @ past.counts) ** 2 / (weights**2 @ past.counts)
-        left = stretches.between(origin, stop).losses(past.leans(weights))
+        left = stretches.between(origin, stop).losses(past.error_slopes(weights))
         losses.append(left * (1 + n_parameters / n_effective))
     return np.array(losses)
 
 
 def _shares(losses: Array, n_breaks: int) -> Array:
     """Return each candidate's share: how often it is the best, when origins are resampled."""
-    if len(losses) < _FEWEST_ORIGINS:
+    if len(losses) < _MIN_ORIGINS:
         return np.ones(1)
     recency = 0.5 ** (np.linspace(1, 0, len(losses)) / _MEMORY)
     recency /= recency.sum()
     gains = losses[:, :1] - losses
     means = recency @ gains
-    is_clear = means > _DOUBT * np.sqrt(recency**2 @ (gains - means) ** 2)
+    is_clear = means > _EVIDENCE_NEEDED * np.sqrt(recency**2 @ (gains - means) ** 2)
     resamples = np.random.RandomState(0).exponential(size=(_N_RESAMPLES, len(losses)))
     shares = np.bincount(np.argmax((resamples * recency) @ gains, axis=1)) / _N_RESAMPLES
     # Short of clear evidence, the backtest has a say for each regime that both began and ended.
@@ -105,10 +105,12 @@ def _without_the_negligible(weights: Array) -> Array:
     return np.where(weights < min(lightest, _NEGLIGIBLE), _SMALLEST_WEIGHT, weights)
 
 
-def _variance_of_fit(probe: Probe, sample: Sample) -> float:
+def _variance_of_fit(held_out: CrossFit, sample: Sample) -> float:
     rows = sample.callers_rows()[:: max(len(sample) // _N_COMPARED, 1)]
     X = sample.table.rows(rows)
-    gauge = probe.gauge
-    predictions = [gauge.predictions(scorer(X))[: gauge.n_series] for scorer in probe.scorers]
+    basis = held_out.basis
+    predictions = [
+        basis.predictions(fold_model(X))[: basis.n_series] for fold_model in held_out.fold_models
+    ]
     squares = [((first - second) ** 2).sum(0) for first, second in combinations(predictions, 2)]
     return float(np.mean(squares)) / _FOLDS_DISAGREE

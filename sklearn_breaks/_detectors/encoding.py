@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 ENCODINGS = ("interact", "onehot", "ordinal")
 

@@ -16,18 +16,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from sklearn.base import clone
 
 from sklearn_breaks._detectors.detection import detect
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._input.groups import Batch, Groups
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import Held, holding_warnings
+from sklearn_breaks._input.groups import GroupBatch, Groups
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import DeferredWarning, deferring_warnings
 
 # A task is large enough to repay its journey, and there are enough of them to share out evenly.
-_MOST_GROUPS_A_TASK = 32
-_FEWEST_TASKS = 64
+_MAX_GROUPS_A_TASK = 32
+_MIN_TASKS = 64
 _TOO_SHORT = "Too short for any break: each of two regimes needs more rows or periods."
 
 
@@ -38,7 +39,7 @@ class GroupFit:
     detector: BreakDetector | None = None
     pvalue: float = np.nan  # of the test that the group has no break at all
     breaks: pd.DataFrame | None = None  # if it has some
-    warnings: Sequence[Held] = ()
+    warnings: Sequence[DeferredWarning] = ()
     failure: str | None = None
     is_error: bool = False
 
@@ -53,7 +54,7 @@ def fit_groups(
     """Fit every group, then fit again those whose breaks may not survive the number of groups."""
 
     def run(template: BreakDetector, members: Sequence[int], label: str) -> None:
-        size = int(np.clip(len(members) // _FEWEST_TASKS, 1, _MOST_GROUPS_A_TASK))
+        size = int(np.clip(len(members) // _MIN_TASKS, 1, _MAX_GROUPS_A_TASK))
         lots = [members[first : first + size] for first in range(0, len(members), size)]
         if not lots:
             return
@@ -82,10 +83,10 @@ def discoveries(pvalues: Array, fdr: float) -> tuple[Array, float]:
 
     NaN stands for a test that could not be made.
     """
-    ordered = np.sort(pvalues[~np.isnan(pvalues)])
-    levels = fdr * np.arange(1, len(ordered) + 1) / max(len(ordered), 1)
-    level = float(levels[ordered <= levels].max(initial=levels.min(initial=fdr)))
-    return pvalues <= level, level
+    tested = ~np.isnan(pvalues)
+    chosen = tested.copy()
+    chosen[tested] = stats.false_discovery_control(pvalues[tested]) <= fdr
+    return chosen, fdr * max(chosen.sum(), 1) / max(tested.sum(), 1)
 
 
 def _counts_by_tests(detector: BreakDetector) -> bool:
@@ -93,13 +94,13 @@ def _counts_by_tests(detector: BreakDetector) -> bool:
     return detector.n_breaks is None and detector.criterion == "test" and not detector.n_bootstrap
 
 
-def _fit_batch(template: BreakDetector, batch: Batch) -> list[GroupFit]:
+def _fit_batch(template: BreakDetector, batch: GroupBatch) -> list[GroupFit]:
     return [_fit_group(clone(template), X, extras) for X, extras in batch.groups()]
 
 
 def _fit_group(detector: BreakDetector, X: Any, extras: dict[str, Array]) -> GroupFit:
     try:
-        with holding_warnings() as held:
+        with deferring_warnings() as held:
             pvalue = detect(detector, X, **extras).found.any_break()
             breaks = detector.breaks_ if detector.n_breaks_ else None
     except Exception as error:  # whatever the user's model raises must not stop the other groups

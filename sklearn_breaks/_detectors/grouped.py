@@ -1,6 +1,5 @@
 """A detector for each of many groups."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -14,16 +13,17 @@ from sklearn_breaks._detectors.detection import checked_options
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.group_fits import GroupFit, fit_groups
 from sklearn_breaks._detectors.report import BREAK_COLUMNS
-from sklearn_breaks._estimators.state import VersionedEstimator
 from sklearn_breaks._input import check_columns, frames
 from sklearn_breaks._input.clock import clock_of_index
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.groups import Groups, one_a_row
-from sklearn_breaks._input.units import position_without
-from sklearn_breaks._options import check_between
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import Held, holding_warnings, warn
+from sklearn_breaks._input.keys import position_without
+from sklearn_breaks._utils.options import check_between
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.state import VersionedEstimator
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import DeferredWarning, deferring_warnings, warn, warn_merged
+from sklearn_breaks.exceptions import FallbackWarning
 
 
 class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
@@ -161,7 +161,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         if failed.any():
             warn(
                 f"{_name(labels[failed])} failed or had too few rows, and were left out; see "
-                f"failures_. The first: {reasons[0]}"
+                f"failures_. The first: {reasons[0]}",
+                FallbackWarning,
             )
         return self
 
@@ -184,7 +185,7 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         regimes = np.full(np.shape(X)[0], -1, dtype=np.intp)
         warnings = []
         for label, rows in zip(groups.labels, groups.rows, strict=True):
-            with holding_warnings() as held:
+            with deferring_warnings() as held:
                 if label in self.detectors_:
                     regimes[rows] = self.detectors_[label].predict(frames.take_rows(groups.X, rows))
             warnings.append(held)
@@ -193,7 +194,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         if unknown.any():
             warn(
                 f"{_name(groups.labels[unknown])} failed or were not seen in fit, so their rows' "
-                "regimes are given as -1. Fit again with enough of their rows."
+                "regimes are given as -1. Fit again with enough of their rows.",
+                FallbackWarning,
             )
         return regimes
 
@@ -245,12 +247,11 @@ def _name(labels: pd.Index) -> str:
     return f"{len(labels)} of the groups ({listing(labels, 5)})"
 
 
-def _warn_once_each(labels: pd.Index, warnings: Sequence[Sequence[Held]]) -> None:
-    """Issue the first of the warnings that differ only in their figures, naming the groups."""
-    alike: dict[tuple, tuple[Held, dict[int, None]]] = {}
-    for index, own in enumerate(warnings):
-        for held in own:
-            wording = held.category, re.sub(r"\d+", "", held.message)
-            alike.setdefault(wording, (held, {}))[1][index] = None
-    for first, members in alike.values():
-        warn(f"In {_name(labels[list(members)])}: {first.message}", first.category)
+def _warn_once_each(labels: pd.Index, warnings: Sequence[Sequence[DeferredWarning]]) -> None:
+    """Issue one warning of each kind, naming the groups that it is about."""
+    placed = [
+        (index, each._replace(message=each.text))
+        for index, own in enumerate(warnings)
+        for each in own
+    ]
+    warn_merged(placed, lambda members: _name(labels[list(members)]))

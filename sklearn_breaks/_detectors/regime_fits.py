@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from sklearn.dummy import DummyClassifier
 
+from sklearn_breaks._adapters.folds import discrete_columns, with_gaps_as_a_level
 from sklearn_breaks._detectors.wrapper import Training
-from sklearn_breaks._estimators.any_model.capabilities import target_of
-from sklearn_breaks._estimators.any_model.folds import discrete_columns, with_gaps_as_a_level
-from sklearn_breaks._estimators.base import MomentEstimator
-from sklearn_breaks._estimators.fitting import mark_as_regime
+from sklearn_breaks._gmm.estimators.base import MomentEstimator
+from sklearn_breaks._gmm.estimators.fitting import mark_as_regime
 from sklearn_breaks._input import Table
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import holding_warnings, warn
-from sklearn_breaks.exceptions import ShortSampleWarning
+from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import in_regime, warn
+from sklearn_breaks.exceptions import FallbackWarning, ShortSampleWarning
 
 # A regime with fewer rows has its model tried out. Some fit without complaint and then cannot
 # predict, as nearest neighbours do, or have learnt nothing, as trees with large leaves do.
@@ -27,7 +27,7 @@ _SHORT = 250
 
 
 @dataclass(frozen=True)
-class StandIns:
+class Fallbacks:
     """The model of all rows, and the categories that each regime's own model refuses."""
 
     pooled: Any = None
@@ -55,27 +55,28 @@ class RegimeFitter:
     def pooled(self) -> Any:
         return _without_row_values(self.training.fit(self.estimator, slice(None)))
 
-    def fit(self, n_regimes: int) -> tuple[list[Any], StandIns]:
+    def fit(self, n_regimes: int) -> tuple[list[Any], Fallbacks]:
         if n_regimes == 1:
-            return [self.pooled], StandIns()
+            return [self.pooled], Fallbacks()
         estimators = []
         refused = {}
         for regime in range(n_regimes):
             inside = self.training.regimes == regime
-            with holding_warnings() as held:
+            with in_regime(regime):
                 estimators.append(self._fit_one(inside))
                 if columns := self._refused_categories(estimators[-1], inside):
                     refused[regime] = columns
-            for message, category in held:
-                warn(f"In regime {regime}: {message}", category)
-        return estimators, StandIns(self.pooled if refused else None, refused)
+        return estimators, Fallbacks(self.pooled if refused else None, refused)
 
     def _fit_one(self, inside: Array) -> Any:
         sample = self.sample
         if not inside.any():
             return self._pooled_instead(inside, "there is nothing to fit")
         if sample.classes is not None and len(set(labels := target_of(sample)[inside])) == 1:
-            warn("Every row has the same class, which is predicted there with probability 1.")
+            warn(
+                "Every row has the same class, which is predicted there with probability 1.",
+                FallbackWarning,
+            )
             return DummyClassifier().fit(np.empty((len(labels), 0)), labels)
         try:
             fitted = _without_row_values(self.training.fit(self.estimator, inside))
@@ -131,7 +132,8 @@ class RegimeFitter:
         names = listing(self.sample.table.names[j] for j in columns)
         warn(
             f"The estimator refuses values of {names} that only other regimes have, so the model "
-            "of all rows will predict the rows with them."
+            "of all rows will predict the rows with them.",
+            FallbackWarning,
         )
         return {j: np.unique(self._discrete[j][unseen[j]]) for j in columns}
 

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._calendar.effects import TimeEffects, WithEffects
 from sklearn_breaks._detectors.assignment import ByClock, ByFingerprint
 from sklearn_breaks._detectors.encoding import Encoder
-from sklearn_breaks._detectors.landmarks import Landmarks
-from sklearn_breaks._detectors.time_effects import TimeEffects, WithEffects
-from sklearn_breaks._estimators import FittedModel, ModelKind, Part
-from sklearn_breaks._estimators.panels import UnitIntercepts, read_panel, read_panel_features
-from sklearn_breaks._estimators.state import state_of
+from sklearn_breaks._detectors.sampled_labels import SampledLabels
+from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind, RegimeRows
 from sklearn_breaks._input import Sample, Table
-from sklearn_breaks._input.table import as_column
-from sklearn_breaks._segmentation.intervals import DateIntervals
-from sklearn_breaks._typing import Array
+from sklearn_breaks._panel.regimes import UnitIntercepts
+from sklearn_breaks._search.intervals import DateIntervals
+from sklearn_breaks._utils.state import state_of
+from sklearn_breaks._utils.typing import Array
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ class Regimes:
     assigner: ByClock | ByFingerprint
     encoder: Encoder
     intervals: DateIntervals
-    landmarks: Landmarks
+    row_labels: SampledLabels
     persistence: float  # the errors' lag-one correlation, where the tests estimated it
     time_effects: TimeEffects | None
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
-    is_series: bool  # whether X was one series, not a table
+    search: str  # the name of the one that ran
     time_column: int | None  # among the columns that the unit's leaves
     unit_column: int | None
     unit_intercepts: UnitIntercepts | None
@@ -45,16 +44,14 @@ def regimes_of(detector: Any) -> Regimes:
 
 def read_features(detector: Any, X: Any, *, fitted: Any = None, **overrides: Any) -> Table:
     """Read X as the detector did in fit. Errors about columns are in the name of `fitted`."""
-    regimes = regimes_of(detector)
-    X = as_column(X) if regimes.is_series else X
-    return read_panel_features(regimes.kind, X, **_reading_options(detector, fitted) | overrides)
+    return regimes_of(detector).kind.read_features(
+        X, **_reading_options(detector, fitted) | overrides
+    )
 
 
 def read_rows(detector: Any, X: Any, y: Any, *, fitted: Any = None) -> Sample:
     """As `read_features`, for the complete rows of X and y."""
-    regimes = regimes_of(detector)
-    X = as_column(X) if regimes.is_series else X
-    return read_panel(regimes.kind, X, y, **_reading_options(detector, fitted))
+    return regimes_of(detector).kind.read(X, y, **_reading_options(detector, fitted))
 
 
 def _reading_options(detector: Any, fitted: Any) -> dict[str, Any]:
@@ -88,18 +85,18 @@ def with_time_effects(
     return [WithEffects(model, np.sum(effects, axis=0)) for model in models] if effects else models
 
 
-def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[Part]:
+def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[RegimeRows]:
     """Return the sample's rows regime by regime, each lot with its model."""
     regimes = assign(detector, sample.table)
     models = with_time_effects(detector, models, sample.table, regimes)
     regimes = regimes[sample.callers_rows()]
     return [
-        Part(models[regime], select_rows(sample, regimes == regime))
+        RegimeRows(models[regime], select_rows(sample, regimes == regime))
         for regime in np.unique(regimes)
     ]
 
 
-def detector_parts(detector: Any, X: Any, y: Any) -> list[Part]:
+def detector_parts(detector: Any, X: Any, y: Any) -> list[RegimeRows]:
     """Read X and y, and split them among the detector's own models."""
     return split(detector, read_rows(detector, X, y), regimes_of(detector).models)
 

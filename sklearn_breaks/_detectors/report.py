@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._detectors.changes import coefficient_table, largest_changes
+from sklearn_breaks._detectors.changes import largest_changes, regime_table
 from sklearn_breaks._detectors.regimes import regimes_of
-from sklearn_breaks._estimators.first_stage import WEAK_NOTE
-from sklearn_breaks._estimators.fitting import weak_first_stage
+from sklearn_breaks._gmm.estimators.first_stage import WEAK_NOTE
+from sklearn_breaks._gmm.estimators.fitting import weak_first_stage
 from sklearn_breaks._input import Sample
-from sklearn_breaks._results import Summary, format_label
-from sklearn_breaks._scans.splitter import Segment
-from sklearn_breaks._segmentation.intervals import DateIntervals
-from sklearn_breaks._segmentation.searches.base import SegmentTest
-from sklearn_breaks._typing import Array
+from sklearn_breaks._search.intervals import DateIntervals
+from sklearn_breaks._search.scorer import SegmentTest
+from sklearn_breaks._search.splitter import Segment
+from sklearn_breaks._utils.summary import Summary, format_label
+from sklearn_breaks._utils.typing import Array
 
 BREAK_COLUMNS = ("date", "position", "lower", "upper", "pvalue", "changed")
 _LEVEL = 0.95
@@ -53,7 +53,7 @@ def _facts(detector: Any) -> dict[str, str]:
     facts = {
         "Rows": rows,
         "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
-        "Search": f"{detector.search}, regimes of at least {detector.min_size_} {steps}",
+        "Search": f"{regimes.search}, regimes of at least {detector.min_size_} {steps}",
     }
     effects = regimes.time_effects
     if detector.trend:
@@ -71,8 +71,8 @@ def tabulate_breaks(detector: Any) -> pd.DataFrame:
     columns = {
         "date": detector.break_dates_,
         "position": detector.breakpoints_,
-        "lower": regimes.landmarks.at(low),
-        "upper": regimes.landmarks.at(high),
+        "lower": regimes.row_labels.at(low),
+        "upper": regimes.row_labels.at(high),
         "pvalue": detector.pvalues_,
         "changed": pd.Index(largest_changes(regimes), dtype=str),
     }
@@ -87,16 +87,16 @@ def _break_table(detector: Any) -> pd.DataFrame:
 
 def _regime_tables(detector: Any) -> dict[str, pd.DataFrame]:
     regimes = regimes_of(detector)
-    edges = np.r_[0, detector.breakpoints_, regimes.landmarks.n_rows]
-    firsts = regimes.landmarks.at(edges[:-1])
-    lasts = regimes.landmarks.at(edges[1:] - 1)
+    edges = np.r_[0, detector.breakpoints_, regimes.row_labels.n_rows]
+    firsts = regimes.row_labels.at(edges[:-1])
+    lasts = regimes.row_labels.at(edges[1:] - 1)
     tables = {}
     for i, model in enumerate(regimes.models):
         span = f"{format_label(firsts[i])} to {format_label(lasts[i])}"
         caption = f"Regime {i}: {span}, {model.n_rows} rows"
         if dropped := edges[i + 1] - edges[i] - model.n_rows:
             caption += f" and {dropped} dropped"
-        tables[caption] = coefficient_table(regimes, i)
+        tables[caption] = regime_table(regimes, i)
         if (first_stage := weak_first_stage(model.estimator)) is not None:
             tables[f"Regime {i} has weak instruments"] = first_stage.robust_table()
     return tables

@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._detectors.time_effects import TimeEffects, less_effects
-from sklearn_breaks._estimators import FittedModel, ModelKind
-from sklearn_breaks._estimators.panels import UnitIntercepts, fit_panel_regimes
+from sklearn_breaks._calendar.effects import TimeEffects, less_effects
+from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, warn_if_trending
+from sklearn_breaks._detectors.variance import find_breaks_with_variance
+from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
+from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._input import Sample
-from sklearn_breaks._moments import MomentModel
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._segmentation.finding import SearchResult, find_breaks
-from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.time_terms import TimeTerms, add_time_terms, warn_if_trending
-from sklearn_breaks._segmentation.variance import find_breaks_with_variance
+from sklearn_breaks._panel.problem import problem_by_period
+from sklearn_breaks._panel.regimes import UnitIntercepts, fit_panel_regimes
+from sklearn_breaks._search.finding import SearchResult, find_breaks
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.scorers import choose_scorer
 from sklearn_breaks._stability.single_break import draw_seed
-from sklearn_breaks._warn import holding_warnings, warn
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.warn import deferring_warnings
 
 
 @dataclass(frozen=True)
-class Searched:
+class SearchOutcome:
     """What a search leaves behind. Where rows share times, its own rows are the periods."""
 
     terms: TimeTerms
@@ -33,26 +35,25 @@ class Searched:
     model: MomentModel | None = None
 
     @property
-    def bound(self) -> BoundModel:
-        return self.terms.bound
+    def problem(self) -> BreakProblem:
+        return self.terms.problem
 
     @property
     def edges(self) -> tuple[int, ...]:
         return self.found.partition.edges
 
 
-def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> Searched:
+def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> SearchOutcome:
     """Find the breaks. A panel is searched twice, as unknown breaks bias its units' effects."""
-    given = BoundModel.bind(kind, sample, detector.changing)
-    with holding_warnings() as held:
+    given = BreakProblem.bind(kind, sample, detector.changing)
+    with deferring_warnings() as held:
         searched = _search_once(detector, given, options)
-    is_short_panel = searched.bound.model.short_panel is not None
     is_panel = sample.table.units is not None
-    if is_panel and searched.found.partition.n_breaks and not is_short_panel:
+    if is_panel and searched.found.partition.n_breaks and searched.problem.has_noise_model:
         searched = _search_once(detector, given, options, searched.edges)
     else:
         for warning in held:
-            warn(*warning)
+            warning.issue()
     if detector.n_breaks is None and not detector.trend:
         warn_if_trending(searched.terms, searched.found)
     effects = TimeEffects.fit(searched.terms, searched.edges, given)
@@ -60,29 +61,32 @@ def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOption
 
 
 def _search_once(
-    detector: Any, given: BoundModel, options: SearchOptions, edges: Sequence[int] | None = None
-) -> Searched:
-    bound = given.by_period(
+    detector: Any, given: BreakProblem, options: SearchOptions, edges: Sequence[int] | None = None
+) -> SearchOutcome:
+    problem = problem_by_period(
+        given,
         detector.noise,
         by_unit=options.has_default_test,
         keep_rows=detector.variance or options.search == "global",
         edges=edges,
     )
-    terms = add_time_terms(bound, detector.noise, detector.trend, detector.season)
+    terms = add_time_terms(problem, detector.noise, detector.trend, detector.season)
     workers = Workers(detector.n_jobs, detector.verbose)
     seed = draw_seed(detector.random_state, detector.n_bootstrap)
     if detector.variance:
-        return Searched(terms, *find_breaks_with_variance(terms.bound, options, workers, seed))
-    found = find_breaks(terms.bound, options, workers, seed)
-    return Searched(terms, found, [False] * found.partition.n_breaks)
+        return SearchOutcome(
+            terms, *find_breaks_with_variance(terms.problem, options, workers, seed)
+        )
+    found = find_breaks(choose_scorer(terms.problem, options, workers, seed), options)
+    return SearchOutcome(terms, found, [False] * found.partition.n_breaks)
 
 
 def fit_regimes(
-    kind: ModelKind, sample: Sample, searched: Searched, changing: Any
+    kind: ModelKind, sample: Sample, searched: SearchOutcome, changing: Any
 ) -> tuple[Sequence[FittedModel], UnitIntercepts | None]:
     """Fit the regimes' models to what the trend and the season leave."""
     edges = searched.edges
-    starts = searched.bound.first_rows()
+    starts = searched.problem.first_rows()
     model = searched.model
     if searched.effects is not None and searched.effects.adds_up:
         regimes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))

@@ -10,20 +10,24 @@ from sklearn.linear_model import LinearRegression
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_breaks._adapters.capabilities import is_frozen, last_step
+from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator, kind_of
 from sklearn_breaks._detectors.comparison import is_same_model
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regime_fits import RegimeFitter, StandIns
+from sklearn_breaks._detectors.regime_fits import Fallbacks, RegimeFitter
 from sklearn_breaks._detectors.regimes import assign, read_rows, split, with_time_effects
 from sklearn_breaks._detectors.wrapper import DefaultDetector, DetectorWrapper, if_model_has, spread
-from sklearn_breaks._estimators import GMMRegressor, Part, find_kind, is_moment_estimator, kind_of
-from sklearn_breaks._estimators.any_model.capabilities import is_frozen, last_step, target_of
-from sklearn_breaks._estimators.scoring import moment_score
-from sklearn_breaks._estimators.state import set_state, state_of
+from sklearn_breaks._gmm.estimators.linear import GMMRegressor
+from sklearn_breaks._gmm.estimators.protocol import RegimeRows
+from sklearn_breaks._gmm.estimators.scoring import moment_score
 from sklearn_breaks._input import Table, read_table
-from sklearn_breaks._input.units import split_units
-from sklearn_breaks._options import missing_target
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import once_a_fit, warn
+from sklearn_breaks._input.keys import split_units
+from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._utils.options import missing_target
+from sklearn_breaks._utils.state import set_state, state_of
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import once_a_fit, warn
+from sklearn_breaks.exceptions import InputWarning
 
 
 class Segmented(DetectorWrapper):
@@ -45,11 +49,11 @@ class Segmented(DetectorWrapper):
         detector, training = self._detect(X, y, sample_weight, params)
         if self._shares_fits(detector) and not training.params:
             estimators = detector.estimators_
-            stand_ins = StandIns()
+            fallbacks = Fallbacks()
         else:
-            estimators, stand_ins = RegimeFitter(model, training).fit(detector.n_breaks_ + 1)
+            estimators, fallbacks = RegimeFitter(model, training).fit(detector.n_breaks_ + 1)
         self._store(detector, X)
-        set_state(self, stand_ins)
+        set_state(self, fallbacks)
         self.estimators_ = estimators
         if training.sample.classes is not None:
             self.classes_ = np.unique(target_of(training.sample))
@@ -72,9 +76,9 @@ class Segmented(DetectorWrapper):
         regimes = assign(self.detector_, table)
         predictors = [Predictor(estimator) for estimator in self.estimators_]
         models = [*with_time_effects(self.detector_, predictors, table, regimes)]
-        stand_ins = state_of(self)
-        models.append(Predictor(stand_ins.pooled))
-        lots = stand_ins.share_out(table, regimes)
+        fallbacks = state_of(self)
+        models.append(Predictor(fallbacks.pooled))
+        lots = fallbacks.share_out(table, regimes)
         parts = [(rows, models[owner].predict(table, rows)) for rows, owner in lots]
         return spread(parts, len(table.values))
 
@@ -160,7 +164,8 @@ class SegmentedRegressor(RegressorMixin, Segmented):
             warn(
                 f"{type(last_step(self._model())).__name__} is a classifier, but "
                 "SegmentedRegressor takes y for a quantity: the breaks depend on how the classes "
-                "are coded, and the score is R2. Use SegmentedClassifier."
+                "are coded, and the score is R2. Use SegmentedClassifier.",
+                InputWarning,
             )
         return self._fit(X, y, sample_weight, params)
 
@@ -208,7 +213,7 @@ class Predictor:
         return np.asarray(self.estimator.predict(table.rows(rows)))
 
 
-def segmented_parts(regressor: SegmentedRegressor, X: Any, y: Any) -> list[Part]:
+def segmented_parts(regressor: SegmentedRegressor, X: Any, y: Any) -> list[RegimeRows]:
     """Read X and y, and split them among the regimes' moment models."""
     check_is_fitted(regressor)
     if not is_moment_estimator(last_step(regressor.estimators_[0])):

@@ -8,18 +8,18 @@ from sklearn.base import is_classifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.discounts import row_discounts
-from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spread
-from sklearn_breaks._estimators.any_model.capabilities import (
+from sklearn_breaks._adapters.capabilities import (
     is_frozen,
     is_predictor,
     weight_params,
 )
+from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._detectors.discounts import row_discounts
+from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spread
 from sklearn_breaks._input import Table
-from sklearn_breaks._options import missing_target
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import once_a_fit
+from sklearn_breaks._utils.options import missing_target
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import once_a_fit
 
 
 class BreakWeighted(DetectorWrapper):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._estimators.any_model.moments import RIDGE, solve_slopes
-from sklearn_breaks._estimators.any_model.probe import Errors
-from sklearn_breaks._typing import Array
+from sklearn_breaks._adapters.cross_fit import Errors
+from sklearn_breaks._adapters.moments import RIDGE, solve_slopes
+from sklearn_breaks._utils.typing import Array
 
 # The rows at which regimes are compared: the last regime's, and this share of all.
 _RECENT_SHARE = 0.1
@@ -50,15 +50,15 @@ class Stretches(NamedTuple):
         inside = slice(*self.stops.searchsorted([start, stop], side="right"))
         return Stretches(*(part[inside] for part in self))
 
-    def leans(self, weights: Array) -> Array:
+    def error_slopes(self, weights: Array) -> Array:
         """Return the errors' slopes on the directions, for each row of weights of the stretches."""
         products = np.tensordot(weights, self.products, axes=1)
         return solve_slopes(products, np.tensordot(weights, self.targets, axes=1), RIDGE)
 
-    def losses(self, leans: Array) -> Array:
-        """Return the mean squared error that is left here after correcting by each of `leans`."""
-        moved = np.vecdot(self.products.sum(0), leans[..., None, :])
-        excess = np.sum(leans * (moved - 2 * self.targets.sum(0)), axis=(1, 2))
+    def losses(self, error_slopes: Array) -> Array:
+        """Return the mean squared error left here after correcting by each of `error_slopes`."""
+        moved = np.vecdot(self.products.sum(0), error_slopes[..., None, :])
+        excess = np.sum(error_slopes * (moved - 2 * self.targets.sum(0)), axis=(1, 2))
         return (self.squares.sum() + excess) / self.counts.sum()
 
 
@@ -103,6 +103,6 @@ def _gaps(past: Stretches, members: Array) -> Array:
     last = past.regimes[-1]
     is_recent = members[last] | (past.stops > (1 - _RECENT_SHARE) * past.stops[-1])
     products = past.products[is_recent].sum(0) / past.counts[is_recent].sum()
-    leans = past.leans(members)
-    differences = (leans - leans[last]).swapaxes(0, 1)
+    error_slopes = past.error_slopes(members)
+    differences = (error_slopes - error_slopes[last]).swapaxes(0, 1)
     return np.sum(differences @ products @ differences.mT, axis=0)

@@ -14,23 +14,22 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._detectors.detection import fit_detector
-from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, regimes_of
-from sklearn_breaks._estimators.any_model.capabilities import (
+from sklearn_breaks._adapters.capabilities import (
     is_frozen,
     requests_weights,
     takes_missing,
-    target_of,
     weight_params,
 )
-from sklearn_breaks._estimators.scoring import weights_of
-from sklearn_breaks._estimators.state import VersionedEstimator
+from sklearn_breaks._detectors.detection import fit_detector
+from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, regimes_of
+from sklearn_breaks._gmm.estimators.scoring import weights_of
 from sklearn_breaks._input import Sample, Table, check_columns, frames, read_sample, read_table
-from sklearn_breaks._input.labels import encode_labels
+from sklearn_breaks._input.labels import encode_labels, target_of
 from sklearn_breaks._input.weights import weighted
-from sklearn_breaks._results import Summary
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.state import VersionedEstimator
+from sklearn_breaks._utils.summary import Summary
+from sklearn_breaks._utils.typing import Array
 
 
 class DefaultDetector(BreakDetector):
@@ -232,14 +231,7 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
             y, classes = encode_labels(y)
         table = self._with_gaps(detector, table)
         drops = "drop" in (detector.missing, getattr(self._model(), "missing", None))
-        sample = read_sample(
-            None,
-            y,
-            missing="drop" if drops else "raise",
-            index_clock=False,
-            many_targets=True,
-            reader=lambda *_, **__: table,
-        )
+        sample = read_sample(table, y, "drop" if drops else "raise", many_targets=True)
         return replace(sample, classes=classes)
 
 

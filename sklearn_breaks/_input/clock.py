@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 _NUMBERS = "numbers"
 _NAIVE = "dates without a time zone"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sklearn_breaks._input import frames
-from sklearn_breaks._options import is_integer, suggest
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import is_integer, suggest
+from sklearn_breaks._utils.typing import Array
 
 
 def select(option: str, selector: Any, names: Sequence[str], source: Any = None) -> Array:

@@ -10,7 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 
 def is_foreign_frame(data: Any) -> bool:

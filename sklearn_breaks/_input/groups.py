@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input import frames
-from sklearn_breaks._input.units import encode, read_key, without_columns
-from sklearn_breaks._typing import Array
+from sklearn_breaks._input.keys import encode, read_key, without_columns
+from sklearn_breaks._utils.typing import Array
 
 
-class Batch(NamedTuple):
+class GroupBatch(NamedTuple):
     """The rows of a few groups and no others, one group after another."""
 
     X: Any
@@ -52,14 +52,14 @@ class Groups:
         order = np.argsort(codes, kind="stable")
         return cls(X, columns, labels, np.split(order, np.bincount(codes).cumsum()[:-1]))
 
-    def batch(self, members: Sequence[int], extras: dict[str, Array]) -> Batch:
+    def batch(self, members: Sequence[int], extras: dict[str, Array]) -> GroupBatch:
         own = [self.rows[member] for member in members]
         rows = np.concatenate(own)
         X = frames.take_rows(self.X, rows)
         if isinstance(X, pd.DataFrame) and isinstance(X.index, pd.MultiIndex):
             X.index = X.index.remove_unused_levels()
         starts = np.cumsum([0, *map(len, own)])
-        return Batch(X, {name: values[rows] for name, values in extras.items()}, starts)
+        return GroupBatch(X, {name: values[rows] for name, values in extras.items()}, starts)
 
 
 def _combinations(keys: Sequence[pd.Index]) -> tuple[pd.Index, Array]:

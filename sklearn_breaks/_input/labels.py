@@ -8,7 +8,8 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from sklearn_breaks._input import frames
-from sklearn_breaks._typing import Array
+from sklearn_breaks._input.sample import Sample
+from sklearn_breaks._utils.typing import Array
 
 
 def encode_labels(y: Any) -> tuple[Any, Array]:
@@ -36,3 +37,11 @@ def encode_labels(y: Any) -> tuple[Any, Array]:
     classes, ranks = np.unique(found, return_inverse=True)
     positions = np.append(ranks.astype(float), np.nan)[codes]
     return positions if index is None else pd.Series(positions, index), classes
+
+
+def target_of(sample: Sample) -> Array:
+    """Return y as the estimator expects it, in an array that it may write to."""
+    assert sample.y is not None
+    if sample.classes is None:
+        return sample.y.copy()
+    return sample.classes[sample.y.astype(np.intp)]

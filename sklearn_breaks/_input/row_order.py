@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input.clock import Clock
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import warn
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import InputWarning
 
 # A shuffle puts neighbours a median of 1 - 1/sqrt(2) = 0.29 of the sample apart. This is far
 # enough below that to catch 99% of the shuffles of 60 rows.
@@ -20,7 +21,9 @@ def check_row_order(labels: pd.Index) -> None:
         warn(
             "No level of the MultiIndex holds dates, so the rows are taken to be one series in "
             "time order, which is wrong for a panel. Name the level that is the time with time=, "
-            "or turn it into dates. If the rows are one series, say so with reset_index(drop=True)."
+            "or turn it into dates. If the rows are one series, say so with "
+            "reset_index(drop=True).",
+            InputWarning,
         )
     elif labels.dtype.kind not in "iu":
         _reject_unsorted_dates(labels)
@@ -30,7 +33,9 @@ def check_row_order(labels: pd.Index) -> None:
             "taken to be in time order, and shuffling hides breaks and serial correlation. "
             "Restore the order with sort_index(), split with shuffle=False, or give a detector "
             "or test time='index'. If the rows are in time order, as after sorting by a date, "
-            "say so with reset_index(drop=True)."
+            "say so with "
+            "reset_index(drop=True).",
+            InputWarning,
         )
 
 

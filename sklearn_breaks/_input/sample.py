@@ -1,6 +1,5 @@
 """A sample ready for estimation: complete rows, in time order."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,12 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._covariance.clusters import Clusters
 from sklearn_breaks._input.clock import Clock
-from sklearn_breaks._input.row_order import check_row_order
-from sklearn_breaks._input.table import Table, read_table, read_target, reject_missing
-from sklearn_breaks._options import check_choice, is_integer
-from sklearn_breaks._typing import Array
+from sklearn_breaks._input.clusters import Clusters
+from sklearn_breaks._input.table import Table, read_target, reject_missing
+from sklearn_breaks._utils.options import is_integer
+from sklearn_breaks._utils.typing import Array
 
 
 class NoCompleteRowsError(ValueError):
@@ -124,20 +122,8 @@ class Sample:
         return int(self.positions.searchsorted(position))
 
 
-def read_sample(
-    X: Any,
-    y: Any,
-    *,
-    time: Any = None,
-    missing: str = "raise",
-    index_clock: bool = True,
-    many_targets: bool = False,
-    fitted: Any = None,
-    reader: Callable[..., Table] = read_table,
-) -> Sample:
-    """Read X and y, order them by their clock, and reject or drop incomplete rows."""
-    check_choice("missing", missing, ("raise", "drop"))
-    table = reader(X, time, index_clock=index_clock, fitted=fitted)
+def read_sample(table: Table, y: Any, missing: str, *, many_targets: bool = False) -> Sample:
+    """Read y, order the rows by their clock, and reject or drop the incomplete ones."""
     values = table.values
     target = None if y is None else read_target(y, table, many=many_targets)
     complete = _complete_rows(table, target, missing)
@@ -153,9 +139,7 @@ def read_sample(
         values = values[rows]
         target = None if target is None else target[rows]
     labels = _labels(table, y) if clock is None else clock.labels
-    if clock is None and index_clock:
-        check_row_order(labels)
-    return Sample(_read_only(values), _read_only(target), table, positions, order, labels, clock)
+    return Sample(read_only(values), read_only(target), table, positions, order, labels, clock)
 
 
 def _complete_rows(table: Table, target: Array | None, missing: str) -> Array:
@@ -183,7 +167,7 @@ def _labels(table: Table, y: Any) -> pd.Index:
     return pd.RangeIndex(len(table.values))
 
 
-def _read_only(values: Any) -> Any:
+def read_only(values: Any) -> Any:
     """Return a view through which a user's moment function cannot change the caller's data."""
     if values is not None:
         values = values.view()

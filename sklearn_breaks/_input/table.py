@@ -9,15 +9,15 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
-from sklearn_breaks._input import frames, stand_ins
+from sklearn_breaks._input import frames, surrogates
 from sklearn_breaks._input.clock import Clock, clock_of_index
 from sklearn_breaks._input.columns import listing, position
-from sklearn_breaks._input.units import Units
-from sklearn_breaks._options import suggest
-from sklearn_breaks._typing import Array
+from sklearn_breaks._input.keys import Units
+from sklearn_breaks._utils.options import suggest
+from sklearn_breaks._utils.typing import Array
 
 # A linear model holds X as a dense array, and squares its width at every candidate date.
-_MOST_SPARSE_COLUMNS = 1000
+_MAX_SPARSE_COLUMNS = 1000
 
 
 @dataclass(frozen=True)
@@ -154,8 +154,8 @@ def _read_sparse(X: Any, time: Any, raw: bool) -> Table:
     names = [f"x{j}" for j in range(X.shape[1])]
     if raw:
         numeric = np.zeros(len(names), dtype=bool)
-        return Table(stand_ins.of_sparse(X), names, X, None, None, categorical=numeric)
-    if len(names) > _MOST_SPARSE_COLUMNS:
+        return Table(surrogates.of_sparse(X), names, X, None, None, categorical=numeric)
+    if len(names) > _MAX_SPARSE_COLUMNS:
         raise ValueError(
             f"X is sparse with {len(names)} columns, too many to give each a coefficient in every "
             "regime. Use a scikit-learn model as the estimator, such as Ridge(), which takes X "
@@ -174,7 +174,7 @@ def _read_raw_array(X: Any, in_pandas: Any, index_clock: bool) -> Table:
         X = np.array(in_pandas, dtype=object)
     if X.dtype.kind in "OSU" and X.size:
         frame = pd.DataFrame(X.reshape(len(X), -1)).infer_objects()
-        values, categorical = stand_ins.of_frame(frame)
+        values, categorical = surrogates.of_frame(frame)
     else:
         values = _array_values(X.reshape(len(X), -1) if X.ndim > 2 else X)
         values = np.where(np.isinf(values), np.nan, values)
@@ -212,7 +212,7 @@ def _features(
     if not len(frame):
         raise ValueError("X has 0 samples. Check the filter or split that produced it.")
     if raw:
-        values, categorical = stand_ins.of_frame(frame)
+        values, categorical = surrogates.of_frame(frame)
         return frame, values, names, categorical
     values = _frame_values("X", frame, names)
     return frame, _reject_infinite("X", values, names), names, None
@@ -318,12 +318,12 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
         if dtype.kind in "biuf":
             continue
         kind = pd.api.types.infer_dtype(frame.iloc[:, j])
-        if kind in stand_ins.TIMES:
+        if kind in surrogates.TIMES:
             raise ValueError(
                 f"Column {names[j]!r} of {name} holds dates. Make it the clock with "
                 f"time={names[j]!r} or by moving it to the index, or turn it into numbers."
             )
-        if kind not in stand_ins.NUMBERS:
+        if kind not in surrogates.NUMBERS:
             kind = "text" if kind == "string" else kind
             raise ValueError(
                 f"Column {names[j]!r} of {name} holds {kind} values, not numbers. Drop it, or "

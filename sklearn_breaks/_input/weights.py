@@ -10,7 +10,7 @@ from sklearn_breaks._input import frames
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.sample import Sample
 from sklearn_breaks._input.table import Table
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 
 def read_weights(sample_weight: Any, table: Table) -> Array:

@@ -1,1 +1,1 @@
-"""Sequential monitoring with a budget for false alarms, on arrays."""
+"""The two monitors, which compare new rows with a history."""

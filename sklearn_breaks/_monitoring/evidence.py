@@ -1,9 +1,9 @@
-"""Evidence against "the scores have mean zero", added up so that it rarely grows by chance.
+"""An e-process against "the scores have mean zero": a mixture of Shiryaev-Roberts statistics.
 
-Think of a gambler with one unit of money, who stakes a little of it at every step on each
-score drifting up, and a little on its drifting down, and lets every stake ride. No bet is
-favourable while the scores have mean zero, so by Ville's inequality the chance that the
-winnings ever reach ``1 / alpha`` is at most ``alpha``. The winnings are the evidence.
+Each statistic is the wealth of a bet that one score drifts up, or down. A little is staked at
+every step, and multiplied by that step's payoff and all later ones. No bet is favourable while
+the scores have mean zero, so by Ville's inequality the chance that the total wealth ever reaches
+``1 / alpha`` is at most ``alpha``. That total is the evidence.
 
 References
 ----------
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, signal
 from scipy.linalg import blas
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 # The same bet, on a shift of one standard deviation, is made on single steps, on sums of this
 # many steps, on sums of as many of those, and so on. Each scale gets its share of the money.
@@ -32,13 +32,13 @@ _DECAY = np.triu(linalg.toeplitz((1 - _NEWEST) ** np.arange(VOLATILITY_MEMORY)))
 # The most that one step adds to that measure, so that one wild row does not blind the monitor.
 _LARGEST_JUMP = 100.0
 # With no horizon, half of the money is staked on the first three times this many rows.
-_PATIENCE = 300
+_PRIOR_ROWS = 300
 
 
 def staked_by(n_rows: Any, horizon: int | None) -> Any:
     """Return the share of the money that is staked on a break within the first `n_rows`."""
     if horizon is None:
-        return 1 - (1 + n_rows / _PATIENCE) ** -0.5
+        return 1 - (1 + n_rows / _PRIOR_ROWS) ** -0.5
     return n_rows / horizon
 
 
@@ -62,18 +62,18 @@ def payoffs(scores: Array, variances: Array) -> Array:
     return found.clip(0.0, LARGEST_PAYOFF, out=found)
 
 
-def ride(winnings: Array, stakes: Array, multipliers: Array) -> Array:
-    """Return the path of ``winnings = (winnings + stake) * multiplier``, of shape (bet, step)."""
+def shiryaev_roberts(wealth: Array, stakes: Array, multipliers: Array) -> Array:
+    """Return the path of ``wealth = (wealth + stake) * multiplier``, of shape (bet, step)."""
     n_steps = len(stakes)
     path = multipliers * stakes
-    path[:, 0] += multipliers[:, 0] * winnings
-    if n_steps <= len(winnings):
+    path[:, 0] += multipliers[:, 0] * wealth
+    if n_steps <= len(wealth):
         for step in range(1, n_steps):
             path[:, step] += multipliers[:, step] * path[:, step - 1]
         return path
     # The recursion is a bidiagonal system, which BLAS solves step by step.
     band = np.zeros((2, n_steps), order="F")
-    for bet in range(len(winnings)):
+    for bet in range(len(wealth)):
         np.negative(multipliers[bet, 1:], out=band[1, :-1])
         path[bet] = blas.dtbsv(1, band, path[bet], lower=1, diag=1, overwrite_x=1)
     return path
@@ -118,7 +118,7 @@ class Evidence:
         # A bet with no share is not followed: it could overflow, and make the total undefined.
         self.placed = slice(None) if shares.all() else np.flatnonzero(shares)
         self.weights = shares.ravel()[self.placed] * self.share
-        self.winnings = np.zeros(len(self.weights))
+        self.wealth = np.zeros(len(self.weights))
         self.volatility = Volatility(n_channels)
         self.slower = Evidence(shares, scale + 1) if scale + 1 < len(SCALE_SHARES) else None
         self.own_total = 0.0
@@ -133,8 +133,8 @@ class Evidence:
         allowed *= variances
         np.maximum(allowed, variances, out=allowed)
         multipliers = payoffs(scores, allowed).reshape(-1, len(stakes))
-        path = ride(self.winnings, stakes, multipliers[self.placed])
-        self.winnings = path[:, -1].copy()
+        path = shiryaev_roberts(self.wealth, stakes, multipliers[self.placed])
+        self.wealth = path[:, -1].copy()
         total = self.weights @ path
         self.own_total = float(total[-1])
         if self.slower is None:

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input import Clock, Sample, Table
-from sklearn_breaks._monitoring.periods import Periods
-from sklearn_breaks._results import format_label
-from sklearn_breaks._typing import Array
+from sklearn_breaks._monitoring.periods import PeriodRows
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 
 # How many batches are remembered, and how many of its first rows stand for one at most.
 _REMEMBERED = 64
 _ROWS_DIGESTED = 1024
 # Counts and labels repeat by chance, so equal batches of them are a repeat only if this many of
 # their values differ from the commonest. Chance then does it less than once in a billion.
-_TELLING = 16
+_MIN_DISTINCT = 16
 NO_LABELS = pd.RangeIndex(0)
 
 
@@ -41,7 +41,7 @@ class Batch(NamedTuple):
         return cls(None, clock, None, len(table.values))
 
 
-class Intake:
+class BatchChecker:
     """Checks that each batch continues the stream, and holds back a period that may go on.
 
     Where the history's rows share timestamps, a period is known to be complete only once a later
@@ -55,7 +55,7 @@ class Intake:
         self.latest = None if history.clock is None else _last_time(history.clock)
         self.latest_label = history.labels[-1]
         self.may_continue = self.has_clusters
-        self.open: list[Periods] = []
+        self.open: list[PeriodRows] = []
         values = _values(history, slice(-4 * _ROWS_DIGESTED, None))
         self.rows_are_distinct = len({row.tobytes() for row in values}) == len(values)
         self.digests: list[bytes] = []
@@ -94,7 +94,7 @@ class Intake:
             )
         self._check_new(batch.sample, f"The batch is a repeat: its rows for {first} came before.")
 
-    def admit(self, batch: Batch, periods: Periods | None, complete: bool) -> Periods | None:
+    def admit(self, batch: Batch, periods: PeriodRows | None, complete: bool) -> PeriodRows | None:
         """Take in a checked batch, and return the periods that are complete by now."""
         opened = self.latest
         if batch.clock is not None:
@@ -115,7 +115,7 @@ class Intake:
             if first:
                 self.open.append(periods.take(0, 1).copy())
         if complete or self.latest.ticks[0] > opened.ticks[0]:
-            closed = [Periods.join(self.open).as_one()] if self.open else []
+            closed = [PeriodRows.join(self.open).as_one()] if self.open else []
             self.open = []
         if periods is not None and first < len(times):
             stays_open = not complete and times[-1] == self.latest.ticks[0]
@@ -124,7 +124,7 @@ class Intake:
                 closed.append(periods.take(first, stop))
             if stays_open:
                 self.open = [periods.take(stop, stop + 1).copy()]
-        return Periods.join(closed) if closed else None
+        return PeriodRows.join(closed) if closed else None
 
     def _check_new(self, sample: Sample | None, problem: str) -> None:
         """Raise if the rows that the clock cannot tell from earlier ones are a known batch."""
@@ -164,11 +164,11 @@ class Intake:
                 return None
             values = _values(sample, slice(first, first + size))
         else:
-            if stop - first <= _TELLING:
+            if stop - first <= _MIN_DISTINCT:
                 return None
             values = _values(sample, slice(first, min(stop, first + _ROWS_DIGESTED)))
             outcomes = values[:, -1]
-            if len(outcomes) - np.unique(outcomes, return_counts=True)[1].max() < _TELLING:
+            if len(outcomes) - np.unique(outcomes, return_counts=True)[1].max() < _MIN_DISTINCT:
                 return None
         time = "" if sample.clock is None else str(sample.clock.labels[sample.positions[first]])
         return hashlib.blake2b(values.tobytes() + time.encode(), digest_size=12).digest()

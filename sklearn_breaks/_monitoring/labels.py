@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 # Labels are sifted once this many rows have come, since sifting costs as much as a small batch.
-_SIFT_AFTER = 64
+_PRUNE_AFTER = 64
 
 
 class Labels:
@@ -17,24 +17,24 @@ class Labels:
     def __init__(self) -> None:
         self.positions: list[Array] = []
         self.labels: list[pd.Index] = []
-        self.n_unsifted = 0
+        self.n_unpruned = 0
 
     def add(self, first: int, labels: pd.Index) -> None:
         self.positions.append(first + np.arange(len(labels)))
         self.labels.append(labels)
-        self.n_unsifted += len(labels)
+        self.n_unpruned += len(labels)
 
     @property
-    def needs_sifting(self) -> bool:
-        return self.n_unsifted >= _SIFT_AFTER
+    def needs_pruning(self) -> bool:
+        return self.n_unpruned >= _PRUNE_AFTER
 
-    def sift(self, wanted: Array) -> None:
+    def prune(self, wanted: Array) -> None:
         """Forget all but these positions."""
         positions, labels = self._joined()
         kept = np.flatnonzero(np.isin(positions, wanted))
         self.positions = [positions[kept]]
         self.labels = [labels[kept]]
-        self.n_unsifted = 0
+        self.n_unpruned = 0
 
     def at(self, wanted: Array) -> pd.Index:
         if self.labels:

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from sklearn_breaks._monitoring.whitening import LONGEST_LAG, fit_filter
-from sklearn_breaks._typing import Array
+from sklearn_breaks._noise.cautious_filter import LONGEST_LAG, fit_filter
+from sklearn_breaks._utils.typing import Array
 
 # The steps that are kept: enough to know the long-run variance to about 5%.
 MEMORY = 2048
 # A recent shift of this many standard errors may be a break that has not yet raised the alarm.
 # It is kept out of the measurement, where it would pass for persistence and hide itself.
-SUSPICIOUS = 3.5
+SHIFT_THRESHOLD = 3.5
 # Errors may grow with the level by at most this factor, or a gross break would excuse itself.
-MOST_SWELLING = 3.0
+MAX_SCALE_FACTOR = 3.0
 # Where there was no noise at all, any departure counts as this many standard deviations.
 _LARGEST_SCORE = 1e6
 # The noise is in doubt if its variance has a larger relative standard error than this, as with
 # under four events, or if the filter passes under this many standard errors of a shift.
-_MOST_VARIANCE_ERROR = 0.5
-_LEAST_GAIN = 0.5
+_MAX_VARIANCE_ERROR = 0.5
+_MIN_GAIN = 0.5
 
 
-class Noise:
+class ScoreNoise:
     """Turns scores of shape (channel, step) into uncorrelated ones of unit variance."""
 
     def __init__(self, scores: Array, level_channels: Array) -> None:
@@ -43,13 +43,13 @@ class Noise:
         past = self.recent[:, -LONGEST_LAG:]
         return self._innovations(np.concatenate([past, scores], axis=1), scores.shape[1])
 
-    def swollen(self, scores: Array, innovations: Array) -> Array:
-        """Return the innovations' variances, of at least one, given the level predicted."""
+    def conditional_variances(self, scores: Array, innovations: Array) -> Array:
+        """Return each innovation's variance, at least one, which grows with the predicted level."""
         factors = innovations * -self.sizes[:, None]
         factors += scores  # the level predicted
-        factors *= self.swellings
+        factors *= self.variance_slopes
         factors += 1
-        factors.clip(1.0, MOST_SWELLING, out=factors)
+        factors.clip(1.0, MAX_SCALE_FACTOR, out=factors)
         return np.square(factors, out=factors)
 
     def scaled(self, innovations: Array) -> Array:
@@ -74,7 +74,7 @@ class Noise:
         for series, shift in zip(centred, shifts, strict=True):
             length = int(lengths[shift.argmax()])
             # One or two rows are an outlier, which belongs to the noise.
-            if shift.max() > SUSPICIOUS and length > 2:
+            if shift.max() > SHIFT_THRESHOLD and length > 2:
                 series[-length:] -= series[-length:].mean()
                 series[:-length] -= series[:-length].mean()
         self._measure(centred)
@@ -83,10 +83,12 @@ class Noise:
         """Return the map that makes the sums of the next steps like those of white noise."""
         innovations = self.past_innovations()
         norms = np.linalg.norm(innovations, axis=1)
-        units = innovations / np.where(norms > 0, norms, 1.0)[:, None]
+        standardized = innovations / np.where(norms > 0, norms, 1.0)[:, None]
         # The correlations of many channels are too extreme in few steps, so shrink them.
-        shrinkage = min(2 * len(units) / units.shape[1], 1.0)
-        correlations = (1 - shrinkage) * (units @ units.T) + shrinkage * np.eye(len(units))
+        shrinkage = min(2 * len(standardized) / standardized.shape[1], 1.0)
+        correlations = (1 - shrinkage) * (standardized @ standardized.T) + shrinkage * np.eye(
+            len(standardized)
+        )
         values, vectors = np.linalg.eigh(correlations)
         lengths = min(self.n_steps, MEMORY), min(n_new, MEMORY)
         sizes = self.sizes * np.sqrt([fitted.inflation(*lengths) for fitted in self.filters])
@@ -94,18 +96,18 @@ class Noise:
         scales = 1 / np.where(sizes > 0, sizes, np.inf)
         return scales[:, None] * (vectors / np.sqrt(values)) @ vectors.T
 
-    def doubt(self, n_losses: int) -> str | None:
+    def unreliability(self, n_losses: int) -> str | None:
         """Say why the steps so far do not pin the noise down, and what to do, if they do not."""
         levels = np.unique(self.level_channels)
         if not self.sizes[levels].all():
             return "nothing varies, so that any lasting departure raises the alarm. Add history"
         # A loss squares its residual's tails, so a few rows always hold much of its variance.
-        if self.variance_errors[levels[: len(levels) - n_losses]].max() > _MOST_VARIANCE_ERROR:
+        if self.variance_errors[levels[: len(levels) - n_losses]].max() > _MAX_VARIANCE_ERROR:
             return (
                 "a few rare events or outliers hold most of the variance, so alarms may be false "
                 "more often than alpha, or late. Add history, or correct the outliers"
             )
-        if any(self.filters[j].gain < _LEAST_GAIN * self.filters[j].gain_error for j in levels):
+        if any(self.filters[j].gain < _MIN_GAIN * self.filters[j].gain_error for j in levels):
             return (
                 "the errors wander too slowly to tell a break from a swing, so only sudden jumps "
                 "will be found. Add history, model the trend and seasons, or take differences"
@@ -122,10 +124,12 @@ class Noise:
     def _measure(self, centred: Array) -> None:
         spreads = np.mean(centred**2, axis=1)
         scales = np.sqrt(np.where(spreads > 0, spreads, 1.0))[:, None]
-        units = centred / scales
-        self.filters = [fit_filter(series) for series in units]
-        self.swellings = np.array([[fitted.swelling] for fitted in self.filters]) / scales
-        kurtosis = np.mean(np.square(units**2), axis=1)
+        standardized = centred / scales
+        self.filters = [fit_filter(series) for series in standardized]
+        self.variance_slopes = (
+            np.array([[fitted.variance_slope] for fitted in self.filters]) / scales
+        )
+        kurtosis = np.mean(np.square(standardized**2), axis=1)
         # Rare events may be missing from the latest steps, so the older ones have their say.
         if self.n_steps > MEMORY:
             spreads = np.maximum(spreads, self.squares / self.n_steps)

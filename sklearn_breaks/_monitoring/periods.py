@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._moments.rows import Rows
-from sklearn_breaks._typing import Array
+from sklearn_breaks._gmm.moments.rows import Rows
+from sklearn_breaks._utils.typing import Array
 
 
-class Periods(NamedTuple):
+class PeriodRows(NamedTuple):
     rows: Rows
     edges: Array  # the first row of each period, then the number of rows
     positions: Array  # of each row, among all those monitored
 
     @classmethod
-    def join(cls, parts: Sequence["Periods"]) -> "Periods":
+    def join(cls, parts: Sequence["PeriodRows"]) -> "PeriodRows":
         if len(parts) == 1:
             return parts[0]
         edges = [parts[0].edges]
@@ -24,16 +24,16 @@ class Periods(NamedTuple):
         positions = np.concatenate([part.positions for part in parts])
         return cls(Rows.join([part.rows for part in parts]), np.concatenate(edges), positions)
 
-    def copy(self) -> "Periods":
-        return Periods(self.rows.copy(), self.edges, self.positions.copy())
+    def copy(self) -> "PeriodRows":
+        return PeriodRows(self.rows.copy(), self.edges, self.positions.copy())
 
-    def take(self, first: int, stop: int) -> "Periods":
+    def take(self, first: int, stop: int) -> "PeriodRows":
         """Return the periods from `first` up to `stop`."""
         edges = self.edges[first : stop + 1]
         rows = slice(edges[0], edges[-1])
-        return Periods(self.rows.take(rows), edges - edges[0], self.positions[rows])
+        return PeriodRows(self.rows.take(rows), edges - edges[0], self.positions[rows])
 
-    def as_one(self) -> "Periods":
+    def as_one(self) -> "PeriodRows":
         return self._replace(edges=self.edges[[0, -1]])
 
 

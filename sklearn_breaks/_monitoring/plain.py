@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._input.sample import read_only
 from sklearn_breaks._monitoring.intake import NO_LABELS, Batch, target_shape
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 Arrays = tuple[Array, Array | None]
 
@@ -36,8 +37,8 @@ class PlainReader:
         return (X, y) if _is_plain(y, self.target_shape) and len(y) == len(X) else None
 
     def batch(self, X: Array, y: Array | None) -> Batch:
-        X = _read_only(X)
-        y = None if y is None else _read_only(y)
+        X = read_only(X)
+        y = read_only(y)
         table = Table(X, self.names, X, None, None)
         sample = Sample(X, y, table, np.arange(len(X)), None, NO_LABELS, None)
         return Batch(sample, None, None, len(X))
@@ -49,9 +50,3 @@ def _is_plain(values: Any, row_shape: tuple[int, ...]) -> bool:
     if values.ndim == 0 or values.shape[1:] != row_shape:
         return False
     return math.isfinite(np.vdot(values, values))
-
-
-def _read_only(values: Array) -> Array:
-    view = values.view()
-    view.flags.writeable = False
-    return view

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._monitoring.run import Run
-from sklearn_breaks._monitoring.trail import Break
-from sklearn_breaks._results import Summary, format_label
+from sklearn_breaks._monitoring.state import MonitorState
+from sklearn_breaks._monitoring.step_log import Break
+from sklearn_breaks._utils.summary import Summary, format_label
 
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
-def summarize(run: Run) -> Summary:
+def summarize(run: MonitorState) -> Summary:
     stream = run.stream
     span = "ever" if stream.horizon is None else f"in {stream.horizon} rows"
     facts = {
@@ -23,7 +23,7 @@ def summarize(run: Run) -> Summary:
     if found is None:
         facts["Alarm"] = "no"
         notes = []
-        if run.intake.open:
+        if run.checker.open:
             notes.append(
                 "The rows of the latest timestamp are not yet counted, since more may follow. "
                 "Pass complete=True to update when a batch ends its period."
@@ -49,4 +49,4 @@ def _when(date: object, position: int | None) -> str:
 def _changes(found: Break, names: list[str]) -> pd.DataFrame:
     table = pd.DataFrame({"change": found.changes, "z": found.strengths}, index=names)
     order = np.argsort(-np.abs(found.strengths), kind="stable")
-    return table.iloc[order[:_MOST_LISTED]]
+    return table.iloc[order[:_MAX_LISTED]]

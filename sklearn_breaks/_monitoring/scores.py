@@ -7,13 +7,13 @@ from that running fit, as in the recursive residuals of Brown, Durbin and Evans 
 
 import numpy as np
 
-from sklearn_breaks._linalg import orthonormalize
-from sklearn_breaks._moments.rows import RowNames, Rows
-from sklearn_breaks._typing import Array
+from sklearn_breaks._gmm.moments.rows import RowNames, Rows
+from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.typing import Array
 
 # A residual or a direction counts for at most this many standard deviations, times the fourth
 # root of the number of rows: a glitch cannot spoil the fit, and a real tail is not cut for long.
-_WILDEST = 4.0
+_WINSORIZING_LIMIT = 4.0
 
 
 class RunningFit:
@@ -41,7 +41,7 @@ class RunningFit:
         self.gram = np.zeros((self.n_weights, self.n_weights))
         self.cross = np.zeros((n_series, self.n_weights))
         self.squares = np.zeros(n_series)
-        self.reach = np.inf
+        self.max_weight = np.inf
         self.limits = np.full((n_series, 1), np.inf)
         self.add(*self.measure(history))
         self._solve()
@@ -58,17 +58,17 @@ class RunningFit:
         np.subtract(rows.directions[self.kept], self.centres, out=centred[1:])
         weights = self.to_weights @ centred
         errors = np.concatenate([rows.residuals, rows.losses]) - self.slopes @ weights
-        if max(weights.max(), -weights.min()) > self.reach:
-            shrinkage = self.reach / np.maximum(np.abs(weights).max(axis=0), self.reach)
+        if max(weights.max(), -weights.min()) > self.max_weight:
+            shrinkage = self.max_weight / np.maximum(np.abs(weights).max(axis=0), self.max_weight)
             weights *= shrinkage
             errors[: self.n_residuals] *= shrinkage
         return weights, errors.clip(-self.limits, self.limits, out=errors)
 
-    def tamed(self, weights: Array, errors: Array) -> Array:
-        """Return the errors to learn from, which for most rows are the very same array.
+    def winsorized(self, weights: Array, errors: Array) -> Array:
+        """Return the errors (k, n) to learn from, shrunk in rows of high leverage.
 
-        A glitch in a regressor is a large weight and a large error at once, and their product
-        would swamp the fit and the noise.
+        A glitch in a regressor is a large weight and a large error at once, and their product would
+        swamp the fit and the noise. If no row needs shrinking, the very same array is returned.
         """
         excess = np.abs(errors) * np.abs(weights).max(axis=0) / (2 * self.limits)
         return errors / np.maximum(excess, 1.0) if excess.max() > 1 else errors
@@ -115,9 +115,9 @@ class RunningFit:
         self.cross = np.zeros(self.cross.shape)
 
     def _set_limits(self) -> None:
-        self.reach = _WILDEST * self.n_rows**0.25
+        self.max_weight = _WINSORIZING_LIMIT * self.n_rows**0.25
         spreads = np.sqrt(self.squares / self.n_rows)
-        self.limits = np.where(spreads > 0, self.reach * spreads, np.inf)[:, None]
+        self.limits = np.where(spreads > 0, self.max_weight * spreads, np.inf)[:, None]
 
 
 def _inverse_root(centred: Array) -> Array:

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._moments.rows import Rows
-from sklearn_breaks._monitoring.noise import Noise
+from sklearn_breaks._gmm.moments.rows import Rows
+from sklearn_breaks._monitoring.noise import ScoreNoise
 from sklearn_breaks._monitoring.periods import period_sums
 from sklearn_breaks._monitoring.scores import RunningFit
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 # The running fit is renewed once the information in any direction has grown by this share, and
 # the noise is measured again once the number of steps has grown by this one.
@@ -20,16 +20,16 @@ FIT_GROWTH = 1 / 8
 NOISE_GROWTH = 1 / 3
 # A fit serves at least this many steps, so that a gross break raises the alarm before it is
 # learnt, and at most this many rows are handled at once, so that they stay in the cache.
-_SHORTEST_SERVICE = 8
+_MIN_STEPS_A_FIT = 8
 _CHUNK_ROWS = 16384
 # A step's variance is taken to follow its direction's square, down to this share of the mean.
-LEAST_EXPOSURE = 0.5
+MIN_VARIANCE = 0.5
 # The least history, in steps: in all, and for each coefficient.
-_LEAST_STEPS = 50
+_MIN_STEPS = 50
 _STEPS_A_WEIGHT = 5
 
 
-class Steps(NamedTuple):
+class StepScores(NamedTuple):
     """Successive periods. Each array has shape (channel, step)."""
 
     raw: Array  # the sums of the rows' scores
@@ -55,38 +55,38 @@ class Standardizer:
         # Errors in the rows that were fitted are smaller than those in new rows.
         stretch = np.sqrt(n_steps / max(n_steps - len(weights), n_steps / 2))
         scores = stretch * period_sums(self.fit.channels(weights, errors), edges)
-        self.noise = Noise(scores, np.arange(len(scores)) - self.channel_weights)
+        self.noise = ScoreNoise(scores, np.arange(len(scores)) - self.channel_weights)
         self.weight_squares = np.sum(period_sums(weights, edges) ** 2, axis=1)
         self.noise_due = n_steps * (1 + NOISE_GROWTH)
-        self._begin_service()
+        self._reset_usage()
 
     def shortage(self) -> str | None:
         """Return a warning if there are too few steps to measure any noise."""
         n_steps = self.noise.n_steps
-        needed = max(_LEAST_STEPS, _STEPS_A_WEIGHT * self.fit.n_weights)
+        needed = max(_MIN_STEPS, _STEPS_A_WEIGHT * self.fit.n_weights)
         if n_steps >= needed:
             return None
-        unit = "rows" if self.mean_size == 1 else "distinct timestamps"
+        noun = "rows" if self.mean_size == 1 else "distinct timestamps"
         return (
-            f"The history is too short: it has {n_steps} {unit}, and measuring this model's noise "
+            f"The history is too short: it has {n_steps} {noun}, and measuring this model's noise "
             f"takes {needed}. Alarms may be false more often than alpha, or be missed. Add history."
         )
 
-    def advance(self, rows: Rows, edges: Array) -> Steps:
+    def advance(self, rows: Rows, edges: Array) -> StepScores:
         """Take in the first periods, as many as suit one pass, and return their steps."""
         parts = []
         first = 0
         while first < len(edges) - 1 and edges[first] - edges[0] < _CHUNK_ROWS:
-            n_rows = min(int(self.n_fitted * FIT_GROWTH) + _SHORTEST_SERVICE, _CHUNK_ROWS)
+            n_rows = min(int(self.n_fitted * FIT_GROWTH) + _MIN_STEPS_A_FIT, _CHUNK_ROWS)
             stop = max(int(edges.searchsorted(edges[first] + n_rows)), first + 1)
             some = edges[first : stop + 1]
-            parts.append(self._serve(rows.take(slice(some[0], some[-1])), some - some[0]))
+            parts.append(self._standardize(rows.take(slice(some[0], some[-1])), some - some[0]))
             first += parts[-1].raw.shape[1]
         if len(parts) == 1:
             return parts[0]
-        return Steps(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
+        return StepScores(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
 
-    def _serve(self, rows: Rows, edges: Array) -> Steps:
+    def _standardize(self, rows: Rows, edges: Array) -> StepScores:
         """Take in the periods for which the present fit serves."""
         weights, errors = self.fit.measure(rows)
         squares = period_sums(weights**2, edges)
@@ -96,21 +96,21 @@ class Standardizer:
         used.cumsum(axis=1, out=used)
         growth = _growth(used, self.n_fitted)
         # The margin keeps rounding from deciding where growth is a whole number of rows.
-        is_spent = growth > FIT_GROWTH * (1 + 1e-9)
-        is_spent[: max(_SHORTEST_SERVICE - self.n_served - 1, 0)] = False
-        last = int(is_spent.argmax())
-        is_due = bool(is_spent[last])
-        due = last + 1 if is_due else len(is_spent)
+        is_stale = growth > FIT_GROWTH * (1 + 1e-9)
+        is_stale[: max(_MIN_STEPS_A_FIT - self.n_since_refit - 1, 0)] = False
+        last = int(is_stale.argmax())
+        is_due = bool(is_stale[last])
+        due = last + 1 if is_due else len(is_stale)
         edges = edges[: due + 1]
         steps = slice(due)
         weights = weights[:, : edges[-1]]
         errors = errors[:, : edges[-1]]
 
-        tamed = self.fit.tamed(weights, errors)
-        raw = period_sums(self.fit.channels(weights, tamed), edges)
+        winsorized = self.fit.winsorized(weights, errors)
+        raw = period_sums(self.fit.channels(weights, winsorized), edges)
         summed = squares[:, steps]
         variances = summed * (1 / self.mean_size)
-        variances.clip(LEAST_EXPOSURE, np.inf, out=variances)
+        variances.clip(MIN_VARIANCE, np.inf, out=variances)
         # A period's rows may be independent or share one shock, so allow for the worse.
         if len(rows) > squares.shape[1]:
             summed = sums[:, steps] ** 2
@@ -119,31 +119,33 @@ class Standardizer:
         variances *= 1 + 2 * growth[steps]
         innovations = self.noise.whiten(raw)
         variances = variances.take(self.channel_weights, axis=0)
-        variances *= self.noise.swollen(raw, innovations)
-        found = Steps(raw, innovations, variances)
-        if tamed is not errors:  # what is not learnt from is evidence all the same
-            wild = period_sums(self.fit.channels(weights, errors - tamed), edges)
-            found = Steps(raw + wild, innovations + self.noise.scaled(wild), found.variances)
+        variances *= self.noise.conditional_variances(raw, innovations)
+        found = StepScores(raw, innovations, variances)
+        if winsorized is not errors:  # what is not learnt from is evidence all the same
+            clipped_off = period_sums(self.fit.channels(weights, errors - winsorized), edges)
+            found = StepScores(
+                raw + clipped_off, innovations + self.noise.scaled(clipped_off), found.variances
+            )
 
-        self.fit.add(weights, tamed)
+        self.fit.add(weights, winsorized)
         self.noise.remember(raw)
         self.weight_squares = self.weight_squares + summed.sum(axis=1)
         self.used = used[:, due - 1 : due].copy()
-        self.n_served += raw.shape[1]
+        self.n_since_refit += raw.shape[1]
         if is_due:
-            self._renew()
+            self._refit()
         return found
 
-    def _renew(self) -> None:
+    def _refit(self) -> None:
         self.fit.refit()
         if self.noise.n_steps >= self.noise_due or not self.noise.sizes.all():
             self.noise.refit()
             self.noise_due = self.noise.n_steps * (1 + NOISE_GROWTH)
-        self._begin_service()
+        self._reset_usage()
 
-    def _begin_service(self) -> None:
+    def _reset_usage(self) -> None:
         self.n_fitted = self.fit.n_rows
-        self.n_served = 0
+        self.n_since_refit = 0
         self.used = np.zeros((2 * self.fit.n_weights, 1))
         self.mean_size = self.n_fitted / self.noise.n_steps
         mean_summed = self.weight_squares / self.noise.n_steps

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sklearn_breaks._moments.rows import Rows
+from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._monitoring.evidence import Evidence, staked_by
-from sklearn_breaks._monitoring.periods import Periods
-from sklearn_breaks._monitoring.steps import Standardizer, Steps
-from sklearn_breaks._monitoring.trail import Break, Trail
-from sklearn_breaks._typing import Array
+from sklearn_breaks._monitoring.periods import PeriodRows
+from sklearn_breaks._monitoring.step_log import Break, StepLog
+from sklearn_breaks._monitoring.steps import Standardizer, StepScores
+from sklearn_breaks._utils.typing import Array
 
 
 class Stream:
@@ -39,14 +39,14 @@ class Stream:
         # With nothing staked, the history only shows the bets how volatile the scores are.
         past = self.standardizer.noise.past_innovations()
         self.evidence.advance(past, np.ones(past.shape), np.zeros(past.shape[1]))
-        self.trail = Trail(self.shares.shape[1])
+        self.step_log = StepLog(self.shares.shape[1])
         self.staked = 0.0
         self.latest_evidence = 0.0
-        self.queue: list[Periods] = []
+        self.queue: list[PeriodRows] = []
         self.alarm_position: int | None = None
         self.found: Break | None = None
 
-    def advance(self, periods: Periods) -> None:
+    def advance(self, periods: PeriodRows) -> None:
         """Take in whole periods. The alarm is up to date on return; the rest is after `settle`."""
         if self.found is not None:
             return
@@ -70,7 +70,7 @@ class Stream:
         """Work through the periods that wait."""
         if not self.queue:
             return
-        rows, edges, positions = Periods.join(self.queue)
+        rows, edges, positions = PeriodRows.join(self.queue)
         self.queue = []
         while len(edges) > 1 and self.found is None:
             steps = self.standardizer.advance(rows, edges)
@@ -79,7 +79,7 @@ class Stream:
             staked = staked_by(lasts + 1, self.horizon)
             stakes = staked - np.concatenate([[self.staked], staked[:-1]])
             self.staked = float(staked[-1])
-            # Winnings can overflow, but only in the steps after an alarm.
+            # The wealth can overflow, but only in the steps after an alarm.
             with np.errstate(over="ignore", invalid="ignore"):
                 evidence = self.evidence.advance(steps.scores, steps.variances, stakes)
 
@@ -87,14 +87,14 @@ class Stream:
             is_alarm = bool(crossed.any())
             if is_alarm:
                 n_steps = int(crossed.argmax()) + 1
-                steps = Steps(*(values[:, :n_steps] for values in steps))
+                steps = StepScores(*(values[:, :n_steps] for values in steps))
             self.latest_evidence = float(evidence[n_steps - 1])
             firsts = edges[:n_steps]
             sizes = edges[1 : n_steps + 1] - firsts
-            self.trail.extend(steps, sizes, positions[firsts], evidence[:n_steps])
+            self.step_log.extend(steps, sizes, positions[firsts], evidence[:n_steps])
             if is_alarm:
                 self.alarm_position = int(lasts[n_steps - 1])
-                self.found = self.trail.date(self.shares > 0)
+                self.found = self.step_log.date(self.shares > 0)
             edges = edges[n_steps:]
 
 

@@ -1,1 +1,1 @@
-"""Tests of whether a model is stable, and their results."""
+"""The papers' stability tests, and the scans that refit the model at each split."""

@@ -7,15 +7,17 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._moments import MomentModel
-from sklearn_breaks._results import HypothesisTest, chi_square_test, format_label, tabulate
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.one_break_law import one_side_law
-from sklearn_breaks._scans.paths import Path, fit_whole, standardized_sums
-from sklearn_breaks._scans.splitter import Segment
-from sklearn_breaks._solvers import Side, Status
-from sklearn_breaks._typing import Array
+from sklearn_breaks._gmm.hypothesis import HypothesisTest, chi_square_test, tabulate
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.solvers import Side, Status
+from sklearn_breaks._gmm.solvers.whole import fit_whole
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.splitter import Segment
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.one_break_law import one_side_law
+from sklearn_breaks._stability.paths import Path, standardized_sums
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 
 _NULL = "the overidentifying restrictions hold within each regime"
 _ENOUGH_POWER = 0.8  # the convention; with less, passing a test says little
@@ -26,7 +28,7 @@ class RegimeTests:
 
     def __init__(
         self,
-        bound: BoundModel,
+        problem: BreakProblem,
         segments: Sequence[Segment],
         tests: list[HypothesisTest],
         alpha: float,
@@ -35,35 +37,35 @@ class RegimeTests:
         # Once some regime is known to fail, at most all but one can be blamed wrongly.
         self.level = alpha / (len(tests) - 1)
         starts, stops = np.transpose(segments)
-        sample = bound.sample
+        sample = problem.sample
         table = tabulate({str(index): test for index, test in enumerate(tests)})
         table.insert(0, "first", sample.labels[sample.position_of(starts)])
         table.insert(1, "last", sample.labels[sample.positions[stops - 1]])
-        table.insert(2, "rows", bound.first_rows()[stops] - bound.first_rows()[starts])
+        table.insert(2, "rows", problem.first_rows()[stops] - problem.first_rows()[starts])
         table["fails"] = table["p-value"] < self.level
         self.table = table.reset_index(drop=True)
 
     @classmethod
     def within(
-        cls, bound: BoundModel, test: OneBreakTest, segments: Sequence[Segment], alpha: float
+        cls, problem: BreakProblem, test: OneBreakTest, segments: Sequence[Segment], alpha: float
     ) -> Self:
-        return cls(bound, segments, [_j_test(bound, test, each) for each in segments], alpha)
+        return cls(problem, segments, [_j_test(problem, test, each) for each in segments], alpha)
 
     @classmethod
     def around_change(
-        cls, bound: BoundModel, test: OneBreakTest, splits: Array, alpha: float
+        cls, problem: BreakProblem, test: OneBreakTest, splits: Array, alpha: float
     ) -> Self:
         """Test each side of where the restrictions change most, allowing for that choice."""
-        path = _change_in_restrictions(bound, test, splits)
-        n_rows = bound.model.n_rows
+        path = _change_in_restrictions(problem, test, splits)
+        n_rows = problem.model.n_rows
         peak = int(splits[path.argmax()])
         segments = [(0, peak), (peak, n_rows)]
-        tests = [_j_test(bound, test, each) for each in segments]
+        tests = [_j_test(problem, test, each) for each in segments]
         for side, found in enumerate(tests):
             if found.df:
                 law = one_side_law(side, "sup", Path.without_fits(path, found.df), splits, n_rows)
                 tests[side] = replace(found, law=law, pvalue=float(law.sf(found.statistic)))
-        return cls(bound, segments, tests, alpha)
+        return cls(problem, segments, tests, alpha)
 
     def total(self) -> HypothesisTest:
         statistic = sum(test.statistic for test in self.tests)
@@ -103,28 +105,28 @@ class RegimeTests:
         return " and ".join(np.array(spans)[chosen])
 
 
-def _change_in_restrictions(bound: BoundModel, test: OneBreakTest, splits: Array) -> Array:
+def _change_in_restrictions(problem: BreakProblem, test: OneBreakTest, splits: Array) -> Array:
     """Return how much the overidentifying moments' mean differs across each split.
 
     O peaks there too in the limit, but a failure inflates its own side's variance and flattens it.
     """
-    model = bound.model
-    side = _fit(bound, test, model, 0)
+    model = problem.model
+    side = _fit(problem, test, model, 0)
     sums = standardized_sums(model, side, np.eye(model.n_params))[1]
     share = splits / model.n_rows
     return ((sums[:, splits - 1] - share * sums[:, -1:]) ** 2).sum(0) / (share * (1 - share))
 
 
-def _j_test(bound: BoundModel, test: OneBreakTest, segment: Segment) -> HypothesisTest:
+def _j_test(problem: BreakProblem, test: OneBreakTest, segment: Segment) -> HypothesisTest:
     """Return one regime's J test, under the variance of `test`."""
-    model = bound.segment(*segment)
-    side = _fit(bound, test, model, segment[0])
+    model = problem.segment(*segment)
+    side = _fit(problem, test, model, segment[0])
     statistic = 0.0 if model.exact else side.criterion[0]
     return chi_square_test("J test", _NULL, statistic, max(model.n_moments - model.n_params, 0))
 
 
-def _fit(bound: BoundModel, test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
-    side, status = fit_whole(model, test.definition.tuned(bound.method, model))
+def _fit(problem: BreakProblem, test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
+    side, status = fit_whole(model, test.definition.tuned(problem.method, model))
     if status:
         raise ValueError(
             f"The fit of the regime from row {first_row} {Status(status).describe()}, so "

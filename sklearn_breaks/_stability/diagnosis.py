@@ -5,23 +5,21 @@ from typing import Any
 
 import pandas as pd
 
-from sklearn_breaks._options import check_between
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._results import (
-    HypothesisTest,
-    Reported,
-    Summary,
-    format_label,
-    tabulate,
-)
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._segmentation.finding import check_options, find_breaks
-from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.time_terms import add_time_terms, warn_if_trending
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._calendar.time_terms import add_time_terms, warn_if_trending
+from sklearn_breaks._gmm.hypothesis import HypothesisTest, tabulate
+from sklearn_breaks._panel.problem import problem_by_period
+from sklearn_breaks._search.finding import check_options, find_breaks
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.by_regime import RegimeTests
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.scorers import choose_scorer
 from sklearn_breaks._stability.single_break import StabilityResult, run_test
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_between
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.summary import Reported, Summary, format_label
+from sklearn_breaks._utils.typing import Array
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,37 +120,38 @@ def diagnose(
     'parameter change'
     """
     check_between("alpha", alpha, 0, 1)
-    bound = BoundModel.read(estimator, X, y, time=time, missing=missing, unit=unit)
-    bound = bound.by_period(noise, by_unit=True)
-    terms = add_time_terms(bound, noise, trend, season)
-    bound = terms.bound
+    problem = BreakProblem.bind(*read_for(estimator, X, y, time=time, missing=missing, unit=unit))
+    problem = problem_by_period(problem, noise, by_unit=True)
+    terms = add_time_terms(problem, noise, trend, season)
+    problem = terms.problem
     options = SearchOptions(trim=trim)
     check_options(options)
-    cuts = bound.cuts(options.share)
+    cuts = problem.cuts(options.share)
     workers = Workers(n_jobs, verbose)
-    test = OneBreakTest(bound.method, independent=bound.independent)
-    can_be_wrong = bound.model.n_moments > bound.model.n_params
+    test = OneBreakTest(problem.method, independent=problem.independent)
+    can_be_wrong = problem.model.n_moments > problem.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
-    parameters = run_test(bound, test, cuts, workers, 0)
-    found = find_breaks(bound, replace(options, alpha=level), workers)
+    parameters = run_test(problem, test, cuts, workers, 0)
+    options = replace(options, alpha=level)
+    found = find_breaks(choose_scorer(problem, options, workers), options)
     partition = found.partition
     if not trend:
         warn_if_trending(terms, found)
-    breakpoints = bound.sample.position_of(list(partition.edges[1:-1]))
-    dates = ", ".join(map(format_label, bound.sample.labels[breakpoints]))
+    breakpoints = problem.sample.position_of(list(partition.edges[1:-1]))
+    dates = ", ".join(map(format_label, problem.sample.labels[breakpoints]))
 
     restrictions: HypothesisTest | None = None
     regimes = None
     if can_be_wrong and partition.n_breaks:
-        regimes = RegimeTests.within(bound, test, partition.segments, alpha)
+        regimes = RegimeTests.within(problem, test, partition.segments, alpha)
         restrictions = regimes.total()
     elif can_be_wrong:
         restrictions = run_test(
-            bound, replace(test, hypothesis="overidentifying"), cuts, workers, 0
+            problem, replace(test, hypothesis="overidentifying"), cuts, workers, 0
         )
         if restrictions.pvalue < level:
             splits = cuts.between(0, cuts.n_rows)
-            regimes = RegimeTests.around_change(bound, test, splits, alpha)
+            regimes = RegimeTests.around_change(problem, test, splits, alpha)
 
     if restrictions is not None and restrictions.pvalue < level:
         assert regimes is not None

@@ -7,23 +7,26 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks import distributions
-from sklearn_breaks._linalg import psd_inverse
-from sklearn_breaks._moments import RowWindows
-from sklearn_breaks._options import check_between, check_count
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._results import HypothesisTest, Summary, format_label
-from sklearn_breaks._scans.allowed_breaks import count_breaks, too_many_breaks
-from sklearn_breaks._scans.bound_model import BoundModel, read_for
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.paths import changing_rank
-from sklearn_breaks._scans.splitter import Partition
-from sklearn_breaks._segmentation.options import SearchOptions
-from sklearn_breaks._segmentation.scanner import SegmentScanner
-from sklearn_breaks._segmentation.searches.optimal import GlobalSearch
-from sklearn_breaks._solvers import FitBatch, GMMMethod, Method, Status
-from sklearn_breaks._solvers.gmm import EVERY, scale_free_weights
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import warn
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._gmm.hypothesis import HypothesisTest
+from sklearn_breaks._gmm.moments import RowWindows
+from sklearn_breaks._gmm.solvers import FitBatch, GMMMethod, Method, Status
+from sklearn_breaks._gmm.solvers.gmm import EVERY, scale_free_weights
+from sklearn_breaks._panel.problem import problem_by_period
+from sklearn_breaks._search.allowed_breaks import count_breaks, too_many_breaks
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.scorer import SegmentScorer
+from sklearn_breaks._search.searches.optimal import GlobalSearch
+from sklearn_breaks._search.splitter import Partition
+from sklearn_breaks._stability.paths import changing_rank
+from sklearn_breaks._stability.scorers import RefitScorer
+from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.options import check_between, check_count
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.summary import Summary, format_label
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.distributions import NullLaw
 from sklearn_breaks.exceptions import ShortSampleWarning
 
@@ -137,27 +140,27 @@ def multiple_break_test(
     check_count("max_breaks", max_breaks, 1, optional=True)
     check_between("alpha", alpha, 0, 1)
     kind, sample = read_for(estimator, X, y, time=time, missing=missing)
-    bound = BoundModel.bind(kind, sample, changing).by_period(keep_rows=True)
-    cuts = bound.cuts(trim)
+    problem = problem_by_period(BreakProblem.bind(kind, sample, changing), keep_rows=True)
+    cuts = problem.cuts(trim)
     # The limit laws take the share itself, which row counts only approximate.
-    share = max(trim, bound.rows_needed / cuts.n_rows)
+    share = max(trim, problem.rows_needed / cuts.n_rows)
     capacity = min(cuts.capacity(), max(int(1 / share + 1e-9) - 1, 0))
     if capacity < (max_breaks or 1):
         raise ValueError(
-            too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size, bound.steps)
+            too_many_breaks("max_breaks", max_breaks or 1, capacity, cuts.min_size, problem.steps)
         )
-    if bound.method.cov != "homoskedastic" and cuts.min_size < 5 * bound.model.n_moments:
+    if problem.method.cov != "homoskedastic" and cuts.min_size < 5 * problem.model.n_moments:
         warn(
-            f"Regimes of {cuts.min_size} {bound.steps} are too short to estimate the variance of "
-            f"{bound.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
+            f"Regimes of {cuts.min_size} {problem.steps} are too short to estimate the variance of "
+            f"{problem.model.n_moments} moments, so the p-values are far too small. Raise trim, or "
             "use cov='homoskedastic' or BreakDetector's default test.",
             ShortSampleWarning,
         )
     counts = range(1, (max_breaks or min(capacity, 5)) + 1)
-    scanner = SegmentScanner(bound, cuts, OneBreakTest(bound.method), Workers(n_jobs, verbose))
-    optima = GlobalSearch(scanner, SearchOptions()).with_counts(counts)
+    scorer = RefitScorer(problem, cuts, SearchOptions(), Workers(n_jobs, verbose))
+    optima = GlobalSearch(scorer, SearchOptions()).with_counts(counts)
     partitions = {k: found.partition for k, found in zip(counts, optima, strict=True)}
-    rank = changing_rank(bound.model, cuts.between(0, cuts.n_rows))
+    rank = changing_rank(problem.model, cuts.between(0, cuts.n_rows))
     df = max(rank, 1)
 
     def result(name: str, null: str, value: float, law: NullLaw) -> HypothesisTest:
@@ -166,13 +169,13 @@ def multiple_break_test(
     sup_f = {}
     sup_f_next = {}
     for k, partition in partitions.items():
-        value = _wald(bound, partition.edges) / k
+        value = _wald(problem, partition.edges) / k
         sup_f[k] = result(f"supF({k})", "no break", value, distributions.sup_f(df, k, share))
-        splits = _one_more(scanner, partition) if k < counts[-1] else []
+        splits = _one_more(scorer, partition) if k < counts[-1] else []
         if splits:
             law = distributions.sup_f_next(df, k, share)
             sup_f_next[k] = result(f"supF({k + 1}|{k})", count_breaks(k), max(splits), law)
-    scanner.failures.warn()
+    scorer.failures.warn()
     values = np.array([test.statistic for test in sup_f.values()])
     critical = np.array([test.critical_value(alpha) for test in sup_f.values()])
     ud_max = result(
@@ -182,8 +185,8 @@ def multiple_break_test(
     wd_max = result(
         "WDmax", "no break", weighted, distributions.wd_max(df, counts[-1], share, alpha=alpha)
     )
-    positions = {k: bound.sample.position_of(list(p.edges[1:-1])) for k, p in partitions.items()}
-    dates = {k: bound.sample.labels[found] for k, found in positions.items()}
+    positions = {k: problem.sample.position_of(list(p.edges[1:-1])) for k, p in partitions.items()}
+    dates = {k: problem.sample.labels[found] for k, found in positions.items()}
     return MultipleBreakResult(
         **vars(ud_max),
         sup_f=sup_f,
@@ -196,32 +199,32 @@ def multiple_break_test(
     )
 
 
-def _one_more(scanner: SegmentScanner, partition: Partition) -> list[float]:
+def _one_more(scorer: SegmentScorer, partition: Partition) -> list[float]:
     """Return the Wald statistic of the best split of each regime that has one."""
     found = []
     for start, stop in partition.segments:
-        if best := scanner.splitter.best(partition, (start, stop)):
-            inner = replace(scanner.bound, model=scanner.bound.segment(start, stop))
+        if best := scorer.splitter.best(partition, (start, stop)):
+            inner = replace(scorer.problem, model=scorer.problem.segment(start, stop))
             found.append(_wald(inner, (0, best.split - start, stop - start)))
     return found
 
 
-def _wald(bound: BoundModel, edges: tuple[int, ...]) -> float:
+def _wald(problem: BreakProblem, edges: tuple[int, ...]) -> float:
     """Return the Wald statistic that the regimes' parameters are equal."""
-    model = bound.model
-    method = bound.method
+    model = problem.model
+    method = problem.method
     if model.exact:
         return 0.0
-    regimes = bound.regimes(edges)
-    problem = FitBatch.unrestricted(*regimes)
+    regimes = problem.regimes(edges)
+    batch = FitBatch.unrestricted(*regimes)
     pooled_variance = method.cov == "homoskedastic"
     if pooled_variance or not model.changing.all():
-        fit = _tuned_on_regimes(bound, problem).fit(problem)
+        fit = _tuned_on_regimes(problem, batch).fit(batch)
         sides = fit.sides
         status = fit.status[0]
     else:
         fits = [
-            _tuned_on_regimes(bound, alone).fit(alone)
+            _tuned_on_regimes(problem, alone).fit(alone)
             for alone in map(FitBatch.restricted, regimes)
         ]
         sides = [fit.sides[0] for fit in fits]
@@ -240,13 +243,13 @@ def _wald(bound: BoundModel, edges: tuple[int, ...]) -> float:
         (gap - common) @ m @ (gap - common) for m, gap in zip(informations, gaps, strict=True)
     )
     # Bai and Perron's small-sample factor; the pooled variance has it built in.
-    return float(wald if pooled_variance else wald * (1 - problem.shape[1] / model.n_rows))
+    return float(wald if pooled_variance else wald * (1 - batch.shape[1] / model.n_rows))
 
 
-def _tuned_on_regimes(bound: BoundModel, problem: FitBatch[RowWindows]) -> Method:
+def _tuned_on_regimes(problem: BreakProblem, batch: FitBatch[RowWindows]) -> Method:
     """Return the method tuned on the regimes' own errors, in which no break is left."""
-    joint = GMMMethod().solve(problem, scale_free_weights(problem), np.zeros(problem.shape))[0]
-    pairs = zip(problem.sides, problem.thetas(joint), strict=True)
-    return bound.method.tuned_on(
+    joint = GMMMethod().solve(batch, scale_free_weights(batch), np.zeros(batch.shape))[0]
+    pairs = zip(batch.sides, batch.thetas(joint), strict=True)
+    return problem.method.tuned_on(
         np.hstack([side.moments(theta, EVERY)[0] for side, theta in pairs])
     )

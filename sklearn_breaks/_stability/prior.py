@@ -7,20 +7,21 @@ import pandas as pd
 from pandas.api.types import is_string_dtype
 
 from sklearn_breaks._input import Sample
-from sklearn_breaks._options import is_number
-from sklearn_breaks._scans.one_break_law import Prior
-from sklearn_breaks._typing import Array
-from sklearn_breaks._warn import warn
+from sklearn_breaks._stability.one_break_law import Prior
+from sklearn_breaks._utils.options import is_number
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import InputWarning
 
 # Below this the exponential statistic is the mean's multiple, and is lost in rounding.
-_LEAST_DISTANCE = 1e-6
+_MIN_DISTANCE = 1e-6
 _NEGLIGIBLE = 1e-100  # a share of the largest weight, such as the far tail of a bell curve
 
 
 def check_distance(distance: Any, is_exponential: bool, remedy: str) -> None:
-    if not (is_number(distance) and distance >= _LEAST_DISTANCE):
+    if not (is_number(distance) and distance >= _MIN_DISTANCE):
         raise ValueError(
-            f"distance must be a number of at least {_LEAST_DISTANCE:g}; got {distance!r}. Its "
+            f"distance must be a number of at least {_MIN_DISTANCE:g}; got {distance!r}. Its "
             "limit at zero is the test on the path's mean."
         )
     if distance < np.inf and not is_exponential:
@@ -49,7 +50,10 @@ def read_prior(
         raise ValueError(f"date_weights is zero at all {where}. {remedy}")
     if weights.mean() < by_start.mean() / 2:
         outside = 1 - weights.sum() / by_start.sum()
-        warn(f"{outside:.0%} of date_weights lies outside {where}, and is ignored. {remedy}")
+        warn(
+            f"{outside:.0%} of date_weights lies outside {where}, and is ignored. {remedy}",
+            InputWarning,
+        )
     weights = weights / weights.max()
     kept = weights > _NEGLIGIBLE
     return splits[kept], Prior(weights[kept], float(distance))

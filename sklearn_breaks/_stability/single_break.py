@@ -7,17 +7,20 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_random_state
 
-from sklearn_breaks._parallel import Workers
-from sklearn_breaks._results import HypothesisTest, format_label
-from sklearn_breaks._scans.allowed_breaks import AllowedBreaks
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.failures import Failures
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.statistics.base import ONE_SIDE
-from sklearn_breaks._segmentation.limits import warn_of_breaks_in_the_trim, warn_of_rare_errors
-from sklearn_breaks._segmentation.time_terms import add_time_terms
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._calendar.time_terms import add_time_terms
+from sklearn_breaks._gmm.hypothesis import HypothesisTest
+from sklearn_breaks._panel.problem import problem_by_period
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.failures import Failures
+from sklearn_breaks._search.limits import warn_of_breaks_in_the_trim, warn_of_rare_errors
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.one_break import OneBreakTest
 from sklearn_breaks._stability.prior import check_distance, read_prior
-from sklearn_breaks._typing import Array
+from sklearn_breaks._stability.statistics.base import ONE_SIDE
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 
 NULLS = {
     "parameters": "the parameters are constant",
@@ -74,10 +77,10 @@ class StabilityResult(HypothesisTest):
         return facts
 
 
-def describe_path(bound: BoundModel, splits: Array, values: Array) -> dict[str, Any]:
+def describe_path(problem: BreakProblem, splits: Array, values: Array) -> dict[str, Any]:
     """Return the fields of a `StabilityResult` that put a path in the caller's terms."""
-    candidates = bound.sample.position_of(splits)
-    path = pd.Series(values, index=bound.sample.labels[candidates], name="statistic")
+    candidates = problem.sample.position_of(splits)
+    path = pd.Series(values, index=problem.sample.labels[candidates], name="statistic")
     peak = int(np.nanargmax(values))
     if np.isinf(values[peak]):  # as GEL's statistics are for a few rows around a large break
         infinite = np.flatnonzero(np.isinf(values))
@@ -204,77 +207,76 @@ def stability_test(
     >>> result.pvalue < 0.001, result.df
     (True, 2)
     """
-    bound = BoundModel.read(
-        estimator, X, y, time=time, missing=missing, changing=changing, unit=unit
-    )
-    bound = bound.by_period(noise, by_unit=statistic == "auto" and not n_bootstrap)
-    bound = add_time_terms(bound, noise, trend, season).bound
+    kind, sample = read_for(estimator, X, y, time=time, missing=missing, unit=unit)
+    problem = BreakProblem.bind(kind, sample, changing)
+    problem = problem_by_period(problem, noise, by_unit=statistic == "auto" and not n_bootstrap)
+    problem = add_time_terms(problem, noise, trend, season).problem
     test = OneBreakTest(
-        bound.method, hypothesis, statistic, functional, n_bootstrap, bound.independent
+        problem.method, hypothesis, statistic, functional, n_bootstrap, problem.independent
     )
     workers = Workers(n_jobs, verbose)
     seed = draw_seed(random_state, n_bootstrap)
     if hypothesis != "parameters":
-        bound.require_overidentified()
-    _check_combination(bound, test, distance, date_weights, at)
+        problem.require_overidentified()
+    _check_combination(problem, test, distance, date_weights, at)
     if at is None:
-        cuts = bound.cuts(trim)
+        cuts = problem.cuts(trim)
         splits = cuts.between(0, cuts.n_rows)
-        splits, prior = read_prior(bound.sample, splits, date_weights, distance)
+        splits, prior = read_prior(problem.sample, splits, date_weights, distance)
         test = replace(test, prior=prior)
         if prior.weights is not None:
             weighted = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
-            return run_test(bound, test, weighted, workers, seed)
-        result = run_test(bound, test, cuts, workers, seed)
-        has_noise_model = statistic == "auto" and bound.model.short_panel is None
+            return run_test(problem, test, weighted, workers, seed)
+        result = run_test(problem, test, cuts, workers, seed)
+        has_noise_model = statistic == "auto" and problem.has_noise_model
         if has_noise_model and hypothesis in ("parameters", "all"):
-            warn_of_breaks_in_the_trim(bound, cuts)
-            warn_of_rare_errors(bound, cuts)
+            warn_of_breaks_in_the_trim(problem, cuts)
+            warn_of_rare_errors(problem, cuts)
         return result
-    return run_test_at(bound, test, _known_split(bound, at), workers, seed)
+    return run_test_at(problem, test, _known_split(problem, at), workers, seed)
 
 
 def _check_combination(
-    bound: BoundModel, test: OneBreakTest, distance: Any, date_weights: Any, at: Any
+    problem: BreakProblem, test: OneBreakTest, distance: Any, date_weights: Any, at: Any
 ) -> None:
     check_distance(distance, test.functional == "exp", "functional='exp'")
     if at is not None and date_weights is not None:
         raise ValueError("at= fixes the date, so date_weights has nothing to weigh. Give only one.")
     if date_weights is not None and test.functional == "sup":
         raise ValueError("A maximum takes no date_weights. Set functional='ave' or 'exp' too.")
-    if test.hypothesis in ONE_SIDE and not bound.model.changing.all():
+    if test.hypothesis in ONE_SIDE and not problem.model.changing.all():
         raise ValueError(
             f"hypothesis={test.hypothesis!r} tests a side by itself, so the sides cannot share "
             "parameters. Leave changing out, or use hypothesis='overidentifying'."
         )
 
 
-def _known_split(bound: BoundModel, at: Any) -> int:
-    rows = (bound.periods or bound).sample
+def _known_split(problem: BreakProblem, at: Any) -> int:
+    rows = problem.given_sample
     if rows.row_at(at, "at") not in rows.regime_starts():
         raise ValueError(f"at={at!r} separates rows with the same timestamp. Give a date instead.")
-    row = bound.sample.row_at(at, "at")
-    n = len(bound.sample)
-    needed = bound.rows_needed
+    row = problem.sample.row_at(at, "at")
+    n = len(problem.sample)
+    needed = problem.rows_needed
     if not needed <= row <= n - needed:
         raise ValueError(
-            f"at={at!r} leaves {row} {bound.steps} before the break and {n - row} after it, but "
+            f"at={at!r} leaves {row} {problem.steps} before the break and {n - row} after it, but "
             f"each side needs {needed}. For a break near either end, use end_of_sample_test."
         )
     return row
 
 
 def run_test_at(
-    bound: BoundModel, test: OneBreakTest, split: int, workers: Workers, seed: int
+    problem: BreakProblem, test: OneBreakTest, split: int, workers: Workers, seed: int
 ) -> StabilityResult:
-    n = len(bound.sample)
+    n = len(problem.sample)
     known = AllowedBreaks(n, 1, np.array([0, split, n]))
     test = replace(test, functional="sup")
-    return run_test(bound, test, known, workers, seed, known_date=True)
+    return run_test(problem, test, known, workers, seed, known_date=True)
 
 
 def run_test(
-    bound: BoundModel,
+    problem: BreakProblem,
     test: OneBreakTest,
     cuts: AllowedBreaks,
     workers: Workers,
@@ -284,8 +286,8 @@ def run_test(
 ) -> StabilityResult:
     splits = cuts.between(0, cuts.n_rows)
     if not len(splits):
-        raise ValueError(f"{bound.too_short(cuts)} Use fewer columns, or end_of_sample_test.")
-    outcome = bound.run(test, bound.for_test(test).model, splits, workers, seed)
+        raise ValueError(f"{problem.too_short(cuts)} Use fewer columns, or end_of_sample_test.")
+    outcome = test.run(problem, test.cleaned(problem).model, splits, workers, seed)
     failures = Failures()
     failures.add(outcome.path.status)
     if np.isnan(outcome.statistic):
@@ -293,7 +295,7 @@ def run_test(
             f"{failures.describe()}, so there is no statistic. A very large break can cause this. "
             "Raise trim or max_iter, or use statistic='auto' or sowell_test."
         )
-    if not outcome.path.df and not bound.model.exact:
+    if not outcome.path.df and not problem.model.exact:
         raise ValueError(
             "The test has no degrees of freedom: nothing that it tests can be estimated on both "
             "sides of any split, as with the coefficient of a step dummy or of a redundant column. "
@@ -311,5 +313,5 @@ def run_test(
         functional=test.functional,
         n_failed=failures.n_failed,
         n_bootstrap=test.n_bootstrap,
-        **describe_path(bound, splits, outcome.path.values),
+        **describe_path(problem, splits, outcome.path.values),
     )

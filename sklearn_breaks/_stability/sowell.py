@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from sklearn_breaks import distributions
-from sklearn_breaks._options import check_choice
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.one_break_law import Prior, reduce_path
-from sklearn_breaks._scans.paths import changing_rank, fit_whole, standardized_sums
-from sklearn_breaks._scans.statistics.base import HYPOTHESES
-from sklearn_breaks._solvers import Status
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._gmm.solvers import Status
+from sklearn_breaks._gmm.solvers.whole import fit_whole
+from sklearn_breaks._panel.problem import problem_by_period
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.one_break_law import Prior, reduce_path
+from sklearn_breaks._stability.paths import changing_rank, standardized_sums
 from sklearn_breaks._stability.prior import check_distance, read_prior
 from sklearn_breaks._stability.single_break import NULLS, StabilityResult, describe_path
-from sklearn_breaks._typing import Array
+from sklearn_breaks._stability.statistics.base import HYPOTHESES
+from sklearn_breaks._utils.options import check_choice
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions import NullLaw
 from sklearn_breaks.distributions._weighted import Term
 
@@ -68,19 +71,20 @@ def sowell_test(
     check_choice("hypothesis", hypothesis, HYPOTHESES)
     check_choice("statistic", statistic, ("L", "E"))
     check_distance(distance, statistic == "E", "statistic='E'")
-    bound = BoundModel.read(estimator, X, y, time=time, missing=missing).by_period()
-    model = bound.model
+    kind, sample = read_for(estimator, X, y, time=time, missing=missing)
+    problem = problem_by_period(BreakProblem.bind(kind, sample))
+    model = problem.model
     if hypothesis != "parameters":
-        bound.require_overidentified()
+        problem.require_overidentified()
     if model.n_rows <= model.n_moments:
         raise ValueError(
             f"{model.n_rows} rows are too few for {model.n_moments} moments. Add rows."
         )
-    splits = bound.sample.regime_starts()[1:-1]
+    splits = problem.sample.regime_starts()[1:-1]
     if not len(splits):
         raise ValueError("Every row has the same time, so nothing can change. Check the clock.")
-    splits, prior = read_prior(bound.sample, splits, date_weights, distance)
-    side, status = fit_whole(model, bound.method)
+    splits, prior = read_prior(problem.sample, splits, date_weights, distance)
+    side, status = fit_whole(model, problem.method)
     if status:
         raise ValueError(
             f"The fit to the whole sample {Status(status).describe()}, so there is no statistic. "
@@ -108,7 +112,7 @@ def sowell_test(
         df=df,
         law=law,
         functional=functional,
-        **describe_path(bound, splits, path[splits - 1]),
+        **describe_path(problem, splits, path[splits - 1]),
     )
 
 

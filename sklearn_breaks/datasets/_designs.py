@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import signal
 from sklearn.utils import check_random_state
 
-from sklearn_breaks._options import check_between, check_choice, check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_between, check_choice, check_count
+from sklearn_breaks._utils.typing import Array
 
 _UP = (1.0, 0.1)
 _DOWN = (-1.0, -0.1)

@@ -5,8 +5,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklearn_breaks._options import check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.typing import Array
 
 Trim = float | tuple[float, float]
 

@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from sklearn_breaks._options import check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf

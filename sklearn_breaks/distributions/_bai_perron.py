@@ -6,8 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from sklearn_breaks._options import check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._partition_draws import (

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import NullLaw
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._options import check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
@@ -19,7 +19,7 @@ from sklearn_breaks.distributions._simulated import (
     squared_radii,
 )
 
-_MOST_STEPS = 400
+_MAX_STEPS = 400
 
 
 def exp_wald(df: int, trim: Trim = 0.15, *, extra_df: int = 0) -> NullLaw:
@@ -99,7 +99,7 @@ class ExpWald(SimulatedLaw):
         last = min(self.trim[1], 1 - 1e-6 * (1 - self.trim[0]))
         start, stop = special.logit([first, last])
         # The peaks of exp(Q / 2) are about 1 / Q wide in this time.
-        n_steps = int(np.clip((stop - start) * (self.df + 10), 16, _MOST_STEPS))
+        n_steps = int(np.clip((stop - start) * (self.df + 10), 16, _MAX_STEPS))
         times = start + (stop - start) * (np.arange(n_steps) + 0.5) / n_steps
         rng = seeded_generator(1, self.df)
         n_paths = count_paths(n_steps)
@@ -120,7 +120,7 @@ class SowellLogE(SimulatedLaw):
         return Tail(self.motion_df, 2.0) if self.motion_df else Tail(self.bridge_df, 8.0)
 
     def _draw(self) -> Array:
-        n_steps = min(48 + self.bridge_df + 2 * self.motion_df, _MOST_STEPS)
+        n_steps = min(48 + self.bridge_df + 2 * self.motion_df, _MAX_STEPS)
         s = (np.arange(n_steps) + 0.5) / n_steps
         rng = seeded_generator(2, self.bridge_df, self.motion_df)
         n_paths = count_paths(n_steps)

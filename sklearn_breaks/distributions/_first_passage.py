@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._chi2 import chi2_logpdf, chi2_logsf
 
 

@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._options import check_count
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._simulated import (

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._simulated import seeded_generator
 
 GRID_SIZE = 1000

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 _TERMS_KEPT = 40
 _FARTHEST = 1e13

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import NullLaw
 
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import PositiveLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._quadratic_form import leading_terms, log_tail
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
@@ -19,7 +19,7 @@ from sklearn_breaks.distributions._simulated import (
     squared_radii,
 )
 
-_MOST_NODES = 400
+_MAX_NODES = 400
 
 
 class Term(NamedTuple):
@@ -111,7 +111,7 @@ def weighted_mean(
     # The peaks of exp(Q / 2) are about 1 / Q wide in this time. Half the nodes follow the time
     # and half the weight, so that neither a wide range nor a narrow bump is summarised coarsely.
     span = times[-1] - times[0]
-    n_nodes = np.clip(2 * span * (sum(term.df for term in terms) + 10), 64, _MOST_NODES)
+    n_nodes = np.clip(2 * span * (sum(term.df for term in terms) + 10), 64, _MAX_NODES)
     progress = (times - times[0]) / (span or 1.0) + np.cumsum(weights) - weights / 2
     node = np.unique(np.floor(progress / 2 * n_nodes), return_inverse=True)[1]
     merged = np.bincount(node, weights)

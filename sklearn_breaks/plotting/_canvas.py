@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._results import format_pvalue
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.summary import format_pvalue
+from sklearn_breaks._utils.typing import Array
 
 # From Okabe and Ito's palette for colour-blind readers. Line styles repeat every distinction.
 BLUE, VERMILION, ORANGE, GREY = "#0072B2", "#D55E00", "#E69F00", "#555555"
@@ -25,7 +25,7 @@ def require_matplotlib() -> None:
         ) from error
 
 
-def panels(ax: Any, count: int) -> Array:
+def subplots(ax: Any, count: int) -> Array:
     """Return `count` axes: in a new figure, the ones given, or stacked in place of one given."""
     require_matplotlib()
     from matplotlib import pyplot as plt

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sklearn_breaks._adapters.kinds import is_moment_estimator, kind_of
 from sklearn_breaks._detectors.regimes import regimes_of
-from sklearn_breaks._estimators import is_moment_estimator, kind_of
 from sklearn_breaks._input import select
-from sklearn_breaks._options import check_between
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import check_between
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import fitted_detector
 from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
@@ -99,7 +99,7 @@ class CoefficientDisplay:
         values = [table["estimate"].to_numpy()[chosen] for table in tables]
         estimates = pd.DataFrame(values, columns=names[chosen])
         errors = np.array([table["std. error"].to_numpy()[chosen] for table in tables])
-        dates = regimes_of(finder).landmarks.every_row()
+        dates = regimes_of(finder).row_labels.every_row()
         display = cls(estimates, errors, dates, finder.breakpoints_.copy(), level=level)
         return display.plot(ax)
 
@@ -120,11 +120,11 @@ class CoefficientDisplay:
         estimates, timeline = pd.DataFrame(self.estimates), Timeline(pd.Index(self.dates))
         margins = special.ndtri((1 + self.level) / 2) * np.asarray(self.std_errors)
         edges = timeline.x[[0, *self.breakpoints, -1]]
-        self.axes_ = canvas.panels(ax, estimates.shape[1])
+        self.axes_ = canvas.subplots(ax, estimates.shape[1])
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
-        for j, panel in enumerate(self.axes_):
-            self._draw(panel, edges, estimates.iloc[:, j].to_numpy(), margins[:, j])
-            panel.set_ylabel(str(estimates.columns[j]), **canvas.VERBATIM)
+        for j, subplot in enumerate(self.axes_):
+            self._draw(subplot, edges, estimates.iloc[:, j].to_numpy(), margins[:, j])
+            subplot.set_ylabel(str(estimates.columns[j]), **canvas.VERBATIM)
         timeline.label(self.axes_)
         canvas.add_heading(self.ax_, "Coefficients by regime")
         return self

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._end_of_sample.result import EndOfSampleResult
-from sklearn_breaks._end_of_sample.window import end_of_sample_test
-from sklearn_breaks._results import format_label
+from sklearn_breaks._stability.end_of_sample.result import EndOfSampleResult
+from sklearn_breaks._stability.end_of_sample.window import end_of_sample_test
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 
 # A statistic beyond this multiple of the largest reference would squash the histogram.
@@ -136,7 +136,7 @@ class EndOfSampleDisplay:
         self
         """
         reference = np.asarray(self.reference, dtype=float)
-        (ax,) = canvas.panels(ax, 1)
+        (ax,) = canvas.subplots(ax, 1)
         self.ax_, self.figure_ = ax, ax.figure
         if len(reference):
             largest = reference.max() or self.statistic or 1.0

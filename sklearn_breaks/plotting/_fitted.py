@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._input import Sample
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.typing import Array
 
 
 def fitted_detector(estimator: Any) -> BreakDetector:

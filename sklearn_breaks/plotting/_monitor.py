@@ -5,9 +5,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._detectors.online import OnlineMonitor
-from sklearn_breaks._estimators.state import state_of
-from sklearn_breaks._results import format_label
+from sklearn_breaks._monitoring.online_monitor import OnlineMonitor
+from sklearn_breaks._utils.state import state_of
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._timeline import Timeline
 
@@ -76,7 +76,7 @@ class MonitorDisplay:
             title = f"No alarm in {monitor.n_samples_seen_} rows"
             return cls(evidence, run.stream.boundary, title=title).plot(ax)
         title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.what_moved()}"
-        point = int(run.stream.trail.positions.searchsorted(monitor.break_position_))
+        point = int(run.stream.step_log.positions.searchsorted(monitor.break_position_))
         return cls(evidence, run.stream.boundary, break_point=point, title=title).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -94,7 +94,7 @@ class MonitorDisplay:
         evidence = pd.Series(self.evidence, dtype=float)
         timeline = Timeline(evidence.index)
         values = evidence.to_numpy()
-        (ax,) = canvas.panels(ax, 1)
+        (ax,) = canvas.subplots(ax, 1)
         self.ax_ = ax
         self.figure_ = ax.figure
         canvas.draw_line(ax, timeline.x, values, color=canvas.BLUE, label="evidence")

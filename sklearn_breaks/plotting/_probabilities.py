@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._estimators import kind_of
+from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import by_position
 from sklearn_breaks.plotting._timeline import Timeline
@@ -99,7 +99,7 @@ class ImpliedProbabilityDisplay:
         probabilities = pd.Series(self.probabilities)
         timeline, values = Timeline(probabilities.index), probabilities.to_numpy(dtype=float)
         used = ~np.isnan(values)
-        (ax,) = canvas.panels(ax, 1)
+        (ax,) = canvas.subplots(ax, 1)
         self.ax_, self.figure_ = ax, ax.figure
         x, values, count = timeline.x[used], values[used], int(used.sum())
         ax.plot(x, values, ".", color=canvas.BLUE, markersize=4, label="implied probability")

@@ -10,8 +10,8 @@ from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, with_time_effects
 from sklearn_breaks._detectors.segmented import Predictor
 from sklearn_breaks._input import Sample
-from sklearn_breaks._results import format_label
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import by_position, fitted_detector
 from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
@@ -133,12 +133,12 @@ class RegimeDisplay:
         check_breakpoints(self.breakpoints, len(series))
         timeline = Timeline(series.index)
         fitted = None if self.fitted is None else np.reshape(self.fitted, series.shape)
-        self.axes_ = canvas.panels(ax, series.shape[1])
+        self.axes_ = canvas.subplots(ax, series.shape[1])
         self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
-        for j, panel in enumerate(self.axes_):
+        for j, subplot in enumerate(self.axes_):
             observed = series.iloc[:, j].to_numpy(dtype=float, na_value=np.nan)
-            self._draw(panel, timeline.x, observed, None if fitted is None else fitted[:, j])
-            panel.set_ylabel(str(series.columns[j]), **canvas.VERBATIM)
+            self._draw(subplot, timeline.x, observed, None if fitted is None else fitted[:, j])
+            subplot.set_ylabel(str(series.columns[j]), **canvas.VERBATIM)
         timeline.label(self.axes_)
         canvas.add_heading(self.ax_, self._title(series.index))
         return self
@@ -171,7 +171,7 @@ def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
         raise ValueError("The detector was fitted without y. Leave y out, or fit it with y.")
     sample = read_rows(detector, X, y)
     regimes = detector.breakpoints_.searchsorted(sample.positions, side="right")
-    starts_alike = state.landmarks.begin(sample.labels)
+    starts_alike = state.row_labels.begin(sample.labels)
     if not starts_alike or (assign(detector, sample.table)[sample.callers_rows()] != regimes).any():
         raise ValueError(
             "X must hold the rows that the detector was fitted to, with the same index, and may "

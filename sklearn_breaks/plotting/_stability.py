@@ -4,9 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._options import check_between, check_choice
-from sklearn_breaks._results import format_label
 from sklearn_breaks._stability.single_break import StabilityResult, stability_test
+from sklearn_breaks._utils.options import check_between, check_choice
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._timeline import Timeline
 
@@ -146,7 +146,7 @@ class StabilityDisplay:
         """
         check_choice("functional", self.functional, _SUMMARIES)
         timeline, values = Timeline(self.path.index), self.path.to_numpy(dtype=float)
-        (ax,) = canvas.panels(ax, 1)
+        (ax,) = canvas.subplots(ax, 1)
         self.ax_, self.figure_ = ax, ax.figure
         if len(values) > 1:
             canvas.draw_line(ax, timeline.x, values, color=canvas.BLUE, label="path")

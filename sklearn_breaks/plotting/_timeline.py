@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._options import is_integer
-from sklearn_breaks._results import format_label
-from sklearn_breaks._typing import Array
+from sklearn_breaks._utils.options import is_integer
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.plotting._canvas import VERBATIM
 
-_MOST_TICKS, _CHARACTERS_ACROSS = 6, 70
+_MAX_TICKS, _CHARACTERS_ACROSS = 6, 70
 
 
 class Timeline:
@@ -47,7 +47,7 @@ class Timeline:
 
         if not self.is_scale:
             widest = max(len(format_label(label)) for label in self.labels[[0, -1]])
-            count = min(len(self.x), _MOST_TICKS, max(_CHARACTERS_ACROSS // (widest + 2), 2))
+            count = min(len(self.x), _MAX_TICKS, max(_CHARACTERS_ACROSS // (widest + 2), 2))
             rows = np.linspace(0, len(self.x) - 1, count).round().astype(int)
             ax.set_xticks(self.x[rows], map(format_label, self.labels[rows]), **VERBATIM)
         elif self.x.dtype.kind == "M":

@@ -26,7 +26,7 @@ from sklearn_breaks import (
     SegmentedRegressor,
 )
 from sklearn_breaks._detectors.comparison import is_same_model
-from sklearn_breaks._estimators import fitting
+from sklearn_breaks._gmm.estimators import protocol
 from sklearn_breaks.exceptions import RankWarning
 from tests.detectors.helpers import regression
 
@@ -208,9 +208,8 @@ def test_the_regimes_warn_once_at_the_callers_line(estimator):
 @pytest.mark.parametrize("estimator", EVERY_CLASS, ids=lambda each: type(each).__name__)
 def test_the_data_are_read_once(estimator, monkeypatch):
     calls = []
-    for name in ("read_sample", "read_table"):
-        read = getattr(fitting, name)
-        monkeypatch.setattr(fitting, name, lambda *a, f=read, **k: calls.append(f) or f(*a, **k))
+    read = protocol.read_table
+    monkeypatch.setattr(protocol, "read_table", lambda *a, **k: calls.append(1) or read(*a, **k))
     fitted = clone(estimator).fit(X, y)
     assert len(calls) == 1
     fitted.score(X, y)

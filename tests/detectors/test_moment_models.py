@@ -12,8 +12,9 @@ from sklearn_breaks import (
     ResidualMoments,
     SegmentedRegressor,
 )
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.score import Projection
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks.datasets import make_iv_breaks
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 from sklearn_breaks.metrics import moment_scorer
@@ -115,7 +116,8 @@ def test_failed_candidates_are_counted_and_never_chosen():
     # Up to row 65 the first side's mean is beyond where the moments are defined.
     levels = np.repeat([3.3, 2.0, 1.0], [36, 44, 120])
     X = levels[:, None] + 0.001 * np.cos(np.arange(200))[:, None] * [1, -1]
-    detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1, trim=0.15, dating="exhaustive")
+    options = {"search": "sequential", "trim": 0.15, "dating": "exhaustive"}
+    detector = BreakDetector(GMM(log_mean, [0.0]), n_breaks=1, **options)
     with pytest.warns(FailedCandidatesWarning, match=r"36 of \d+ candidate fits failed"):
         detector.fit(X)
     assert detector.n_failed_ == 36
@@ -144,6 +146,6 @@ def test_segmented_regressor_without_a_predictor_scores_moments():
 
 def test_scores_of_a_linearised_segment_sum_to_zero():
     X, y, _ = make_iv_breaks("one-break", 200, random_state=0)
-    study = BoundModel.read(GMM(linear, [0, 0], bounds=WIDE), X, y, time=None, missing="raise")
+    study = BreakProblem.bind(*read_for(GMM(linear, [0, 0], bounds=WIDE), X, y))
     scores = Projection.of(study.model.linearize().take(slice(0, 70))).scores()
     np.testing.assert_allclose(scores.sum(1), 0, atol=1e-10)

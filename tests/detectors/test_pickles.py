@@ -16,11 +16,11 @@ from sklearn_breaks import (
     GMMRegressor,
     SegmentedRegressor,
 )
-from sklearn_breaks._detectors.landmarks import Landmarks
 from sklearn_breaks._detectors.regimes import regimes_of
-from sklearn_breaks._results import format_label
+from sklearn_breaks._detectors.sampled_labels import SampledLabels
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import UntimedRowsWarning
+from sklearn_breaks.exceptions import UntimedRowsWarning, VersionWarning
 from tests.detectors.helpers import iv_model, regression
 
 N = 100_000
@@ -120,7 +120,7 @@ def test_the_training_matrix_is_told_from_a_slight_change_of_it():
     ],
 )
 def test_regular_labels_and_short_ones_are_all_kept(labels):
-    pd.testing.assert_index_equal(Landmarks(labels, np.array([7])).every_row(), labels)
+    pd.testing.assert_index_equal(SampledLabels(labels, np.array([7])).every_row(), labels)
 
 
 def deviations(theta, X, y):
@@ -147,3 +147,11 @@ def test_another_version_warns_on_loading(estimator, monkeypatch):
     monkeypatch.setattr(sklearn_breaks, "__version__", "99")
     with pytest.warns(UserWarning, match=message):
         assert pickle.loads(saved).score(X, y) == estimator.score(X, y)
+
+
+def test_the_versions_are_named_before_a_moved_class_is_missed(monkeypatch):
+    saved = pickle.dumps(BreakDetector().fit(*regression()[:2]), protocol=0)
+    moved = saved.replace(b"sklearn_breaks._detectors", b"sklearn_breaks._elsewhere")
+    monkeypatch.setattr(sklearn_breaks, "__version__", "99")
+    with pytest.raises(VersionWarning, match="loaded by version 99"):
+        pickle.loads(moved)

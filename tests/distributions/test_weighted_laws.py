@@ -7,8 +7,8 @@ import pytest
 from scipy import special
 
 from sklearn_breaks import distributions
-from sklearn_breaks._scans.one_break_law import Prior, limit_law, one_side_law
-from sklearn_breaks._scans.paths import Path
+from sklearn_breaks._stability.one_break_law import Prior, limit_law, one_side_law
+from sklearn_breaks._stability.paths import Path
 from sklearn_breaks.distributions._weighted import Term, weighted_mean
 
 N = 100

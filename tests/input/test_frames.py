@@ -15,7 +15,8 @@ from sklearn.compose import make_column_selector
 from sklearn.model_selection import cross_val_score
 
 from sklearn_breaks import BreakDetector, GMMRegressor
-from sklearn_breaks._input import read_sample, read_table
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._input import read_table
 from sklearn_breaks.datasets import make_iv_breaks
 
 RNG = np.random.default_rng(0)
@@ -49,7 +50,7 @@ def test_names_are_kept_and_checked(frame):
 
 def test_a_series_is_a_target_or_one_column(frame):
     series = frame({"y": Y})["y"]
-    np.testing.assert_array_equal(read_sample(frame(COLUMNS), series).y, Y)
+    np.testing.assert_array_equal(read_for(None, frame(COLUMNS), series)[1].y, Y)
     assert list(BreakDetector().fit(series).breakpoints_) == [70]
 
 
@@ -63,7 +64,7 @@ def test_nulls_decimals_and_booleans(frame):
     expected = [[1, 1.25, 1, np.nan], [np.nan, -2.5, np.nan, np.nan], [3, np.nan, 0, np.nan]]
     np.testing.assert_array_equal(read_table(frame(columns)).values, expected)
     with pytest.raises(ValueError, match=r"column 'integer' \(row 1\)"):
-        read_sample(frame(columns), None)
+        read_for(None, frame(columns), None)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_nulls_decimals_and_booleans(frame):
 @pytest.mark.parametrize("convert", [pl.from_pandas, pa.Table.from_pandas])
 def test_clocks(convert, times):
     X = convert(pd.DataFrame({"t": times[::-1], "x": [3.0, 2, 1, 0]}))
-    sample = read_sample(X, None, time="t")
+    sample = read_for(None, X, None, time="t")[1]
     assert list(map(str, sample.labels)) == list(map(str, times))
     assert list(sample.X[:, 0]) == [0, 1, 2, 3]
 
@@ -87,7 +88,7 @@ def test_clocks(convert, times):
 @pytest.mark.parametrize("form", [dt.date.fromisoformat, str])
 def test_dates_and_text_as_clocks(frame, form):
     days = [form("2020-03-01"), form("2020-02-29")]
-    labels = read_sample(frame({"t": days, "x": [1, 2]}), None, time="t").labels
+    labels = read_for(None, frame({"t": days, "x": [1, 2]}), None, time="t")[1].labels
     assert list(labels) == [pd.Timestamp("2020-02-29"), pd.Timestamp("2020-03-01")]
     with pytest.raises(ValueError, match="missing in rows 2"):
         read_table(frame({"t": [*days, None], "x": [1, 2, 3]}), "t")

@@ -13,7 +13,7 @@ from sklearn_breaks import (
     end_of_sample_test,
     stability_test,
 )
-from sklearn_breaks._input import read_sample
+from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._input.row_order import _is_shuffled
 
 RNG = np.random.default_rng(0)
@@ -77,7 +77,7 @@ def sorted_by_date(dates):
     ],
 )
 def test_other_untidy_indexes_do_not_warn(index):
-    sample = read_sample(pd.DataFrame({"x": 0.0}, index=index), None)
+    sample = read_for(None, pd.DataFrame({"x": 0.0}, index=index), None)[1]
     assert list(sample.labels) == list(index)
 
 

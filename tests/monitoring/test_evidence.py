@@ -7,30 +7,30 @@ from scipy import stats
 
 from sklearn_breaks._monitoring import evidence
 from sklearn_breaks._monitoring.evidence import Evidence, payoffs, staked_by
-from sklearn_breaks._monitoring.whitening import fit_filter
+from sklearn_breaks._noise.cautious_filter import fit_filter
 
 
 def literal_evidence(scores, variances, stakes, scale=0):
     """The manual's formulas for one channel, a step at a time."""
-    winnings = {1: 0.0, -1: 0.0}
+    wealth = {1: 0.0, -1: 0.0}
     volatility = 1.0
     last = 0.0
     path = []
     for x, v, stake in zip(scores, variances, stakes, strict=True):
         volatility += (min((x / v**0.5 - last) ** 2 / 2, 100) - volatility) / 16
         last = x / v**0.5
-        for sign in winnings:
+        for sign in wealth:
             won = (1 + abs(x) + x**2 / 2) ** np.sign(sign * x)
             payoff = min(won / (1 + v * max(volatility, 1) / 2), 20)
-            winnings[sign] = (winnings[sign] + stake) * payoff
-        path.append(evidence.SCALE_SHARES[scale] * sum(winnings.values()) / 2)
+            wealth[sign] = (wealth[sign] + stake) * payoff
+        path.append(evidence.SCALE_SHARES[scale] * sum(wealth.values()) / 2)
     n_sums = len(scores) // 8
     if n_sums:
         sums = [
             values[: 8 * n_sums].reshape(-1, 8).sum(1) for values in (scores, variances, stakes)
         ]
-        doubt = 1 + np.sqrt(2 / np.arange(1, n_sums + 1))
-        slower = literal_evidence(sums[0] / 8**0.5, sums[1] * doubt / 8, sums[2], scale + 1)
+        unreliability = 1 + np.sqrt(2 / np.arange(1, n_sums + 1))
+        slower = literal_evidence(sums[0] / 8**0.5, sums[1] * unreliability / 8, sums[2], scale + 1)
         for step in range(7, len(path)):
             path[step] += slower[(step + 1) // 8 - 1]
     return np.array(path)

@@ -17,7 +17,7 @@ RELEASED = {
 CURRENT = public_signatures()
 # Arguments whose default the upgrade note says has changed.
 NEW_DEFAULTS = {
-    "BreakDetector": {"trim": "keyword = 'auto'"},
+    "BreakDetector": {"trim": "keyword = 'auto'", "search": "keyword = 'auto'"},
     "DriftMonitor": {"variant": "keyword = 'auto'"},
 }
 

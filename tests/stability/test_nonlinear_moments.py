@@ -19,7 +19,8 @@ from sklearn_breaks import (
     sowell_test,
     stability_test,
 )
-from sklearn_breaks._scans.bound_model import BoundModel
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks.exceptions import RankWarning
 
 X, y = MODELS["robust"].simulate(np.random.default_rng(0), 300, 180)
@@ -41,7 +42,7 @@ def test_a_clear_break_is_found_and_named(name):
 def test_each_side_reaches_its_own_minimum():
     """Under the whole sample's weight, both regimes have a local minimum near its estimate."""
     data, _ = MODELS["normal"].simulate(np.random.default_rng(0), 300, 180)
-    whole = BoundModel.read(GMM(normal, [0, 0]), data, None, time=None, missing="raise")
+    whole = BreakProblem.bind(*read_for(GMM(normal, [0, 0]), data, None))
     moments = normal(whole.model.origin, data, None)
 
     def j_statistic(side, start):
@@ -72,7 +73,7 @@ def test_a_short_regime_that_the_efficient_weight_hides():
 
 def test_skewed_scores_do_not_make_a_break_pass_for_persistence():
     data = MODELS["CKLS"].simulate(np.random.default_rng([9, 4]), 500, 300)
-    bound = BoundModel.read(GMM(ckls, MODELS["CKLS"].before), *data, time=None, missing="raise")
+    bound = BreakProblem.bind(*read_for(GMM(ckls, MODELS["CKLS"].before), *data))
     assert 300 in bound.noise.pilot.edges
     assert bound.noise.fitted.persistence.inflation.max() < 2
 
@@ -149,7 +150,7 @@ def shifted(size):
 
 def test_a_break_does_not_widen_the_smoothing():
     estimator = GELRegressor(smoothing="bartlett")
-    bound = BoundModel.read(estimator, *shifted(10), time=None, missing="raise")
+    bound = BreakProblem.bind(*read_for(estimator, *shifted(10)))
     assert bound.method.bandwidth < 4 < 20 < estimator.fit(*shifted(10)).bandwidth_
 
 

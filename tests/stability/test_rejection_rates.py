@@ -6,8 +6,8 @@ from scipy import stats
 
 from benchmarks import stability_designs as designs
 from sklearn_breaks import HAC, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._scans.one_break import OneBreakTest
-from sklearn_breaks._scans.statistics.base import HYPOTHESES
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.statistics.base import HYPOTHESES
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 

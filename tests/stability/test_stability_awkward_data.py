@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._scans.bound_model import BoundModel
-from sklearn_breaks._scans.dummy_steps import splits_near_dummy_steps
+from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.dummy_steps import splits_near_dummy_steps
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 
 N = 120
@@ -84,7 +85,7 @@ def test_a_break_beside_a_step_dummy_is_still_found():
 def test_which_splits_are_thin(column, expected):
     X, y = stable()
     X, splits = np.column_stack([X, column]), np.arange(12, 109)
-    model = BoundModel.read(GMMRegressor(), X, y, time=None, missing="raise").model
+    model = BreakProblem.bind(*read_for(GMMRegressor(), X, y)).model
     assert list(splits[splits_near_dummy_steps(model, splits)]) == expected
 
 

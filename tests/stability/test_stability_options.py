@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from sklearn_breaks import GEL, GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
-from sklearn_breaks._scans import work_limit
+from sklearn_breaks._stability import work_limit
 from sklearn_breaks.exceptions import FailedCandidatesWarning
 from tests.stability.literal import iv_sample
 
@@ -143,10 +143,10 @@ def test_refits_do_not_depend_on_the_workers():
 
 
 def test_quadratic_work_is_refused_and_the_remedies_work(monkeypatch):
-    monkeypatch.setattr(work_limit, "MOST_SECONDS", 0.0)
+    monkeypatch.setattr(work_limit, "MAX_WORK", 1.0)
     X, y = iv_sample(n=4000)
     model = GELRegressor(endog=[0], instruments=[1, 2])
-    with pytest.raises(ValueError, match=r"quadratic time.*2,801 candidates.*'auto'.*sowell_test"):
+    with pytest.raises(ValueError, match=r"2,801 fits.*'auto'.*sowell_test"):
         stability_test(model, X, y, statistic="lr")
     assert stability_test(model, X, y).pvalue < 1e-10
     assert sowell_test(model, X, y, hypothesis="overidentifying").df == 1

@@ -1,0 +1,1 @@
+"""How a user's estimator becomes a moment model."""

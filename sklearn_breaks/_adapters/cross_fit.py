@@ -1,0 +1,232 @@
+"""A model's errors on rows that it has not seen, in the history and afterwards."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_breaks._adapters import capabilities, outputs
+from sklearn_breaks._adapters.directions import Direction, choose_directions, evaluate
+from sklearn_breaks._adapters.folds import N_FOLDS, always_trained_on, folds_of
+from sklearn_breaks._adapters.outputs import FoldModel
+from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._utils.typing import Array
+
+LEVEL = "level"
+CALIBRATION = "calibration"
+# Each direction dilutes the test of the others, and lengthens the shortest regime.
+_MAX_FEATURE_DIRECTIONS = 8
+_MAX_MOMENTS = 24
+_ROWS_PER_DIRECTION = 40
+_EVENTS_PER_DIRECTION = 15  # rows outside the commonest class
+_MAX_CLASSES = 12  # rarer ones are watched together
+_EXTREME_SHARE = 0.02  # of the predictions at each end, which count as the next ones do
+
+
+class Errors(NamedTuple):
+    """What a model got wrong in some rows. The moments are ``residuals[:, None] * directions``."""
+
+    residuals: Array  # (k, n)
+    directions: Array  # (k, q, n): the constant, the series' own prediction, then features
+    losses: Array  # (n,): the squared error, which for a classifier is the Brier score
+
+    @property
+    def moments(self) -> Array:
+        return (self.residuals[:, None] * self.directions).reshape(-1, self.losses.size)
+
+    def take(self, rows: slice | Array) -> "Errors":
+        return Errors(*(part[..., rows] for part in self))
+
+
+@dataclass(frozen=True)
+class ErrorBasis:
+    """Turns a model's outputs into its errors, and the functions of X that they are regressed on.
+
+    All of it is fixed by the training rows.
+    """
+
+    classes: Array | None
+    calibrator: Any  # gives probabilities, if the classifier does not
+    limits: Array  # (2, k, 1), of the predictions
+    center: Array  # (k, 1)
+    scale: Array  # (k, 1)
+    features: list[Direction]
+    names: list[str]  # what each direction is about: the level, the calibration or a feature
+
+    @property
+    def n_series(self) -> int:
+        return len(self.center)
+
+    @property
+    def labels(self) -> list[str]:
+        """A distinct name for each direction."""
+        labels = self.names[:2]
+        for name, feature in zip(self.names[2:], self.features, strict=True):
+            if feature.shape == "category":
+                labels.append(f"{name}={feature.category}")
+            else:
+                labels.append(name if feature.shape == "slope" else f"{name} (curve)")
+        return labels
+
+    def predictions(self, scores: Array) -> Array:
+        return scores if self.calibrator is None else self.calibrator.predict_proba(scores.T).T
+
+    def directions(self, predictions: Array, table: Table, rows: Array | slice) -> Array:
+        own = (np.clip(predictions[: self.n_series], *self.limits) - self.center) / self.scale
+        features = evaluate(self.features, table, rows)
+        return np.array([np.vstack([np.ones(len(each)), each, features]) for each in own])
+
+    def errors(self, scores: Array, sample: Sample) -> Errors:
+        predictions = self.predictions(scores)
+        residuals = outputs.observed(sample, self.classes) - predictions
+        losses = (residuals**2).sum(0)
+        if self.classes is not None:  # a class never seen before had no probability
+            losses += outputs.class_positions(sample, self.classes) < 0
+        directions = self.directions(predictions, sample.table, sample.callers_rows())
+        return Errors(residuals[: self.n_series], directions, losses)
+
+
+@dataclass(frozen=True)
+class CrossFit:
+    """The folds' models, or the frozen one, and the basis on which their errors are tested."""
+
+    fold_models: list[FoldModel]
+    basis: ErrorBasis
+
+    def errors(self, sample: Sample, first: int = 0) -> Errors:
+        """Return the errors in new rows, distributed as those of the history are.
+
+        The folds' models take turns, by each row's count from `first`.
+        """
+        turns = (first + np.arange(len(sample))) % len(self.fold_models)
+        return self.basis.errors(_scores(self.fold_models, sample, turns), sample)
+
+
+def cross_fit(
+    estimator: Any, sample: Sample, columns: Array | None = None
+) -> tuple[CrossFit, Errors]:
+    """Fit the folds, and return them with the held-out errors. `columns` limits the features."""
+    classes = None if sample.classes is None else outputs.classes_by_frequency(sample)
+    if capabilities.is_frozen(estimator):
+        classes = None if classes is None else _with_unseen(classes, estimator.classes_)
+        folds = np.zeros(len(sample), dtype=np.intp)
+        fold_models = [FoldModel(estimator, classes)]
+    else:
+        folds = folds_of(sample)
+        fold_models = _fit_folds(estimator, sample, classes, folds)
+    scores = _scores(fold_models, sample, folds)
+    calibrator = None
+    if classes is not None and not fold_models[0].gives_probabilities:
+        calibrator = _Calibrator(scores, outputs.class_positions(sample, classes))
+    basis = _fit_basis(sample, scores, classes, calibrator, columns)
+    return CrossFit(fold_models, basis), basis.errors(scores, sample)
+
+
+def _with_unseen(classes: Array, known: Array) -> Array:
+    """Add the classes that a frozen model knows and the sample lacks."""
+    unseen = [label for label in known if label not in set(classes)]
+    if len(unseen) == len(known):
+        raise ValueError(
+            f"The frozen model predicts the classes {list(known)}, but y holds {list(classes)}. "
+            "Give y the labels that the model was trained on."
+        )
+    return np.array([*classes, *unseen], dtype=object) if unseen else classes
+
+
+def _fit_folds(
+    estimator: Any, sample: Sample, classes: Array | None, folds: Array
+) -> list[FoldModel]:
+    if len(sample) < N_FOLDS:
+        raise ValueError(
+            f"n_samples={len(sample)} is too few to predict each row from the others. Give more "
+            "rows, or wrap a fitted model in FrozenEstimator."
+        )
+    target = target_of(sample)
+    labels = classes
+    if classes is not None and not outputs.depends_on_labels(estimator):
+        # Names decide ties and internal splits, so the folds' models are not told them.
+        target = outputs.class_positions(sample, classes)
+        labels = np.arange(len(classes))
+    rows = sample.callers_rows()
+    shared = always_trained_on(sample, folds)
+    fold_models = []
+    for fold in range(N_FOLDS):
+        train = (folds != fold) | shared
+        weights = None if sample.weights is None else sample.weights[train]
+        model = capabilities.seeded_clone(estimator)
+        params = capabilities.weight_params(model, weights)
+        model.fit(sample.table.rows(rows[train]), target[train], **params)
+        fold_models.append(FoldModel(model, labels))
+    return fold_models
+
+
+def _scores(fold_models: list[FoldModel], sample: Sample, turns: Array) -> Array:
+    rows = sample.callers_rows()
+    parts = [fold_models[turn](sample.table.rows(rows[turns == turn])) for turn in np.unique(turns)]
+    scores = np.empty((len(parts[0]), len(sample)))
+    scores[:, np.argsort(turns, kind="stable")] = np.hstack(parts)
+    if not np.isfinite(scores).all():
+        raise ValueError(
+            f"{type(fold_models[0].model).__name__} predicted NaN or infinity for "
+            f"{np.sum(~np.isfinite(scores).all(0))} rows. Fill in or drop the rows that it "
+            "cannot predict."
+        )
+    return scores
+
+
+class _Calibrator:
+    """Platt's scaling of a classifier's margins."""
+
+    def __init__(self, scores: Array, positions: Array) -> None:
+        self.fold_model = FoldModel(
+            make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000)),
+            np.arange(len(scores)),
+        )
+        self.fold_model.model.fit(scores.T, positions)
+
+    def predict_proba(self, scores: Array) -> Array:
+        return self.fold_model(scores).T
+
+
+def _fit_basis(
+    sample: Sample, scores: Array, classes: Array | None, calibrator: Any, columns: Array | None
+) -> ErrorBasis:
+    predictions = scores if calibrator is None else calibrator.predict_proba(scores.T).T
+    target = outputs.observed(sample, classes)
+    if target.shape != predictions.shape:
+        raise ValueError(
+            f"y has {len(target)} columns, but the model predicts {len(predictions)}. Give it "
+            "the target that it was trained on."
+        )
+    count = min(len(sample) // _ROWS_PER_DIRECTION, _MAX_FEATURE_DIRECTIONS)
+    if classes is not None:  # the last class's error follows from the others'
+        n_series = int(np.clip(len(classes) - 1, 1, _MAX_CLASSES))
+        count = min(count, int(len(sample) - target[0].sum()) // _EVENTS_PER_DIRECTION)
+        predictions = predictions[:n_series]
+        target = target[:n_series]
+    count = max(min(count, _MAX_MOMENTS // len(target) - 2), 0)
+    if columns is not None:
+        count = max(count, 2 * len(columns))
+    features = choose_directions(sample, predictions, target - predictions, count, columns)
+
+    # A rare class's probability is informative only where it is extreme, and has bounds anyway.
+    share = _EXTREME_SHARE if classes is None else 0.0
+    limits = np.quantile(predictions, [share, 1 - share], axis=1, keepdims=True)
+    clipped = np.clip(predictions, *limits)
+    spread = clipped.std(1, keepdims=True)
+    scale = np.where(spread > 1e-12 * np.abs(limits).max(0), spread, np.inf)
+    names = [LEVEL, CALIBRATION, *(sample.table.names[feature.column] for feature in features)]
+    features = [_named(feature, sample.table) for feature in features]
+    center = clipped.mean(1, keepdims=True)
+    return ErrorBasis(classes, calibrator, limits, center, scale, features, names)
+
+
+def _named(direction: Direction, table: Table) -> Direction:
+    if direction.shape != "category":
+        return direction
+    row = int(np.argmax(table.values[:, direction.column] == direction.knots[0]))
+    return replace(direction, category=str(table.cells(np.array([row]))[0, direction.column]))

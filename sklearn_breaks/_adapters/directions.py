@@ -1,0 +1,122 @@
+"""The few functions of X along which a model's errors are watched.
+
+They are chosen without regard to the order of the rows, so choosing them cannot make a break
+look significant.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._utils.typing import Array
+
+_N_KNOTS = 33
+_MAX_LEVELS = 12  # of one categorical column
+_MIN_ROWS = 10  # that must differ from a direction's usual value
+_MAX_SPARSE_COLUMNS = 200
+_MAX_SCREENED_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Direction:
+    """A bounded function of one column, with mean 0 and variance 1 in the training rows.
+
+    Bounds keep the rare rows, where any model is least accurate, from passing for a break.
+    """
+
+    column: int
+    shape: str  # "slope" and "curve" are polynomials in the rank; "category" is an indicator
+    knots: Array  # the values at which `ranks` are known, or the category
+    ranks: Array
+    center: float = 0.0
+    scale: float = 1.0
+    category: str = ""  # as the user knows it
+
+    def of(self, values: Array) -> Array:
+        if self.shape == "category":
+            return ((values == self.knots[0]) - self.center) / self.scale
+        ranks = np.interp(values, self.knots, self.ranks)
+        raw = ranks if self.shape == "slope" else ranks**2
+        return np.nan_to_num((raw - self.center) / self.scale)
+
+    def standardized(self, values: Array) -> "Direction | None":
+        """Return the direction scaled to these values, or None if it hardly varies in them."""
+        raw = self.of(values)[~np.isnan(values) | (self.shape == "category")]
+        if np.sum(np.abs(raw - np.median(raw)) > 1e-9) < _MIN_ROWS:
+            return None
+        scale = np.sqrt(raw.var() * len(raw) / len(values))
+        return replace(self, center=raw.mean(), scale=scale)
+
+
+def evaluate(directions: list[Direction], table: Table, rows: Array | slice) -> Array:
+    """Return the directions at the caller's rows, with shape (q, n)."""
+    found = [direction.of(table.column(direction.column)[rows]) for direction in directions]
+    return np.array(found).reshape(len(directions), len(table.values[rows]))
+
+
+def choose_directions(
+    sample: Sample, predictions: Array, residuals: Array, count: int, columns: Array | None
+) -> list[Direction]:
+    """Return the `count` directions likeliest to show a change, among `columns` if given.
+
+    An effect that holds for part of the sample shows in the predictions. One that reverses
+    cancels there, and shows in the size of the errors instead.
+    """
+    step = max(len(sample) // _MAX_SCREENED_ROWS, 1)
+    rows = sample.callers_rows()[::step]
+    effects = _standardized(predictions[:, ::step])
+    sizes = _standardized(np.abs(residuals[:, ::step]))
+    candidates = []
+    evidence = []
+    for column in _columns(sample.table) if columns is None else columns:
+        values = sample.table.column(column)[rows]
+        for direction in _candidates(sample.table, int(column), values):
+            series = direction.of(values)
+            spread = _standardized(series[None] ** 2)[0]
+            candidates.append(direction)
+            evidence.append([np.max((effects @ series) ** 2), np.max(sizes @ spread)])
+    if len(candidates) <= count:
+        return candidates
+    importance, variance_effects = np.array(evidence).T
+    # What chance would reach among so many candidates.
+    stands_out = variance_effects > np.sqrt(2 * len(rows) * np.log(len(candidates)))
+    heteroskedastic = np.argsort(-variance_effects, kind="stable")[
+        : min(stands_out.sum(), count // 2)
+    ]
+    importance[heteroskedastic] = np.inf
+    chosen = np.sort(np.argsort(-importance, kind="stable")[:count])
+    return [candidates[index] for index in chosen]
+
+
+def _columns(table: Table) -> Any:
+    if not sparse.issparse(table.source):
+        return range(len(table.names))
+    filled = np.bincount(table.source.indices, minlength=len(table.names))
+    return np.sort(np.argsort(-filled, kind="stable")[:_MAX_SPARSE_COLUMNS])
+
+
+def _candidates(table: Table, column: int, values: Array) -> list[Direction]:
+    known = values[~np.isnan(values)]
+    levels, firsts, counts = np.unique(known, return_index=True, return_counts=True)
+    if len(levels) < 2:
+        return []
+    if table.categorical is not None and table.categorical[column]:
+        commonest = np.lexsort([firsts, -counts])[: min(_MAX_LEVELS, len(levels))]
+        commonest = commonest[1:] if len(levels) == 2 else commonest  # one implies the other
+        found = [Direction(column, "category", levels[[i]], np.empty(0)) for i in commonest]
+    else:
+        ranks = (2 * counts.cumsum() - counts) / len(known) - 1
+        kept = np.unique(np.r_[0, ranks.searchsorted(np.linspace(-1, 1, _N_KNOTS)[1:-1]) - 1])
+        kept = np.unique(np.clip(np.r_[kept, kept + 1, len(levels)], 0, len(levels) - 1))
+        shapes = ["slope", "curve"] if len(levels) > 2 else ["slope"]
+        found = [Direction(column, shape, levels[kept], ranks[kept]) for shape in shapes]
+    return list(filter(None, (direction.standardized(values) for direction in found)))
+
+
+def _standardized(series: Array) -> Array:
+    centred = series - series.mean(1, keepdims=True)
+    spread = centred.std(1, keepdims=True)
+    return centred / np.where(spread > 1e-12 * np.abs(series).max(1, keepdims=True), spread, np.inf)

@@ -1,0 +1,157 @@
+"""Any regressor or classifier, tested by how its held-out errors depend on X over time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone, is_classifier
+from sklearn.utils import get_tags
+
+from sklearn_breaks._adapters import capabilities
+from sklearn_breaks._adapters.changes import largest_change, slope_table
+from sklearn_breaks._adapters.corrected import CorrectedModel, PredictorFit
+from sklearn_breaks._adapters.cross_fit import CALIBRATION, LEVEL, CrossFit, Errors, cross_fit
+from sklearn_breaks._adapters.moments import (
+    RIDGE,
+    fitted,
+    moment_model,
+    precisions,
+    slopes,
+    weigh,
+)
+from sklearn_breaks._adapters.monitored import MonitoredPredictor, as_rows
+from sklearn_breaks._adapters.time_tracking import warn_if_time_is_learnt
+from sklearn_breaks._gmm.estimators.protocol import (
+    ModelKind,
+    MonitoredModel,
+    RegimeRows,
+    UnitUse,
+)
+from sklearn_breaks._gmm.estimators.scoring import accuracy, r2
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.moments.rows import Rows
+from sklearn_breaks._gmm.solvers import GMMMethod, Method
+from sklearn_breaks._input import Sample, Table, read_table, resolve, select
+from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._utils.typing import Array
+
+# On fewer rows the folds' models differ so much that their errors say nothing about time.
+_SHORTEST_SAMPLE = 40
+
+
+class _Binding(NamedTuple):
+    """What `bind` learnt of a sample, which reporting on its regimes needs again."""
+
+    held_out: CrossFit
+    errors: Errors  # under the user's weights
+    tested: Errors  # under those of the tests
+    changing: Array  # over the directions
+
+
+class RawInputKind(ModelKind):
+    """A model that reads X for itself, whatever its columns hold."""
+
+    def read_table(self, X: Any, missing: str, **options: Any) -> Table:
+        """Gaps are the estimator's business, unless it cannot take them and they may be dropped."""
+        keeps_missing = missing != "drop" or capabilities.takes_missing(self.estimator)
+        return replace(read_table(X, raw=True, **options), keeps_missing=keeps_missing)
+
+
+class PredictorKind(RawInputKind):
+    units: UnitUse = "added"
+
+    def held_out(self, sample: Sample, columns: Array | None = None) -> tuple[CrossFit, Errors]:
+        """Return what measures the model's errors in new rows, and those in the sample's own."""
+        if get_tags(self.estimator).input_tags.pairwise:
+            raise ValueError(
+                "A precomputed kernel or distance has no features in which to look for a break. "
+                "Give the estimator the features, and let it compute the kernel."
+            )
+        inputs = (sample.positions, sample.y, sample.weights, columns)
+        key = (id(self.estimator), *(None if each is None else each.tobytes() for each in inputs))
+        if key not in sample.table.memo:
+            held_out, _ = sample.table.memo[key] = cross_fit(self.estimator, sample, columns)
+            if not capabilities.is_frozen(self.estimator):
+                warn_if_time_is_learnt(sample, held_out.fold_models[0])
+        return sample.table.memo[key]
+
+    def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
+        named, columns = _read_changing(changing, sample.table)
+        held_out, errors = self.held_out(sample, columns)
+        may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
+        are_classes = sample.classes is not None
+        weights = sample.weights if are_classes else precisions(errors, sample.weights)
+        binding = _Binding(
+            held_out, weigh(errors, sample.weights), weigh(errors, weights), may_change
+        )
+        sample.table.memo[self, len(sample)] = binding
+        model = moment_model(errors, may_change, are_classes=are_classes, weights=weights)
+        if len(sample) < _SHORTEST_SAMPLE:
+            model.min_rows = _SHORTEST_SAMPLE // 2
+        return model
+
+    def _binding(self, sample: Sample) -> _Binding:
+        return sample.table.memo[self, len(sample)]
+
+    def method(self, model: MomentModel) -> Method:
+        return GMMMethod()
+
+    def fit(self, sample: Sample) -> PredictorFit:
+        estimator = clone(self.estimator)
+        if not capabilities.is_frozen(estimator):
+            params = capabilities.weight_params(estimator, sample.weights)
+            X = sample.table.rows(sample.callers_rows())
+            estimator.fit(X, target_of(sample), **params)
+        return PredictorFit(estimator, len(sample))
+
+    def fit_regimes(
+        self, sample: Sample, model: MomentModel, edges: Sequence[int]
+    ) -> list[PredictorFit]:
+        """Correct the folds' models in each regime. However many those are, nothing is refitted."""
+        held_out, errors, _, changing = self._binding(sample)
+        usual = slopes(errors.residuals, errors.directions, RIDGE)
+        fits = []
+        changes = [None, *self._what_changed(sample, edges)]
+        for (start, stop), change in zip(pairwise(edges), changes, strict=True):
+            own = errors.take(slice(start, stop))
+            left = own.residuals - fitted(usual, own.directions)
+            correction = usual + slopes(left, own.directions * changing[:, None], RIDGE)
+            estimator = CorrectedModel(held_out, correction)
+            error_slopes = slope_table(own, held_out.basis, changing)
+            fits.append(PredictorFit(estimator, stop - start, error_slopes, change))
+        return fits
+
+    def _what_changed(self, sample: Sample, edges: Sequence[int]) -> list[str]:
+        """Return "level", "calibration" or a feature's name for each break of a bound sample."""
+        held_out, _, errors, changing = self._binding(sample)
+        return [
+            largest_change(
+                errors.take(slice(start, stop)), split - start, held_out.basis.names, changing
+            )
+            for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False)
+        ]
+
+    def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
+        held_out, errors = self.held_out(history)
+        return MonitoredPredictor(self.fit(history).estimator, held_out), as_rows(errors)
+
+    def fitted(self) -> PredictorFit:
+        return PredictorFit(self.estimator)
+
+    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+        measure = accuracy if is_classifier(self.estimator) else r2
+        return measure(parts, sample_weight)
+
+
+def _read_changing(changing: Any, table: Table) -> tuple[list[bool], Array | None]:
+    """Return whether the level and the calibration may break, and which columns' effects may."""
+    if changing is None:
+        return [True, True], None
+    keys = resolve(changing, table.source)
+    keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
+    own = {LEVEL, "intercept", CALIBRATION} - set(table.names)
+    named = own.intersection(keys)
+    columns = select("changing", [key for key in keys if key not in own], table.names)
+    return [bool(named - {CALIBRATION}), CALIBRATION in named], np.flatnonzero(columns)

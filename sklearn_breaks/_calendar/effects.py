@@ -1,0 +1,155 @@
+"""A fitted detector's trend and season, which its regimes' estimators leave out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._calendar.seasons import Season
+from sklearn_breaks._calendar.steps import Steps
+from sklearn_breaks._calendar.time_terms import TimeTerms
+from sklearn_breaks._gmm.estimators.protocol import FittedModel
+from sklearn_breaks._gmm.estimators.reporting import coefficient_table
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.solvers.whole import fit_whole
+from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._input.checksum import Checksum
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import UntimedRowsWarning
+
+
+@dataclass(frozen=True)
+class Trends:
+    """Each regime's slopes a step, and the standard errors of all its parameters, slopes last."""
+
+    slopes: Array  # (n_regimes, n_slopes)
+    std_errors: Array  # (n_regimes, n_params)
+    spans: Array  # (n_regimes, 2): each one's first and last time
+
+    @classmethod
+    def fit(cls, terms: TimeTerms, edges: Sequence[int]) -> Self:
+        problem = terms.problem
+        model = problem.model.linearize()
+        criterion = FirstStepCriterion(model)
+        params = model.to_params(criterion.fit(edges).thetas @ criterion.rotation[:-1, :-1].T)
+        n_slopes = len(model.changing) - len(terms.given.model.changing)
+        errors = [_std_errors(problem.segment(*rows), terms) for rows in pairwise(edges)]
+        spans = [terms.time[[start, stop - 1]] for start, stop in pairwise(edges)]
+        return cls(params[:, -n_slopes:], np.array(errors), np.array(spans))
+
+
+def _std_errors(model: MomentModel, terms: TimeTerms) -> Array:
+    if model.exact:
+        return np.zeros(len(model.basis))
+    side, _ = fit_whole(model, terms.problem.method.tuned(model))
+    covariance = model.basis @ psd_inverse(side.information()[0], 1e-13)[0] @ model.basis.T
+    return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+
+
+@dataclass(frozen=True)
+class TimeEffects:
+    """What the trend and the season add to each series.
+
+    `adds_up` is False for moment conditions that are not a series less its fit. Their trend and
+    season were allowed for in the search, but have no part in a prediction.
+    """
+
+    steps: Steps | None
+    training_rows: Checksum | None  # by which rows with no clock get their row numbers
+    trends: Trends | None
+    periods: tuple[float, ...]
+    season: Season | None
+    adds_up: bool
+
+    @classmethod
+    def fit(cls, terms: TimeTerms, edges: Sequence[int], rows: BreakProblem) -> Self | None:
+        """Estimate them. `rows` is the model as given, before its rows became periods."""
+        if not terms.has_trend and terms.season is None:
+            return None
+        terms = terms.refitted(edges)
+        sample = rows.sample
+        return cls(
+            steps=terms.steps,
+            training_rows=Checksum(sample.table.values) if terms.steps is None else None,
+            trends=Trends.fit(terms, edges) if terms.has_trend else None,
+            periods=terms.periods,
+            season=terms.season,
+            adds_up=_is_series_less_fit(rows.model, sample),
+        )
+
+    def at(self, time: Array, regimes: Array) -> Array:
+        """Return the effects, of shape (n_series, n)."""
+        effects = np.zeros((1, len(time)))
+        if self.adds_up and self.trends is not None:
+            effects = effects + self.trends.slopes[regimes].T * time
+        if self.adds_up and self.season is not None:
+            effects = effects + self.season(time)
+        return effects
+
+    def on(self, table: Table, regimes: Array, handle_untimed: str) -> Array:
+        """Return the effects on the rows of a table, of shape (n_series, n)."""
+        if self.steps is not None:
+            assert table.clock is not None  # or the rows would have no regimes
+            return self.at(self.steps(table.clock), regimes)
+        assert self.training_rows is not None
+        time = np.arange(len(regimes), dtype=float)
+        if self.training_rows.begins(table.values) or not self.adds_up:
+            return self.at(time, regimes)
+        message = (
+            "These rows have no clock and do not start with the training rows, so for the trend "
+            "and the season they are taken to follow them directly. Give X a DatetimeIndex or a "
+            "time= column, or accept it with handle_untimed='last'."
+        )
+        if handle_untimed == "error":
+            raise ValueError(message)
+        if handle_untimed == "warn":
+            warn(message, UntimedRowsWarning)
+        return self.at(time + self.training_rows.n_rows, regimes)
+
+
+def _is_series_less_fit(model: MomentModel, sample: Sample) -> bool:
+    series = model.linearize().series if model.is_affine else None
+    observed = sample.X.T if sample.y is None else sample.y.reshape(len(sample), -1).T
+    return series is not None and series.shape == observed.shape and np.allclose(series, observed)
+
+
+def less_effects(sample: Sample, effects: Array) -> Sample:
+    """Return the sample with effects of shape (n_series, n) taken off its y, or else its X."""
+    if not effects.any():
+        return sample
+    if sample.y is None:
+        return replace(sample, X=sample.X - effects.T)
+    return replace(sample, y=sample.y - effects.T.reshape(sample.y.shape))
+
+
+@dataclass(frozen=True)
+class WithEffects:
+    """A regime's model, with the effects on every row of the table that it will be asked about."""
+
+    model: FittedModel
+    effects: Array
+
+    def predict(self, table: Table, rows: Array | slice) -> Array:
+        predictions = self.model.predict(table, rows)
+        return predictions + self.effects[:, rows].T.reshape(predictions.shape)
+
+    def moments(self, sample: Sample) -> Array:
+        return self.model.moments(less_effects(sample, self.effects[:, sample.callers_rows()]))
+
+
+def with_trend_rows(table: pd.DataFrame, trends: Trends, regime: int) -> pd.DataFrame:
+    """Return a regime's coefficient table with a row for each slope."""
+    slopes = trends.slopes[regime]
+    names = ["trend"] if len(slopes) == 1 else [f"trend of {name}" for name in table.index]
+    estimates = np.concatenate([table["estimate"], slopes])
+    errors = trends.std_errors[regime]
+    if len(errors) != len(estimates):
+        errors = np.concatenate([table["std. error"], errors[-len(slopes) :]])
+    return coefficient_table(np.array([*table.index, *names]), estimates, errors)[table.columns]

@@ -1,1 +1,0 @@
-"""What turns any regressor or classifier into moment conditions: its errors on unseen rows."""

@@ -1,0 +1,1 @@
+"""GMM and GEL: moment models, variances, solvers and the four estimators."""

@@ -1,0 +1,1 @@
+"""The four estimator classes, and how each is fitted."""

@@ -1,0 +1,44 @@
+"""The means of X's columns, with the closed forms that they allow."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
+from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, TargetUse, UnitUse
+from sklearn_breaks._gmm.estimators.scoring import r2
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.moments.rows import RowNames, Rows
+from sklearn_breaks._gmm.moments.weighted import weighted_mean_model
+from sklearn_breaks._input import Sample, Table, select
+from sklearn_breaks._utils.typing import Array
+
+
+class MeansKind(FunctionKind):
+    target: TargetUse = "unused"
+    units: UnitUse = "absorbed"
+
+    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+        table = sample.table
+        if not table.names:
+            raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
+        chosen = slice(None) if changing is None else changing
+        may_change = select("changing", chosen, table.names, table.source)
+        return weighted_mean_model(sample.X.T, may_change, sample.weights)
+
+    def blank(self, table: Table) -> Any:
+        estimator = super().blank(table)
+        estimator.theta0 = dict.fromkeys(table.names, 0.0)
+        return estimator
+
+    def changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
+        return model.changing, True
+
+    def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
+        means = [f"mean of {name}" if name else "mean" for name in history.table.names]
+        names = RowNames(means, [])
+        watched = MonitoredMeans(self.fit(history).estimator, names)
+        return watched, watched.rows(history, 0)
+
+    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+        return r2(parts, sample_weight)

@@ -1,0 +1,224 @@
+"""All that the tests, searches and monitors may ask of a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.moments.rows import RowNames, Rows
+from sklearn_breaks._gmm.solvers import Method
+from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._input.keys import split_units
+from sklearn_breaks._input.labels import encode_labels
+from sklearn_breaks._input.row_order import check_row_order
+from sklearn_breaks._input.sample import read_sample
+from sklearn_breaks._input.table import check_columns, read_table
+from sklearn_breaks._utils.options import check_choice, missing_target
+from sklearn_breaks._utils.typing import Array
+
+TargetUse = Literal["required", "optional", "unused"]
+UnitUse = Literal["absorbed", "added", "unsupported"]
+
+
+class FittedModel(Protocol):
+    """A model fitted to one regime, which takes data that are already read."""
+
+    @property
+    def estimator(self) -> Any:
+        """The fitted estimator that users see."""
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows that it was fitted to."""
+
+    @property
+    def converged(self) -> bool: ...
+
+    def predict(self, table: Table, rows: Array | slice) -> Array:
+        """Predict these rows of the table."""
+
+    def moments(self, sample: Sample) -> Array:
+        """Return each row's moments, whitened by their variance in one training row."""
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """Return a row a parameter, with its "estimate", "std. error" and "p-value"."""
+
+
+class MonitoredModel(Protocol):
+    """A model fitted on a history, which gives the monitors the moments of later rows."""
+
+    @property
+    def estimator(self) -> Any:
+        """The fitted estimator that users see."""
+
+    @property
+    def names(self) -> RowNames: ...
+
+    @property
+    def takes_numbers(self) -> bool:
+        """Whether `Sample.X` and `Sample.y` are the data themselves, and all that it needs."""
+
+    @property
+    def may_know_history(self) -> bool:
+        """Whether the user trained it, so that its loss in the history may be flattered."""
+
+    def rows(self, sample: Sample, first: int) -> Rows:
+        """Return the moments of new rows, before which `first` others followed the history."""
+
+
+class RegimeRows(NamedTuple):
+    """The rows of one regime, and its model."""
+
+    model: FittedModel
+    sample: Sample
+
+
+class ModelKind(ABC):
+    """An estimator, seen as something that becomes a moment model. It holds no data.
+
+    Attributes
+    ----------
+    target
+        Whether the model takes a y.
+    units
+        Whether a panel's unit effects are taken out before the fit, or added after it.
+    has_residuals
+        Whether its moments are declared to be instruments times a residual.
+    refits_by_2sls
+        Whether 2SLS may stand for its method where a linear model is refitted many times.
+    """
+
+    target: TargetUse = "required"
+    units: UnitUse = "unsupported"
+    has_residuals = True
+    refits_by_2sls = True
+
+    def __init__(self, estimator: Any) -> None:
+        self.estimator = estimator
+
+    @property
+    def uses_time_order(self) -> bool:
+        """Whether its own variance allows for serial correlation."""
+        return False
+
+    def read(
+        self, X: Any, y: Any, *, missing: str = "raise", index_clock: bool = True, **options: Any
+    ) -> Sample:
+        """Read X and y into complete rows in time order. The options are `read_features`'s."""
+        if y is None and self.target == "required":
+            raise missing_target(self.estimator)
+        check_choice("missing", missing := self._missing(missing), ("raise", "drop"))
+        y = None if self.target == "unused" else y
+        classes = None
+        if is_classifier(self.estimator):
+            y, classes = encode_labels(y)
+        table = self._read_columns(
+            self.as_table(X, y, options.get("fitted")), missing, index_clock, **options
+        )
+        if table.units is not None and table.clock is None:
+            raise ValueError(
+                f"unit={options['unit']!r} needs a clock, to tell which rows of different units "
+                "are at the same time. Name its column or index level with time=."
+            )
+        sample = read_sample(table, y, missing, many_targets=self.takes_many_targets)
+        if table.clock is None and index_clock:
+            check_row_order(sample.labels)
+        return replace(sample, classes=classes)
+
+    def read_features(
+        self, X: Any, *, missing: str = "raise", index_clock: bool = True, **options: Any
+    ) -> Table:
+        """Read X alone, for predictions.
+
+        The options are `time` and `unit`, which name columns, and `fitted`, an estimator whose
+        columns X must have. A date index is the clock if `index_clock`.
+        """
+        missing = self._missing(missing)
+        table = self._read_columns(
+            self.as_table(X, None, options.get("fitted")), missing, index_clock, **options
+        )
+        if missing != "drop":
+            table.reject_missing()
+        return table
+
+    def _read_columns(
+        self,
+        X: Any,
+        missing: str,
+        index_clock: bool,
+        time: Any = None,
+        unit: Any = None,
+        fitted: Any = None,
+    ) -> Table:
+        if unit is None:
+            return self.read_table(X, missing, time=time, index_clock=index_clock, fitted=fitted)
+        if self.units == "unsupported":
+            raise ValueError(
+                "unit= cannot give each unit an intercept in a moment function, or inside a "
+                "Pipeline that ends in one of this package's estimators. Use GMMRegressor or "
+                "GELRegressor by itself, or leave unit out: rows that share a time are one "
+                "cluster even so."
+            )
+        if fitted is not None:
+            check_columns(fitted, X, reset=False)
+        units, rest, time = split_units(X, unit, time)
+        return replace(
+            self.read_table(rest, missing, time=time, index_clock=index_clock), units=units
+        )
+
+    def _missing(self, callers: str) -> str:
+        """Return what to do with incomplete rows, given what the caller asks."""
+        return callers
+
+    @property
+    def takes_many_targets(self) -> bool:
+        return True
+
+    def as_table(self, X: Any, y: Any, fitted: Any) -> Any:
+        """Return X, with one series turned into a column if the model takes one."""
+        return X
+
+    def read_table(self, X: Any, missing: str, **options: Any) -> Table:
+        """Read X's columns. By default they must hold numbers."""
+        return read_table(X, **options)
+
+    @abstractmethod
+    def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
+        """Return the moment model of the sample, centred on its estimate."""
+
+    @abstractmethod
+    def method(self, model: MomentModel) -> Method:
+        """Return the way to fit the model, tuned to it."""
+
+    def changing_columns(self, model: MomentModel, table: Table) -> tuple[Array, bool]:
+        """Return which columns of X have an effect that may break, and whether the level may."""
+        if table.categorical is None:
+            return np.ones(len(table.names), dtype=bool), True
+        return ~table.categorical, True
+
+    @abstractmethod
+    def fit(self, sample: Sample) -> FittedModel:
+        """Fit a copy of the estimator to the whole sample."""
+
+    @abstractmethod
+    def fit_regimes(
+        self, sample: Sample, model: MomentModel, edges: Sequence[int]
+    ) -> Sequence[FittedModel]:
+        """Fit a copy to each regime, sharing the parameters that do not change."""
+
+    @abstractmethod
+    def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
+        """Fit a copy for monitoring, and return it with the history's own moments."""
+
+    @abstractmethod
+    def fitted(self) -> FittedModel:
+        """Return the estimator itself, which must be fitted, as a `FittedModel`."""
+
+    @abstractmethod
+    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+        """Score the rows with their regimes' models. There is a weight for each caller's row."""

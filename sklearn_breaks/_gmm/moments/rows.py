@@ -1,0 +1,59 @@
+"""Moment conditions at fixed parameters, in the form that the monitors take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sklearn_breaks._utils.typing import Array
+
+# A residual below this share of the terms that cancelled in it is rounding error.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows' residuals and directions, whose products are the moments, and their losses."""
+
+    residuals: Array  # (k, n)
+    directions: Array  # (q, n); the constant is implied
+    losses: Array  # (1, n), or (0, n) for a model that has no loss
+
+    @classmethod
+    def of(cls, residuals: Array, directions: Array | None = None) -> Self:
+        """Return rows that have no loss."""
+        nothing = np.empty((0, residuals.shape[1]))
+        return cls(residuals, nothing if directions is None else directions, nothing)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([part.residuals for part in parts], axis=1),
+            np.concatenate([part.directions for part in parts], axis=1),
+            np.concatenate([part.losses for part in parts], axis=1),
+        )
+
+    def __len__(self) -> int:
+        return self.residuals.shape[1]
+
+    def take(self, rows: slice | Array) -> Self:
+        return type(self)(self.residuals[:, rows], self.directions[:, rows], self.losses[:, rows])
+
+    def copy(self) -> Self:
+        """Return rows that share no memory with the caller's data."""
+        return type(self)(self.residuals.copy(), self.directions.copy(), self.losses.copy())
+
+
+class RowNames(NamedTuple):
+    """What users call the series of `Rows`."""
+
+    residuals: Sequence[str]  # empty for a model with one residual that needs no name
+    directions: Sequence[str]  # each as what changes with it, such as "effect of price"
+
+
+def without_rounding(residuals: Array, magnitudes: Array) -> Array:
+    """Return the residuals with exact zeros where a model fits to the last digits."""
+    return residuals * (np.abs(residuals) > _ROUNDING * magnitudes)

@@ -1,0 +1,98 @@
+"""A record of the steps that thins with age, from which a break is dated and the path drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._monitoring.steps import StepScores
+from sklearn_breaks._utils.typing import Array
+
+# The latest steps are all kept, then every second one for as many again, and so on. So a step
+# is dated to within a 64th of its age, and the record grows as the logarithm of the steps.
+RESOLUTION = 128
+# In dating, a step counts for at most this many standard deviations, so an outlier sets no date.
+_LARGEST_STEP = 3.0
+# Writing costs as much for one step as for many, so this many are gathered first.
+_WRITE_AFTER = 64
+
+
+class Break(NamedTuple):
+    """What the record says of the steps from a break to the latest."""
+
+    position: int
+    strengths: Array  # each channel's shift, in standard errors
+    changes: Array  # each channel's mean score in a row
+    channel: int  # the one that set the date
+    n_steps: int
+
+
+class StepLog:
+    """For some steps: where they began, the evidence after them, and the sums before them."""
+
+    def __init__(self, n_channels: int) -> None:
+        self.unwritten: list[tuple[Array, ...]] = []
+        self.n_unwritten = 0
+        self.n_steps = 0
+        self.steps = np.empty(0, dtype=np.int64)
+        self.positions = np.empty(0, dtype=np.int64)
+        self.evidence = np.empty(0)
+        # Of the standardised scores, the raw scores and the number of rows.
+        self.totals = np.zeros((2 * n_channels + 1, 1))
+        self.sums = np.empty((2 * n_channels + 1, 0))
+
+    def extend(self, steps: StepScores, sizes: Array, positions: Array, evidence: Array) -> None:
+        """Add steps of `sizes` rows each. They are on record after `write`."""
+        self.unwritten.append((*steps, sizes, positions, evidence))
+        self.n_unwritten += len(sizes)
+        if self.n_unwritten >= _WRITE_AFTER:
+            self.write()
+
+    def write(self) -> None:
+        if not self.unwritten:
+            return
+        columns = zip(*self.unwritten, strict=True)
+        raw, scores, variances, sizes, positions, evidence = (
+            parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1) for parts in columns
+        )
+        self.unwritten = []
+        self.n_unwritten = 0
+        standard = np.square(scores * (1 / _LARGEST_STEP))
+        standard += variances.clip(1.0, np.inf)
+        np.divide(scores, np.sqrt(standard, out=standard), out=standard)
+        numbers = self.n_steps + np.arange(len(sizes))
+        self.n_steps += len(sizes)
+        old = np.flatnonzero(self._keeps(self.steps))
+        new = np.flatnonzero(self._keeps(numbers))
+        # Sum from each kept step to the next, which is far quicker than a sum for every step.
+        cuts = np.concatenate([[0], new[new > 0]])
+        added = [np.add.reduceat(values, cuts, axis=1) for values in (standard, raw, sizes[None])]
+        sums = np.concatenate([self.totals, np.concatenate(added)], axis=1).cumsum(axis=1)
+
+        self.totals = sums[:, -1:].copy()
+        self.sums = np.concatenate(
+            [self.sums.take(old, axis=1), sums[:, -len(new) - 1 : -1]], axis=1
+        )
+        self.steps = np.concatenate([self.steps[old], numbers[new]])
+        self.positions = np.concatenate([self.positions[old], positions[new]])
+        self.evidence = np.concatenate([self.evidence[old], evidence[new]])
+
+    def _keeps(self, numbers: Array) -> Array:
+        roundness = numbers & -numbers  # the largest power of two that divides each
+        return (self.n_steps - numbers <= RESOLUTION * roundness) | (numbers == 0)
+
+    def date(self, watched: Array) -> Break:
+        """Return the start of the latest stretch that is furthest from zero in any channel.
+
+        `watched`, of shape (up or down, channel), marks the moves that count.
+        """
+        self.write()
+        since = self.totals - self.sums
+        standard, raw = np.split(since[:-1], 2)
+        strengths = standard / np.sqrt(self.n_steps - self.steps)
+        counted = np.maximum(strengths * watched[0, :, None], -strengths * watched[1, :, None])
+        channel, first = np.unravel_index(counted.argmax(), counted.shape)
+        changes = raw[:, first] / since[-1, first]
+        n_steps = self.n_steps - int(self.steps[first])
+        return Break(
+            int(self.positions[first]), strengths[:, first], changes, int(channel), n_steps
+        )

@@ -1,0 +1,1 @@
+"""Models of the noise: its serial dependence, its scale and its outliers."""

@@ -1,0 +1,86 @@
+"""Any affine model as a regression of a few error series on one design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.typing import Array
+
+_DEPENDENT = 1e-11  # a singular value of products, beside the largest, that is rounding error
+
+
+@dataclass(frozen=True)
+class ErrorRegression:
+    """A break in the parameters is a change in how `errors` depend on `design`.
+
+    A linear model has one series, its residual, and its fitted regressors as the design. Any
+    other model has a series for each score, and a constant as the design.
+
+    Attributes
+    ----------
+    errors : shape (n_series, n)
+        Under no break.
+    design : shape (p, n)
+        The `n_changing` columns whose effect may break come first.
+    regressors : shape (p, n), optional
+        What the design stands in for, where it holds instruments.
+    """
+
+    errors: Array
+    design: Array
+    n_changing: int
+    regressors: Array | None = None
+
+    @property
+    def n_rows(self) -> int:
+        return self.errors.shape[1]
+
+    @property
+    def changing(self) -> Array:
+        return self.design[: self.n_changing]
+
+    @property
+    def df(self) -> int:
+        """The number of coefficients that a break adds."""
+        return self.n_changing * len(self.errors)
+
+    def with_column(self, column: Array) -> Self:
+        """Return the regression with one more changing column, unless it has the like."""
+        c = self.n_changing
+        basis = orthonormalize([*self.changing, column], 1e-9)
+        if not basis.kept[-1]:
+            return self
+        design = np.insert(self.design, c, basis.vectors[-1], 0)
+        if self.regressors is None:
+            return type(self)(self.errors, design, c + 1)
+        # The same mixture of the regressors, so that no instrument slips in among them.
+        added = basis.weights[:, -1] @ np.vstack([self.regressors[:c], column])
+        return type(self)(self.errors, design, c + 1, np.insert(self.regressors, c, added, 0))
+
+    def fit_shared(self, more: Array, edges: Sequence[int]) -> tuple[Array, Array]:
+        """Fit each regime's changing columns, with `more` columns and the rest common to all.
+
+        Returns the effects on each series of `more` and of the shared columns, and the errors left.
+        """
+        c = self.n_changing
+        regressors = self.design if self.regressors is None else self.regressors
+        instruments = np.vstack([more, self.design[c:]])
+        size = len(instruments)
+        within = np.vstack([more, regressors[c:], self.errors])
+        for rows in map(slice, edges, edges[1:]):
+            design = self.design[:c, rows]
+            inverse = np.linalg.pinv(regressors[:c, rows] @ design.T, _DEPENDENT)
+            within[:, rows] -= within[:, rows] @ design.T @ inverse @ regressors[:c, rows]
+        products = within @ instruments.T
+        effects = products[size:] @ np.linalg.pinv(products[:size], _DEPENDENT)
+        return effects, within[size:] - effects @ within[:size]
+
+    def take(self, start: int, stop: int) -> Self:
+        rows = slice(start, stop)
+        regressors = None if self.regressors is None else self.regressors[:, rows]
+        return replace(
+            self, errors=self.errors[:, rows], design=self.design[:, rows], regressors=regressors
+        )

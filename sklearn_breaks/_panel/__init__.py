@@ -1,0 +1,1 @@
+"""Rows that share a time, and the units of a panel."""

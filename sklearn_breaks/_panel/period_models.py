@@ -1,0 +1,227 @@
+"""Moment models whose rows are the periods of another model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sklearn_breaks._gmm.moments.affine import AffineModel
+from sklearn_breaks._gmm.moments.base import ALL_ROWS, AffineMoments, MomentModel
+from sklearn_breaks._input.clusters import Clusters
+from sklearn_breaks._panel.short_panel import ShortPanel
+from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.typing import Array
+
+# Beside rows of unit size, a period's moment below this is the rounding error of a zero.
+_ROUNDING = 1e-10
+PRECISION_OF_SUMS = 1e-13
+
+
+class Frame(NamedTuple):
+    """How a model's `theta` stands to the user's parameters; see `MomentModel`."""
+
+    origin: Array
+    basis: Array
+    coordinates: Array
+    changing: Array
+
+    @classmethod
+    def of(cls, model: MomentModel) -> Self:
+        return cls(model.origin, model.basis, model.coordinates, model.changing)
+
+
+class PeriodMoments(AffineModel):
+    """Affine moments, with one row a period. `terms` are in the `theta` of the rows' model."""
+
+    row_scales: Array
+
+    def __init__(self, terms: Array, frame: Frame, scales: Array) -> None:
+        self.given_terms = terms
+        self.frame = frame
+        self.row_scales = scales
+        values = terms[-1] * (np.abs(terms[-1]).max(1, keepdims=True) > _ROUNDING)
+        super().__init__(values, terms[:-1], frame.changing, PRECISION_OF_SUMS)
+        self.in_rows_theta = self.origin, self.basis
+        self.origin = frame.origin + frame.basis @ self.origin
+        self.basis = frame.basis @ self.basis
+        self.coordinates = self.coordinates @ frame.coordinates
+
+    @property
+    def series(self) -> None:
+        return None
+
+    def take(self, rows: slice | Array) -> "PeriodMoments":
+        return PeriodMoments(self.given_terms[..., rows], self.frame, self.row_scales[rows])
+
+    def shifted(self, amounts: Array) -> "PeriodMoments":
+        return self._with_values(self.given_terms[-1] + amounts)
+
+    def resample(self, signs: Array) -> "PeriodMoments":
+        return self._with_values(self.loadings @ self.values * signs)
+
+    def _with_values(self, values: Array) -> "PeriodMoments":
+        terms = np.concatenate([self.given_terms[:-1], values[None]])
+        return PeriodMoments(terms, self.frame, self.row_scales)
+
+
+@dataclass(frozen=True)
+class RegressionSums:
+    """All that a regression's periods need to keep of their rows."""
+
+    within: Array  # (p + 1, q, T): the `terms` of the rows, less their periods' means
+    factors: Array  # (p + 1, T): the means of minus the regressors, then of the residual
+    instruments: Array  # (q, T): their means
+    weights: Array  # (T,): how many independent rows each period's mean is worth
+    scales: Array  # (T,): the standard deviation to expect of each period's sum
+    residual_scale: float
+    dates_by_squares: bool
+
+    def terms(self) -> Array:
+        """Return each period's sums of the rows' `terms`, under generalised least squares."""
+        return self.within + self.factors[:, None] * self.instruments * self.weights
+
+    def take(self, periods: slice | Array) -> Self:
+        names = ("within", "factors", "instruments", "weights", "scales")
+        return replace(self, **{name: getattr(self, name)[..., periods] for name in names})
+
+
+class PeriodRegression(PeriodMoments):
+    """A regression's scores by period, under generalised least squares for common shocks.
+
+    A common shock thus stays out of the slopes, which the differences between the rows of a
+    period measure. Its errors, for a trend or a season, are the periods' mean residuals.
+    """
+
+    takes_regressors = True
+
+    def __init__(
+        self, sums: RegressionSums, frame: Frame, short_panel: ShortPanel | None = None
+    ) -> None:
+        self.sums = sums
+        self.short_panel = short_panel
+        scales = sums.scales
+        super().__init__(sums.terms() / scales, frame, scales / np.sqrt(np.mean(scales**2)))
+
+    @cached_property
+    def squares(self) -> Array | None:
+        if not self.sums.dates_by_squares:
+            return None
+        terms = self.sums.terms()
+        size = len(terms)
+        normal = np.zeros((size, size, self.n_rows))
+        normal[:-1, :-1] = -terms[:-1]
+        normal[-1, :-1] = normal[:-1, -1] = terms[-1]
+        origin, basis = self.in_rows_theta
+        turn = np.vstack([np.column_stack([basis, -origin]), np.eye(self.n_params + 1)[-1]])
+        normal = np.einsum("ai,abt,bj->ijt", turn, normal, turn, optimize=True)
+        return normal / np.trace(normal[:-1, :-1].mean(-1))
+
+    def take(self, rows: slice | Array) -> "PeriodRegression":
+        short = self.short_panel
+        short = short.take(rows) if short is not None and isinstance(rows, slice) else None
+        return PeriodRegression(self.sums.take(rows), self.frame, short)
+
+    def own_errors(self) -> Array:
+        errors = np.append(self.in_rows_theta[0], 1.0) @ self.sums.factors
+        return self.sums.residual_scale * errors[None]
+
+    def shifted(self, amounts: Array) -> "PeriodRegression":
+        amounts = amounts[0] / self.sums.residual_scale
+        factors = np.vstack([self.sums.factors[:-1], self.sums.factors[-1] + amounts])
+        short = self.short_panel and self.short_panel.shifted(amounts)
+        return PeriodRegression(replace(self.sums, factors=factors), self.frame, short)
+
+    def with_regressor(self, column: Array) -> "PeriodRegression":
+        sums = self.sums
+        size = np.sqrt(np.mean(column**2))
+        column = column / size
+        within = np.pad(np.insert(sums.within, -1, 0.0, axis=0), [(0, 0), (0, 1), (0, 0)])
+        factors = np.insert(sums.factors, -1, -column, axis=0)
+        instruments = np.vstack([sums.instruments, column])
+        frame = Frame(
+            np.append(self.frame.origin, 0.0),
+            _with_corner(self.frame.basis, sums.residual_scale / size),
+            _with_corner(self.frame.coordinates, size),
+            np.append(self.frame.changing, True),
+        )
+        sums = replace(sums, within=within, factors=factors, instruments=instruments)
+        short = self.short_panel and self.short_panel.with_regressor(column)
+        return PeriodRegression(sums, frame, short)
+
+
+def _with_corner(matrix: Array, corner: float) -> Array:
+    grown = np.pad(matrix, (0, 1))
+    grown[-1, -1] = corner
+    return grown
+
+
+def period_moments(
+    rows: AffineMoments, values: Array, clusters: Clusters, scales: Array
+) -> PeriodMoments:
+    """Return the periods' means of affine moments with these values, each times its scale."""
+    slopes = rows.slopes if rows.has_constant_jacobian else clusters.means(rows.slopes)
+    terms = np.concatenate([slopes * scales, clusters.means(values)[None] * scales])
+    return PeriodMoments(terms, Frame.of(rows), scales / np.sqrt(np.mean(scales**2)))
+
+
+class PeriodFunction(MomentModel):
+    """The same for moments that are not affine, which are worked out row by row each time."""
+
+    def __init__(self, rows: MomentModel, clusters: Clusters, scales: Array) -> None:
+        self.rows = rows
+        self.clusters = clusters
+        self.scales = scales
+        self.n_rows = clusters.n_periods
+        self.origin, self.basis, self.coordinates, self.changing = Frame.of(rows)
+        self.bounds = rows.bounds
+        self.exact = rows.exact
+        self.converged = rows.converged
+        self.can_recenter = rows.can_recenter
+        self.known_starts = rows.known_starts
+        whitened = orthonormalize(clusters.means(rows.at_origin()) * scales, floor=_ROUNDING)
+        self.mixing = whitened.weights.T
+        self.loadings = rows.loadings @ whitened.coordinates.T
+        self.whitening = self.mixing @ rows.whitening
+
+    def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
+        own_rows = self._own_rows(rows)
+        means = self.clusters.take(own_rows).means(self.rows.evaluate(theta, own_rows))
+        return self.mixing @ means * self.scales[rows]
+
+    def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:
+        own_rows = self._own_rows(rows)
+        part = self.clusters.take(own_rows)
+        weights = part.spread(weights * self.scales[rows] / part.sizes)
+        return self.mixing @ self.rows.jacobian(theta, weights, own_rows)
+
+    def take(self, rows: slice | Array) -> Self:
+        periods = np.arange(self.n_rows)[rows]
+        if isinstance(rows, slice):
+            own_rows: slice | Array = self._own_rows(rows)
+        else:
+            own_rows = np.flatnonzero(np.isin(self.clusters.periods, periods))
+        clusters = Clusters(np.r_[0, self.clusters.sizes[periods].cumsum()])
+        return type(self)(self.rows.take(own_rows), clusters, self.scales[periods])
+
+    def linearize(self) -> PeriodMoments:
+        linear = self.rows.linearize()
+        return period_moments(linear, linear.values, self.clusters, self.scales)
+
+    def recentered(self, theta: Array) -> Self:
+        return type(self)(self.rows.recentered(theta), self.clusters, self.scales)
+
+    def other_starts(self, tried: Array) -> Iterator[Array]:
+        return self.rows.other_starts(tried)
+
+    def restarted(self, params: Array) -> Self:
+        return type(self)(self.rows.restarted(params), self.clusters, self.scales)
+
+    def _own_rows(self, periods: slice) -> slice:
+        return self.clusters.rows(*periods.indices(self.n_rows)[:2])
+
+
+def short_panel_of(model: MomentModel) -> ShortPanel | None:
+    """Return the units' own rows, where a model's rows are the few periods of many units."""
+    return model.short_panel if isinstance(model, PeriodRegression) else None

@@ -1,1 +1,0 @@
-"""Statistics at every candidate split, the one-break test, and the model of the noise."""

@@ -1,0 +1,148 @@
+"""Warning of the breaks that an answer leaves out: held back by a limit, or in doubt."""
+
+import numpy as np
+
+from sklearn_breaks._input import Sample
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
+from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.searches.multiscale import MultiscaleSearch, unlimited_search
+from sklearn_breaks._search.splitter import Partition, Segment
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, ShortSampleWarning
+
+# A break that no search was asked for is mentioned only if it is this clear.
+UNASKED_LEVEL = 0.001
+_ROWS_PER_SKEW = 4  # below which the score test's size passes 8%
+_SAME_PLACE = 20  # rows: twice the longest ramp
+_SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
+
+
+def excluded_dates(
+    free: MultiscaleSearch, partition: Partition, cuts: AllowedBreaks, alpha: float
+) -> list[int]:
+    """Return the rows at which the `free` search would put a break that `cuts` rules out."""
+    places = set()
+    for start, date, stop in zip(
+        partition.edges, partition.edges[1:], partition.edges[2:], strict=False
+    ):
+        allowed = cuts.between(start, stop)
+        if not len(allowed) or date not in allowed[[0, -1]]:
+            continue
+        verdict = free.scorer.test((start, stop))
+        if verdict is None or verdict.pvalue >= alpha:
+            continue
+        (best,) = verdict.splits
+        # A better place at the far end is another break, if it is one at all.
+        if not allowed[0] <= best <= allowed[-1] and abs(best - date) < cuts.min_size:
+            places.add(best)
+    if np.diff(free.scorer.noise.pilot.edges).min() < cuts.min_size:
+        edges = np.array(free.by_tests(max_count=cuts.n_rows).partition.edges)
+        too_short = np.diff(edges) < cuts.min_size
+        places.update(edges[1:-1][too_short[:-1] | too_short[1:]].tolist())
+    return sorted(places - set(partition.edges))
+
+
+def warn_of_breaks_in_the_trim(problem: BreakProblem, cuts: AllowedBreaks) -> None:
+    """Warn if a test against one break cannot see the only breaks that there are."""
+    allowed = cuts.between(0, cuts.n_rows)
+
+    def are_all_trimmed(dates: tuple[int, ...]) -> bool:
+        return bool(dates) and not any(allowed[0] <= date <= allowed[-1] for date in dates)
+
+    if are_all_trimmed(problem.noise.pilot.edges[1:-1]):
+        free = unlimited_search(problem, UNASKED_LEVEL)
+        if are_all_trimmed(dates := free.by_tests(max_count=cuts.n_rows).partition.edges[1:-1]):
+            remedy = "Lower trim, or use BreakDetector, which looks everywhere."
+            warn_of_excluded_dates(problem, list(dates), cuts.min_size, remedy)
+
+
+def warn_of_rare_errors(problem: BreakProblem, cuts: AllowedBreaks) -> None:
+    """Warn if the score test's shortest sides may hold none of the errors that matter."""
+    needed = int(_ROWS_PER_SKEW * problem.noise.fitted.squared_skewness)
+    if cuts.min_size < needed:
+        warn(
+            f"The errors are as skewed as rare events, so sides of {cuts.min_size} rows are too "
+            f"short for the p-value, which may be too small. Raise trim to leave {needed} rows, "
+            "or use BreakDetector, which allows for this.",
+            ShortSampleWarning,
+        )
+
+
+def warn_of_excluded_dates(
+    problem: BreakProblem, rows: list[int], min_size: int, remedy: str
+) -> None:
+    shown = _labels(problem.sample, rows)
+    warn(
+        f"The data point to a break at {shown}, which is ruled out because regimes must have "
+        f"{min_size} {problem.steps}. It is therefore missed or misdated. {remedy}",
+        BreakLimitWarning,
+    )
+
+
+def warn_of_unproven_breaks(free: MultiscaleSearch, partition: Partition) -> None:
+    """Warn of what would be a break, if the errors were not taken to be persistent."""
+    noise = free.scorer.noise
+    sample = free.scorer.problem.sample
+    if jumps := _unproven_jumps(free.scorer, partition):
+        warn(
+            f"The data jump at {_labels(sample, jumps)}, but their errors are persistent enough "
+            "that this may be one large shock, so no break is reported there. Add season=, trend= "
+            "or the regressors that explain the persistence, or give "
+            "n_breaks.",
+            DoubtfulBreakWarning,
+        )
+    elif noise.pilot.near_misses and not partition.n_breaks:
+        warn(
+            f"The data may break at {_labels(sample, list(noise.pilot.near_misses))}, but "
+            "persistent noise explains them nearly as well, so no break is reported. Add "
+            "rows, give n_breaks, or set noise='independent' if you know that the errors are.",
+            DoubtfulBreakWarning,
+        )
+
+
+def _unproven_jumps(scorer: MultiscaleScorer, partition: Partition) -> list[int]:
+    """Return the jumps that would be breaks if the shocks to persistent noise were normal."""
+    if not scorer.noise.fitted.is_dependent:
+        return []
+    jumps = []
+    for segment in partition.segments:
+        if scorer.test(segment) is None:
+            continue
+        evidence, date = max(scorer.clearest_changes(segment), key=lambda each: each[0].wald)
+        is_new = all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
+        price = break_penalty(max(evidence.df, 1), scorer.cuts.n_rows)
+        if is_new and evidence.wald > _SUSPICIOUS * price:
+            jumps.append(date)
+    return jumps
+
+
+def _labels(sample: Sample, rows: list[int]) -> str:
+    return listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+
+
+# The widths of ramps, as shares of the rows between a break's neighbours. The last is a line.
+_RAMP_SHARES = (0.5, 2.0)
+
+
+# The most that a trend's step gains on a ramp by luck, as a chi-square. Its date was chosen for it.
+_LUCK_OF_THE_DATE = 7.0
+
+
+def has_doubtful_step(scorer: MultiscaleScorer, partition: Partition) -> bool:
+    """Whether a long ramp fits about as well as the step at one of the breaks."""
+    pairs = zip(partition.neighbourhoods, partition.edges[1:], strict=False)
+    return any(_lead_of_step(scorer, *pair) < _LUCK_OF_THE_DATE for pair in pairs)
+
+
+def _lead_of_step(scorer: MultiscaleScorer, segment: Segment, date: int) -> float:
+    """Return the chi-square by which the step at a date beats the best ramp about it."""
+    if scorer.date(segment) is None:
+        return np.inf
+    start, stop = segment
+    widths = [share * (stop - start) for share in _RAMP_SHARES]
+    ramp = max(scorer.plain_evidence(segment, date, width) for width in widths)
+    return scorer.plain_evidence(segment, date, 1) - ramp

@@ -1,0 +1,160 @@
+"""The default search: start from the pilot's breaks, then drop and add breaks by testing.
+
+It stops where every break is significant between its neighbours, and no regime holds a further
+break or a significant run of rows.
+"""
+
+from itertools import islice
+
+import numpy as np
+
+from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer, long_regimes
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
+from sklearn_breaks._search.searches.base import Search, Segmentation
+from sklearn_breaks._search.splitter import Partition, Segment, Splitter
+
+_MAX_SWEEPS = 10
+
+
+class MultiscaleSearch(Search):
+    """Finds regimes of any length. It needs a `MultiscaleScorer`."""
+
+    scorer: MultiscaleScorer
+
+    def pvalue_of_whole(self) -> float:
+        pulse = self.scorer.best_pulse((0, self.scorer.cuts.n_rows))
+        return float(np.fmin(super().pvalue_of_whole(), 1.0 if pulse is None else pulse.pvalue))
+
+    def with_count(self, n_breaks: int) -> Segmentation:
+        partition = self._at_most(self._from_pilot(), n_breaks)
+        while partition.n_breaks < n_breaks:
+            verdicts = filter(None, map(self.scorer.test, partition.segments))
+            best = min(verdicts, key=lambda each: (each.log_pvalue, -each.statistic), default=None)
+            if best is None:  # the earlier breaks leave no room, or there is no error to go by
+                splitter = Splitter.of(self.scorer.noise.criterion, self.scorer.cuts)
+                return Segmentation(list(islice(splitter.grow(target=n_breaks), n_breaks + 1))[-1])
+            partition = self._adding(partition, best)
+        return Segmentation(partition)
+
+    def by_tests(self, max_count: int) -> Segmentation:
+        self.scorer.test((0, self.scorer.cuts.n_rows))  # so that the log starts with it
+        partition = self._prune(self._from_pilot())
+        seen = set()
+        while partition.n_breaks < max_count and partition.edges not in seen:
+            seen.add(partition.edges)
+            verdict = self._least_stable(partition)
+            if verdict is None or verdict.log_pvalue >= self.log_level(partition.n_breaks + 1):
+                break
+            partition = self._prune(self._adding(partition, verdict))
+        return Segmentation(self._at_most(partition, max_count))
+
+    def _from_pilot(self) -> Partition:
+        """Return the pilot's breaks that the limits allow, the clearest first."""
+        cuts = self.scorer.cuts
+        edges = [0]
+        for edge in self.scorer.noise.pilot.edges[1:-1]:
+            if min(edge - edges[-1], cuts.n_rows - edge) >= cuts.min_size:
+                edges.append(edge)
+        partition = self._redate(Partition((*edges, cuts.n_rows), (0,) * (len(edges) - 1)))
+        ranks = np.argsort(self._log_pvalues(partition), kind="stable").argsort()
+        return Partition(partition.edges, tuple(ranks.tolist()))
+
+    def _log_pvalues(self, partition: Partition) -> list[float]:
+        return [self.scorer.log_pvalue(segment) for segment in partition.neighbourhoods]
+
+    def _least_stable(self, partition: Partition) -> SegmentTest | None:
+        """Return the clearest single break, or if none is significant the clearest pair."""
+        singles = filter(None, map(self.scorer.test, partition.segments))
+        best = min(singles, default=None)
+        if best is None or best.log_pvalue < self.log_level(partition.n_breaks + 1):
+            return best
+        return min([best, *filter(None, map(self.scorer.best_pulse, partition.segments))])
+
+    def _adding(self, partition: Partition, verdict: SegmentTest) -> Partition:
+        for split in verdict.splits:
+            partition = partition.adding(split)
+        return self._redate(partition)
+
+    def _prune(self, partition: Partition) -> Partition:
+        while partition.n_breaks:
+            log_p = self._log_pvalues(partition)
+            pruned = self._less_weakest(partition, log_p)
+            if pruned is None and (index := self._unsupported_pair(partition, log_p)) is not None:
+                pruned = self._redate(partition.removing(index).removing(index))
+            if pruned is None:
+                break
+            partition = pruned
+        return partition
+
+    def _less_weakest(self, partition: Partition, log_p: list[float]) -> Partition | None:
+        """Drop the weakest break, if it would not have been added to the others."""
+        weakest = max(log_p)
+        if weakest < self.log_level(partition.n_breaks):
+            return None
+        pruned = self._redate(partition.removing(int(np.argmax(log_p))))
+        # In a run of ups and downs, losing one break would blur the next, and so on to the last.
+        bar = max([self.log_level(partition.n_breaks), *sorted(log_p)[:-1]])
+        blurs_others = max(self._log_pvalues(pruned), default=-np.inf) > bar
+        return None if blurs_others and weakest < self.log_level(1) else pruned
+
+    def _unsupported_pair(self, partition: Partition, log_p: list[float]) -> int | None:
+        """Find two breaks that are significant only because each was chosen to suit the other."""
+        log_level = self.log_level(1)
+        for index in range(partition.n_breaks - 1):
+            start, first, last, stop = partition.edges[index : index + 4]
+            if min(log_p[index : index + 2]) < log_level - 2 * np.log(stop - start):
+                continue
+            if self.scorer.pulse((start, stop), first, last).log_pvalue < log_level:
+                continue
+            single = self.scorer.test((start, stop))
+            if single is None or single.log_pvalue >= log_level:
+                return index
+            # The pair may owe its evidence to a break elsewhere, which is added once it is gone.
+            if min(abs(single.splits[0] - first), abs(single.splits[0] - last)) > last - first:
+                return index
+        return None
+
+    def _at_most(self, partition: Partition, max_count: int) -> Partition:
+        while partition.n_breaks > max_count:
+            weakest = int(np.argmax(self._log_pvalues(partition)))
+            partition = self._redate(partition.removing(weakest))
+        return partition
+
+    def _redate(self, partition: Partition) -> Partition:
+        """Date each break again between its neighbours, until none moves."""
+        for _ in range(_MAX_SWEEPS):
+            before = partition
+            for index in range(partition.n_breaks):
+                segment = partition.edges[index], partition.edges[index + 2]
+                if verdict := self.scorer.test(segment):
+                    partition = partition.moving(index, self._date(partition, segment, verdict))
+            if partition == before:
+                break
+        return partition
+
+    def _date(self, partition: Partition, segment: Segment, verdict: SegmentTest) -> int:
+        """Return the verdict's date, or a long split's by the `dating` that needs more work."""
+        (date,) = verdict.splits
+        splitter = self.scorer.long.splitter
+        shares_parameters = splitter.uses_others and not self.scorer.dates_by_whitening
+        if self.scorer.long.is_closed_form and not shares_parameters:
+            return date
+        is_significant = verdict.log_pvalue < self.log_level(1)
+        splits = splitter.splits(*segment)
+        is_long = len(splits) and splits[0] <= date <= splits[-1]
+        if is_significant and not is_long and self.scorer.short_splitter is not None:
+            best = self.scorer.short_splitter.best(partition, segment)
+            return date if best is None else best.split
+        # A break that is about to be dropped is not worth the work.
+        is_worth_dating = is_long if is_significant else self.options.n_breaks
+        best = splitter.best(partition, segment) if is_worth_dating else None
+        return date if best is None else best.split
+
+
+def unlimited_search(problem: BreakProblem, alpha: float) -> MultiscaleSearch:
+    """Return the default search of a problem, with no limit and no refits."""
+    cuts = problem.noise.cuts
+    long = SegmentScorer(problem.without_outliers(), long_regimes(cuts))
+    return MultiscaleSearch(MultiscaleScorer(long, cuts, alpha), SearchOptions(alpha=alpha))

@@ -1,1 +1,0 @@
-"""Where the breaks are, and how many."""

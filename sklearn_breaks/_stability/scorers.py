@@ -1,0 +1,140 @@
+"""The scorers that refit the model or use a chosen statistic, and the choice among all scorers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks._panel.period_models import short_panel_of
+from sklearn_breaks._panel.short_panel_scan import ShortPanelScan
+from sklearn_breaks._panel.squares import PeriodSquares, row_limits
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.intervals import DateInterval
+from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer, long_regimes
+from sklearn_breaks._search.optimal_partitions import Optimum
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.profiles import ProfileInterval
+from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
+from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._search.splitter import Segment, Splitter
+from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.refit_dating import anchored_path, exhaustive_path
+from sklearn_breaks._stability.statistics import STATISTICS
+from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.typing import Array
+
+
+def choose_scorer(
+    problem: BreakProblem, options: SearchOptions, workers: Workers, seed: int = 0
+) -> SegmentScorer:
+    """Return the scorer that suits the problem and the options."""
+    if not problem.has_noise_model:
+        free = replace(problem.cuts(options.share), min_size=problem.rows_needed)
+        cuts = problem.cuts(options.share, options.min_size) if options.has_limit else free
+        return ShortPanelScorer(problem, cuts, replace(options, dating="difference"), workers)
+    cuts = problem.noise.cuts
+    if options.has_limit:
+        cuts = problem.cuts(options.share, options.min_size)
+    if options.allows_short_regimes:
+        problem = problem.without_outliers()
+    if options.allows_short_regimes and not (options.search == "sequential" and options.has_limit):
+        return MultiscaleScorer(
+            RefitScorer(problem, long_regimes(cuts), options, workers), cuts, options.alpha
+        )
+    return RefitScorer(problem, cuts, options, workers, seed)
+
+
+class RefitScorer(SegmentScorer):
+    """Tests by the statistic that the options name, and dates by refits if the model needs it."""
+
+    def __init__(
+        self,
+        problem: BreakProblem,
+        cuts: AllowedBreaks,
+        options: SearchOptions,
+        workers: Workers,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(problem, cuts, workers)
+        self.one_break = OneBreakTest(
+            problem.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap
+        )
+        self.dating = options.dating
+        self.seed = seed
+        self.is_closed_form = problem.model.is_affine and self.dating not in ("wald", "lm")
+        if not self.is_closed_form:
+            self.splitter = Splitter(self._dating_path, cuts, say=workers.say)
+
+    def _test(self, segment: Segment, splits: Array) -> SegmentTest:
+        model = self.model_of(segment)
+        if (
+            model.is_affine
+            and (cleaned := self.one_break.cleaned(self.problem)) is not self.problem
+        ):
+            model = cleaned.segment(*segment)
+        test = replace(self.one_break, sup_law=self.sup_law)
+        outcome = test.run(self.problem, model, splits, self.workers, self.seed, *segment)
+        self.failures.add(outcome.path.status)
+        is_solved = not np.isnan(outcome.statistic)
+        return SegmentTest(
+            outcome.log_pvalue if is_solved else np.nan,
+            outcome.statistic,
+            exact_pvalue=outcome.pvalue,
+        )
+
+    def splitter_among(self, cuts: AllowedBreaks) -> Splitter | None:
+        is_refitted = not self.is_closed_form and self.dating in ("difference", "exhaustive")
+        return Splitter(self._dating_path, cuts) if is_refitted else None
+
+    def _dating_path(
+        self, start: int, stop: int, splits: Array, others: Sequence[Segment]
+    ) -> Array:
+        """Return the dating statistic of a segment that has to be fitted by itself."""
+        model = self.model_of((start, stop))
+        method = self.problem.method
+        splits = splits - start
+        if model.exact:
+            return np.zeros(len(splits))
+        if self.dating == "linearized":
+            return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
+        if self.dating == "difference":
+            values, status = anchored_path(model, method, splits)
+        elif self.dating == "exhaustive":
+            values, status = exhaustive_path(model, method, splits, self.workers)
+        else:
+            path = STATISTICS[self.dating].parameter_path(model, method, splits, self.workers)
+            values, status = path.values, path.status
+        self.failures.add(status)
+        return values
+
+    def limits(self, options: SearchOptions) -> AllowedBreaks:
+        return row_limits(self.problem, options, self.cuts) if self.is_closed_form else self.cuts
+
+    def best_partitions(self, counts: Sequence[int], options: SearchOptions) -> list[Optimum]:
+        squares = PeriodSquares.of(self.problem) if self.is_closed_form else None
+        if squares is None:
+            return super().best_partitions(counts, options)
+        partitions = squares.best_partitions(self.limits(options), counts, self.workers)
+        return [Optimum(partition, True) for partition in partitions]
+
+
+class ShortPanelScorer(RefitScorer):
+    """Measures the noise across a panel's many units, so regimes may have any length."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.splitter = Splitter(self._dating_path, self.cuts, say=self.workers.say)
+
+    def _dating_path(
+        self, start: int, stop: int, splits: Array, others: Sequence[Segment]
+    ) -> Array:
+        rows = short_panel_of(self.problem.model)
+        assert rows is not None
+        return ShortPanelScan(rows.take(slice(start, stop)), splits - start).likelihood()
+
+    def profile(self, segment: Segment, date: int) -> DateInterval:
+        splits = np.arange(segment[0] + 1, segment[1])
+        path = self._dating_path(*segment, splits, ())
+        return ProfileInterval.of(path.max() - path, splits - date)

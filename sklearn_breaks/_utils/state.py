@@ -1,0 +1,61 @@
+"""The private state of the public classes, and what their pickles record.
+
+A public class keeps all that it learns, beyond its documented attributes, in one object. These
+two functions are the only way to it from outside the class.
+"""
+
+import sys
+from typing import Any, SupportsIndex
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import VersionWarning
+
+
+def set_state(estimator: Any, state: Any) -> None:
+    estimator._state = state
+
+
+def state_of(estimator: Any) -> Any:
+    """Return the state of a fitted estimator, or raise NotFittedError."""
+    if not hasattr(estimator, "_state"):
+        check_is_fitted(estimator, "_state")
+    return estimator._state
+
+
+class VersionedEstimator(BaseEstimator):
+    """An estimator whose pickle names this package's version before anything else.
+
+    The version is then checked before any private class is looked up, which a later version may
+    have moved. `_VersionStamp` says which two names must stay where they are.
+    """
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
+        return _new_estimator, (_VersionStamp(), type(self)), self.__getstate__()
+
+
+class _VersionStamp:
+    """Loads as a call of `_check_version`. Never move that function, or `_new_estimator`."""
+
+    def __reduce__(self) -> tuple:
+        return _check_version, (_version(),)
+
+
+def _new_estimator(stamp: None, family: type) -> Any:
+    return object.__new__(family)
+
+
+def _check_version(saved_by: str) -> None:
+    if saved_by != _version():
+        warn(
+            f"This estimator was saved by sklearn_breaks version {saved_by} and is being "
+            f"loaded by version {_version()}, so it may fail or give wrong results. Fit it "
+            "again, or install the version that saved it.",
+            VersionWarning,
+        )
+
+
+def _version() -> str:
+    return str(sys.modules["sklearn_breaks"].__version__)

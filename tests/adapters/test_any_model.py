@@ -1,0 +1,271 @@
+"""Any regressor or classifier as a moment model."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, special
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.cluster import KMeans
+from sklearn.compose import make_column_transformer
+from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
+from sklearn.tree import DecisionTreeRegressor, ExtraTreeClassifier
+
+from sklearn_breaks import BreakDetector, GMMRegressor, end_of_sample_test, plotting, stability_test
+from sklearn_breaks._adapters.folds import assign_folds
+from sklearn_breaks._adapters.kinds import kind_of
+from sklearn_breaks._search.cleaning import without_outliers
+from sklearn_breaks.datasets import make_iv_breaks
+
+N = 900
+AFTER = np.arange(N) >= 540
+CURVED = make_pipeline(PolynomialFeatures(), Ridge())
+
+
+def draw(seed=0, width=3):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(N, width))).add_prefix("x")
+    return X, X["x0"] + X["x1"] ** 2 + 0.5 * rng.normal(size=N), rng
+
+
+def labels(odds, rng):
+    return (rng.uniform(size=len(odds)) < special.expit(np.asarray(odds))).astype(int)
+
+
+def assert_one_break(detector, changed=None):
+    assert detector.n_breaks_ == 1
+    assert abs(detector.breakpoints_[0] - 540) <= 30
+    assert changed in (None, detector.breaks_["changed"][0])
+
+
+def test_the_errors_are_those_of_models_that_did_not_see_the_rows():
+    X, y, _ = draw()
+    kind = kind_of(Ridge())
+    held_out, errors = kind.held_out(kind.read(X, y))
+    folds = assign_folds(N)
+    for fold in range(3):
+        held = folds == fold
+        model = Ridge().fit(X[~held], y[~held])
+        np.testing.assert_allclose(errors.residuals[0, held], (y - model.predict(X))[held])
+    np.testing.assert_allclose(errors.losses, errors.residuals[0] ** 2)
+    np.testing.assert_allclose(errors.directions[0, 1:].mean(1), 0, atol=1e-9)
+    np.testing.assert_allclose(errors.directions[0, 1:].std(1), 1)
+
+    whole = held_out.errors(kind.read(X[:20], y[:20]))
+    later = held_out.errors(kind.read(X[7:20], y[7:20]), first=7)
+    np.testing.assert_allclose(later.moments, whole.moments[:, 7:])
+
+
+def test_a_shift_in_the_inputs_is_no_break():
+    X, _, rng = draw()
+    X.loc[AFTER, "x1"] += 1
+    y = X["x0"] + X["x1"] ** 2 + 0.5 * rng.normal(size=N)
+    assert BreakDetector().fit(X, y).n_breaks_
+    assert not BreakDetector(CURVED).fit(X, y).n_breaks_
+    assert stability_test(CURVED, X, y).pvalue > 0.05
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        (lambda X: 0.7, "level"),
+        (lambda X: 0.6 * (X["x0"] + X["x1"] ** 2 - 1), "calibration"),
+        (lambda X: -2 * X["x0"], "x0"),
+        (lambda X: 0.7 * (X["x2"] ** 2 - 1), "x2"),
+    ],
+)
+def test_what_changed_is_named(change, name):
+    X, y, _ = draw()
+    y = y + change(X) * AFTER
+    detector = BreakDetector(CURVED).fit(X, y)
+    assert_one_break(detector, name)
+    assert "calibration" in detector.summary()
+    assert detector.score(X, y) > CURVED.fit(X, y).score(X, y) + 0.01
+
+
+def test_a_feature_that_is_the_whole_prediction_is_named():
+    X, _, rng = draw()
+    y = X["x0"] * np.where(AFTER, -1, 2) + 0.5 * rng.normal(size=N)
+    assert_one_break(BreakDetector(Ridge()).fit(X, y), "x0")
+
+
+def test_an_effect_that_cancels_over_the_sample_is_found_among_many_features():
+    X, y, _ = draw(width=40)
+    y = y - X["x1"] ** 2 + X.iloc[:, 1:12].sum(axis=1) + X["x30"] * np.where(AFTER, -1.2, 0.8)
+    assert_one_break(BreakDetector(Ridge()).fit(X, y), "x30")
+
+
+def test_changing_limits_what_is_looked_for():
+    X, y, _ = draw()
+    y = y - 2 * X["x0"] * AFTER
+    assert_one_break(BreakDetector(CURVED, changing=["x0"]).fit(X, y), "x0")
+    assert not BreakDetector(CURVED, changing=["level", "x2"]).fit(X, y).n_breaks_
+
+
+def test_a_frozen_model_is_used_as_it_is():
+    X, y, _ = draw()
+    deployed = make_pipeline(PolynomialFeatures(), Ridge()).fit(*draw(seed=1)[:2])
+    before = pickle.dumps(deployed)
+    y = y + AFTER
+    detector = BreakDetector(FrozenEstimator(deployed)).fit(X, y)
+    assert_one_break(detector, "level")
+    assert pickle.dumps(deployed) == before
+    last = list(detector.summary().tables.values())[-1]
+    expected = (y - deployed.predict(X))[detector.breakpoints_[0] :].mean()
+    assert last.loc["level", "estimate"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("model", [LogisticRegression(), RidgeClassifier()], ids=repr)
+def test_a_class_boundary_moves(model):
+    X, _, rng = draw()
+    y = labels(2 * X["x0"] + 2.5 * AFTER - 1, rng)
+    detector = BreakDetector(model).fit(X, y)
+    assert_one_break(detector)
+    assert detector.score(X, y) > model.fit(X, y).score(X, y)
+    np.testing.assert_allclose(detector.estimators_[1].predict_proba(X).sum(1), 1)
+
+
+def test_relabelling_changes_nothing_even_in_a_random_model():
+    X, _, rng = draw()
+    codes = labels(2 * X["x0"] + 3 * AFTER - 1, rng) + labels(2 * X["x1"], rng)
+    model = ExtraTreeClassifier(min_samples_leaf=15)
+    codings = ([0, 1, 2], [70, -3, 5], ["z", "a", "m"])
+    first, *others = (BreakDetector(model).fit(X, np.array(names)[codes]) for names in codings)
+    assert first.n_breaks_
+    for other in others:
+        pd.testing.assert_frame_equal(other.breaks_, first.breaks_, check_exact=True)
+
+
+def test_a_rare_classs_errors_are_not_outliers():
+    X, _, rng = draw()
+    y = labels(0.5 * X["x0"] - 4.5 + 2.5 * AFTER, rng)
+    kind = kind_of(LogisticRegression())
+    model = kind.bind(kind.read(X, y))
+    assert without_outliers(model) is model
+    assert stability_test(LogisticRegression(), X, y, noise="independent").pvalue < 1e-4
+
+
+def test_a_class_and_a_category_that_occur_once():
+    X, _, rng = draw()
+    X["shop"] = rng.choice(["a", "b"], N)
+    X.loc[5, "shop"] = "pop-up"
+    y = labels(X["x0"], rng)
+    y[700] = 2
+    columns = make_column_transformer((OneHotEncoder(), ["shop"]), remainder="passthrough")
+    detector = BreakDetector(make_pipeline(columns, LogisticRegression())).fit(X, y)
+    assert list(detector.estimators_[0].classes_) == [0, 1, 2]
+
+
+class Spy(RegressorMixin, BaseEstimator):
+    fitted_to = []  # noqa: RUF012 - shared by its clones
+
+    def fit(self, X, y):
+        self.fitted_to.append(X)
+        self.mean_ = np.mean(y)
+        return self
+
+    def predict(self, X):
+        return np.full(len(X), self.mean_)
+
+
+def test_x_reaches_the_estimator_untouched_and_it_is_fitted_three_times():
+    X, y, rng = draw()
+    X["shop"] = pd.Categorical(rng.choice(["a", "b", None], N))
+    X["note"] = [f"text {i % 50}" for i in range(N)]
+    X.loc[::9, "x0"] = np.nan
+    X["day"] = pd.date_range("2020-01-01", periods=N)
+    Spy.fitted_to.clear()
+    detector = BreakDetector(Spy(), time="day").fit(X, y + 9 * (np.arange(N) // 100 % 2))
+    assert detector.n_breaks_ >= 8
+    assert len(Spy.fitted_to) == 3
+    for seen in Spy.fitted_to:
+        pd.testing.assert_frame_equal(seen, X.drop(columns="day").loc[seen.index])
+    encoded = detector.set_output(transform="pandas").transform(X)
+    assert encoded["note"].tolist() == X["note"].tolist()
+
+
+def test_one_categorys_effect_changes():
+    X, y, rng = draw()
+    X["shop"] = rng.choice(list("abcd"), N)
+    y = y - X["x1"] ** 2 + 2 * (X["shop"] == "c") * AFTER
+    columns = make_column_transformer((OneHotEncoder(), ["shop"]), remainder="passthrough")
+    detector = BreakDetector(make_pipeline(columns, Ridge())).fit(X, y)
+    assert_one_break(detector, "shop")
+    assert "shop=c" in detector.summary()
+    np.testing.assert_array_equal(detector.predict(X[::-1]), detector.predict(X)[::-1])
+
+
+@pytest.mark.parametrize("form", [list, pd.Series, "sparse"])
+def test_text_and_sparse_input(form):
+    rng = np.random.default_rng(0)
+    words = rng.choice([f"word{i}" for i in range(30)], (N, 6))
+    texts = [" ".join(row) for row in words]
+    y = (words == "word3").sum(1) + AFTER + 0.5 * rng.normal(size=N)
+    if form == "sparse":
+        X = CountVectorizer().fit_transform(texts)
+        detector = BreakDetector(Ridge()).fit(X, y)
+        assert sparse.issparse(detector.transform(X))
+    else:
+        detector = BreakDetector(make_pipeline(CountVectorizer(), Ridge())).fit(form(texts), y)
+    assert_one_break(detector, "level")
+
+
+def test_several_targets():
+    X, y, rng = draw()
+    targets = np.column_stack([y - X["x1"] ** 2, rng.normal(size=N) + AFTER])
+    assert_one_break(BreakDetector(LinearRegression()).fit(X, targets), "level")
+
+
+def test_a_feature_that_tracks_time_is_named_if_the_model_uses_it():
+    X, y, _ = draw()
+    X["row"] = np.arange(N)
+    tree = DecisionTreeRegressor(min_samples_leaf=20)
+    with pytest.warns(UserWarning, match="'row' track time"):
+        BreakDetector(tree).fit(X, y + 3 * AFTER)
+    without = make_column_transformer(("drop", ["row"]), remainder="passthrough")
+    assert_one_break(BreakDetector(make_pipeline(without, tree)).fit(X, y + 3 * AFTER))
+
+
+def test_a_pipeline_that_ends_in_an_instrumented_model_keeps_its_moments():
+    X, y, _ = make_iv_breaks("one-break", 300, random_state=0)
+    model = GMMRegressor(endog=["x"], instruments=["z1", "z2", "z3", "z4"])
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), model)
+    piped = BreakDetector(pipeline).fit(X, y)
+    direct = BreakDetector(model).fit(X, y)
+    np.testing.assert_array_equal(piped.breakpoints_, direct.breakpoints_)
+    np.testing.assert_allclose(piped.pvalues_, direct.pvalues_, rtol=1e-6)
+    assert piped.score(X, y) == pytest.approx(direct.score(X, y))
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_other_tests_and_the_plot_take_a_classifier(n_classes):
+    X, _, rng = draw()
+    codes = labels(2 * X["x0"] - 2, rng) + (n_classes - 2) * labels(X["x1"] - 2, rng)
+    codes[-60:] = 1
+    y = np.array(["a", "b", "c"])[codes]
+    assert end_of_sample_test(LogisticRegression(), X, y, window=60).alarm
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    detector = BreakDetector(LogisticRegression(), n_breaks=1).fit(X, y)
+    display = plotting.RegimeDisplay.from_estimator(detector, X, y)
+    pyplot.close(display.figure_)
+    assert abs(display.breakpoints[0] - 840) <= 5
+
+
+def test_errors_name_the_cause():
+    X, y, rng = draw()
+    for wrong in (KMeans(), Ridge, "ridge"):
+        with pytest.raises(TypeError, match="regressor or classifier"):
+            BreakDetector(wrong).fit(X, y)
+    with pytest.raises(ValueError, match="y has missing values"):
+        BreakDetector(Ridge()).fit(X, y.mask(y > 3))
+    with pytest.raises(ValueError, match="Unknown label type"):
+        BreakDetector(LogisticRegression()).fit(X, y)
+    classes = labels(X["x0"], rng)
+    frozen = FrozenEstimator(LogisticRegression().fit(X, classes))
+    with pytest.raises(ValueError, match="labels that the model was trained on"):
+        BreakDetector(frozen).fit(X, np.array(["no", "yes"])[classes])
