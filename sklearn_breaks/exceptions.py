@@ -6,6 +6,7 @@ __all__ = [
     "DoubtfulBreakWarning",
     "FailedCandidatesWarning",
     "FallbackWarning",
+    "InputFaultWarning",
     "InputWarning",
     "RankWarning",
     "ShortSampleWarning",
@@ -35,6 +36,10 @@ class FailedCandidatesWarning(UserWarning):
 
 class FallbackWarning(UserWarning):
     """A regime or a group could not be fitted as asked, and was replaced or left out."""
+
+
+class InputFaultWarning(UserWarning):
+    """A column of X has broken: it went missing, left its range, got new categories or stuck."""
 
 
 class InputWarning(UserWarning):
