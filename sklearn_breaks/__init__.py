@@ -5,6 +5,7 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from sklearn_breaks import datasets, distributions, exceptions, metrics, plotting
+    from sklearn_breaks._adapters.logged import LoggedClassifier, LoggedRegressor
     from sklearn_breaks._detectors.classifier import SegmentedClassifier
     from sklearn_breaks._detectors.detector import BreakDetector
     from sklearn_breaks._detectors.grouped import GroupedBreakDetector
@@ -34,6 +35,8 @@ __all__ = [
     "GELRegressor",
     "GMMRegressor",
     "GroupedBreakDetector",
+    "LoggedClassifier",
+    "LoggedRegressor",
     "OnlineMonitor",
     "ResidualMoments",
     "SegmentedClassifier",
@@ -62,6 +65,8 @@ _HOMES = {
     "GMMRegressor": "_gmm.estimators.linear",
     "GroupedBreakDetector": "_detectors.grouped",
     "HAC": "_gmm.covariance",
+    "LoggedClassifier": "_adapters.logged",
+    "LoggedRegressor": "_adapters.logged",
     "OnlineMonitor": "_monitoring.online_monitor",
     "ResidualMoments": "_gmm.moments",
     "SegmentedClassifier": "_detectors.classifier",

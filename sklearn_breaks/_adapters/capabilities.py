@@ -10,6 +10,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
+from sklearn_breaks._adapters.logged import LoggedModel
 from sklearn_breaks._utils.typing import Array
 
 
@@ -24,7 +25,8 @@ def is_predictor(estimator: Any) -> bool:
 
 
 def is_frozen(estimator: Any) -> bool:
-    return isinstance(estimator, FrozenEstimator)
+    """Whether fitting leaves its predictions as they are."""
+    return isinstance(estimator, FrozenEstimator | LoggedModel)
 
 
 def last_step(estimator: Any) -> Any:
@@ -35,7 +37,7 @@ def last_step(estimator: Any) -> Any:
 
 def takes_missing(estimator: Any) -> bool:
     """Whether X may hold NaN. A Pipeline's own tags do not say."""
-    if is_frozen(estimator):
+    if isinstance(estimator, FrozenEstimator):
         return takes_missing(estimator.estimator)
     parts = [estimator, *estimator.get_params(deep=True).values()]
     if any("Imputer" in type(part).__name__ for part in parts):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -11,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_breaks._adapters import capabilities, outputs
 from sklearn_breaks._adapters.directions import Direction, choose_directions, evaluate
 from sklearn_breaks._adapters.folds import N_FOLDS, always_trained_on, folds_of
+from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.outputs import FoldModel
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.labels import target_of
@@ -111,6 +113,10 @@ def cross_fit(
 ) -> tuple[CrossFit, Errors]:
     """Fit the folds, and return them with the held-out errors. `columns` limits the features."""
     classes = None if sample.classes is None else outputs.classes_by_frequency(sample)
+    if logged := logged_columns(estimator, sample.table.names):
+        estimator = clone(estimator).fit(
+            sample.table.rows(sample.callers_rows()), target_of(sample)
+        )
     if capabilities.is_frozen(estimator):
         classes = None if classes is None else _with_unseen(classes, estimator.classes_)
         folds = np.zeros(len(sample), dtype=np.intp)
@@ -122,7 +128,7 @@ def cross_fit(
     calibrator = None
     if classes is not None and not fold_models[0].gives_probabilities:
         calibrator = _Calibrator(scores, outputs.class_positions(sample, classes))
-    basis = _fit_basis(sample, scores, classes, calibrator, columns)
+    basis = _fit_basis(sample, scores, classes, calibrator, columns, logged)
     return CrossFit(fold_models, basis), basis.errors(scores, sample)
 
 
@@ -193,7 +199,12 @@ class _Calibrator:
 
 
 def _fit_basis(
-    sample: Sample, scores: Array, classes: Array | None, calibrator: Any, columns: Array | None
+    sample: Sample,
+    scores: Array,
+    classes: Array | None,
+    calibrator: Any,
+    columns: Array | None,
+    logged: list[int],
 ) -> ErrorBasis:
     predictions = scores if calibrator is None else calibrator.predict_proba(scores.T).T
     target = outputs.observed(sample, classes)
@@ -211,6 +222,10 @@ def _fit_basis(
     count = max(min(count, _MAX_MOMENTS // len(target) - 2), 0)
     if columns is not None:
         count = max(count, 2 * len(columns))
+    if logged:  # the calibration stands for them
+        columns = np.setdiff1d(
+            range(len(sample.table.names)) if columns is None else columns, logged
+        )
     features = choose_directions(sample, predictions, target - predictions, count, columns)
 
     # A rare class's probability is informative only where it is extreme, and has bounds anyway.

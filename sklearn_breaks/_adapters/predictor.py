@@ -1,7 +1,7 @@
 """Any regressor or classifier, tested by how its held-out errors depend on X over time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from sklearn_breaks._adapters import capabilities
 from sklearn_breaks._adapters.changes import largest_change, slope_table
 from sklearn_breaks._adapters.corrected import CorrectedModel, PredictorFit
 from sklearn_breaks._adapters.cross_fit import CALIBRATION, LEVEL, CrossFit, Errors, cross_fit
+from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.moments import (
     RIDGE,
     fitted,
@@ -35,6 +36,7 @@ from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._input import Sample, Table, read_table, resolve, select
 from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._input.table import reject_missing
 from sklearn_breaks._utils.typing import Array
 
 # On fewer rows the folds' models differ so much that their errors say nothing about time.
@@ -50,13 +52,29 @@ class _Binding(NamedTuple):
     changing: Array  # over the directions
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Log(Table):
+    """A table that holds a model's predictions. Only a gap in those makes a row incomplete."""
+
+    predictions: list[int]
+
+    def incomplete(self) -> Array:
+        return np.any(np.isnan(self.values[:, self.predictions]), axis=1)
+
+    def reject_missing(self) -> None:
+        names = [self.names[j] for j in self.predictions]
+        reject_missing("X", self.values[:, self.predictions], names)
+
+
 class RawInputKind(ModelKind):
     """A model that reads X for itself, whatever its columns hold."""
 
     def read_table(self, X: Any, missing: str, **options: Any) -> Table:
         """Gaps are the estimator's business, unless it cannot take them and they may be dropped."""
         keeps_missing = missing != "drop" or capabilities.takes_missing(self.estimator)
-        return replace(read_table(X, raw=True, **options), keeps_missing=keeps_missing)
+        table = replace(read_table(X, raw=True, **options), keeps_missing=keeps_missing)
+        logged = logged_columns(self.estimator, table.names)
+        return _Log(**vars(table), predictions=logged) if logged else table
 
 
 class PredictorKind(RawInputKind):
@@ -78,7 +96,9 @@ class PredictorKind(RawInputKind):
         return sample.table.memo[key]
 
     def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
-        named, columns = _read_changing(changing, sample.table)
+        names = sample.table.names
+        logged = [names[j] for j in logged_columns(self.estimator, names)]
+        named, columns = _read_changing(changing, sample.table, logged)
         held_out, errors = self.held_out(sample, columns)
         may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
         are_classes = sample.classes is not None
@@ -135,7 +155,9 @@ class PredictorKind(RawInputKind):
 
     def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
         held_out, errors = self.held_out(history)
-        return MonitoredPredictor(self.fit(history).estimator, held_out), as_rows(errors)
+        is_frozen = capabilities.is_frozen(self.estimator)
+        estimator = held_out.fold_models[0].model if is_frozen else self.fit(history).estimator
+        return MonitoredPredictor(estimator, held_out), as_rows(errors)
 
     def fitted(self) -> PredictorFit:
         return PredictorFit(self.estimator)
@@ -145,12 +167,15 @@ class PredictorKind(RawInputKind):
         return measure(parts, sample_weight)
 
 
-def _read_changing(changing: Any, table: Table) -> tuple[list[bool], Array | None]:
+def _read_changing(
+    changing: Any, table: Table, logged: list[str]
+) -> tuple[list[bool], Array | None]:
     """Return whether the level and the calibration may break, and which columns' effects may."""
     if changing is None:
         return [True, True], None
     keys = resolve(changing, table.source)
     keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
+    keys = [CALIBRATION if key in logged else key for key in keys]
     own = {LEVEL, "intercept", CALIBRATION} - set(table.names)
     named = own.intersection(keys)
     columns = select("changing", [key for key in keys if key not in own], table.names)

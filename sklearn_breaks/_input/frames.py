@@ -32,6 +32,20 @@ def column_names(data: Any) -> list[Any]:
     return _wrap(data).columns if is_foreign_frame(data) else []
 
 
+def feature_names(frame: Any) -> list[str]:
+    """Return a frame's column names if all are text, and otherwise x0, x1 and so on."""
+    names = column_names(frame)
+    if all(isinstance(name, str) for name in names):
+        return names
+    return [f"x{j}" for j in range(len(names))]
+
+
+def take_column(frame: Any, position: int) -> pd.Series:
+    if isinstance(frame, pd.DataFrame):
+        return frame.iloc[:, position]
+    return to_pandas(_wrap(frame)[:, position].to_native())
+
+
 def take_rows(data: Any, indices: Array | slice) -> Any:
     """Return the rows of a frame, series or array that are at these positions."""
     if isinstance(data, pd.DataFrame | pd.Series):
