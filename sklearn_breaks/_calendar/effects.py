@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._calendar.seasons import Season
+from sklearn_breaks._calendar.seasons import Season, waves
 from sklearn_breaks._calendar.steps import Steps
-from sklearn_breaks._calendar.time_terms import TimeTerms
+from sklearn_breaks._calendar.time_terms import TimeTerms, warn_if_season_changed
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._gmm.estimators.reporting import coefficient_table
 from sklearn_breaks._gmm.moments import MomentModel
@@ -32,25 +32,64 @@ class Trends:
     slopes: Array  # (n_regimes, n_slopes)
     std_errors: Array  # (n_regimes, n_params)
     spans: Array  # (n_regimes, 2): each one's first and last time
-
-    @classmethod
-    def fit(cls, terms: TimeTerms, edges: Sequence[int]) -> Self:
-        problem = terms.problem
-        model = problem.model.linearize()
-        criterion = FirstStepCriterion(model)
-        params = model.to_params(criterion.fit(edges).thetas @ criterion.rotation[:-1, :-1].T)
-        n_slopes = len(model.changing) - len(terms.given.model.changing)
-        errors = [_std_errors(problem.segment(*rows), terms) for rows in pairwise(edges)]
-        spans = [terms.time[[start, stop - 1]] for start, stop in pairwise(edges)]
-        return cls(params[:, -n_slopes:], np.array(errors), np.array(spans))
+    may_change: bool
 
 
-def _std_errors(model: MomentModel, terms: TimeTerms) -> Array:
+@dataclass(frozen=True)
+class Patterns:
+    """Each regime's own seasonal waves, where the season may break."""
+
+    frequencies: Array
+    effects: Array  # (n_regimes, 2 * n_frequencies)
+    std_errors: Array  # likewise
+
+    def __call__(self, time: Array, regimes: Array) -> Array:
+        return np.vecdot(self.effects[regimes], waves(self.frequencies, time).T)
+
+
+def _fit_own_terms(terms: TimeTerms, edges: Sequence[int]) -> tuple[Trends | None, Patterns | None]:
+    """Estimate the parameters that were added to the model: the waves, and then the slopes."""
+    if not terms.has_trend and terms.own_frequencies is None:
+        return None, None
+    model = terms.problem.model.linearize()
+    criterion = FirstStepCriterion(model)
+    params = model.to_params(criterion.fit(edges).thetas @ criterion.rotation[:-1, :-1].T)
+    errors = _std_errors(terms.problem, edges)
+    n_given = first_slope = len(terms.given.model.changing)
+    trends = patterns = None
+    if terms.own_frequencies is not None:
+        used = np.flatnonzero(waves(terms.own_frequencies, terms.time).any(1))
+        first_slope += len(used)
+        own = np.zeros((2, len(params), 2 * len(terms.own_frequencies)))
+        own[..., used] = np.array([params, errors])[..., n_given:first_slope]
+        patterns = Patterns(terms.own_frequencies, *own)
+    if terms.has_trend:
+        spans = np.array([terms.time[[start, stop - 1]] for start, stop in pairwise(edges)])
+        errors = np.delete(errors, slice(n_given, first_slope), axis=1)
+        trends = Trends(params[:, first_slope:], errors, spans, terms.changing.trend)
+    return trends, patterns
+
+
+def _std_errors(problem: BreakProblem, edges: Sequence[int]) -> Array:
+    """Return those of each regime's parameters, of which the shared ones pool all regimes."""
+    covariances = np.array([_covariance(problem, rows) for rows in pairwise(edges)])
+    variances = covariances.diagonal(0, 1, 2)
+    if (shared := ~problem.model.changing).any():
+        scales = np.sqrt(variances.min(0)[shared]) + 1e-150
+        across = covariances[..., shared] / scales
+        precisions = psd_inverse(across[:, shared] / scales[:, None], 1e-13)[0]
+        responses = across @ precisions
+        pooled = psd_inverse(precisions.sum(0)[None], 1e-13)[0]
+        variances = variances + np.vecdot(responses @ pooled - across, responses)
+    return np.sqrt(np.maximum(variances, 0.0))
+
+
+def _covariance(problem: BreakProblem, rows: tuple[int, int]) -> Array:
+    model = problem.segment(*rows)
     if model.exact:
-        return np.zeros(len(model.basis))
-    side, _ = fit_whole(model, terms.problem.method.tuned(model))
-    covariance = model.basis @ psd_inverse(side.information()[0], 1e-13)[0] @ model.basis.T
-    return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+        return np.zeros((len(model.basis),) * 2)
+    side, _ = fit_whole(model, problem.method.tuned(model))
+    return model.basis @ psd_inverse(side.information()[0], 1e-13)[0] @ model.basis.T
 
 
 @dataclass(frozen=True)
@@ -66,6 +105,7 @@ class TimeEffects:
     trends: Trends | None
     periods: tuple[float, ...]
     season: Season | None
+    patterns: Patterns | None
     adds_up: bool
 
     @classmethod
@@ -74,13 +114,16 @@ class TimeEffects:
         if not terms.has_trend and terms.season is None:
             return None
         terms = terms.refitted(edges)
+        warn_if_season_changed(terms, edges)
+        trends, patterns = _fit_own_terms(terms, edges)
         sample = rows.sample
         return cls(
             steps=terms.steps,
             training_rows=Checksum(sample.table.values) if terms.steps is None else None,
-            trends=Trends.fit(terms, edges) if terms.has_trend else None,
+            trends=trends,
             periods=terms.periods,
             season=terms.season,
+            patterns=patterns,
             adds_up=_is_series_less_fit(rows.model, sample),
         )
 
@@ -91,7 +134,24 @@ class TimeEffects:
             effects = effects + self.trends.slopes[regimes].T * time
         if self.adds_up and self.season is not None:
             effects = effects + self.season(time)
+        if self.adds_up and self.patterns is not None:
+            effects = effects + self.patterns(time, regimes)
         return effects
+
+    def describe(self) -> dict[str, str]:
+        """Return the lines of a summary that state the step, the trend and the season."""
+        step = "1 row" if self.steps is None else str(self.steps)
+        facts = {"Step": step}
+        if self.trends is not None:
+            extent = "in each regime" if self.trends.may_change else "and shared by the regimes"
+            facts["Trend"] = f"linear {extent}, with slopes per step of {step}"
+        if self.season is not None:
+            facts["Season"] = ", ".join(f"{period:.5g} steps" for period in self.periods)
+        if self.patterns is not None:
+            facts["Seasonal pattern"] = "each regime has its own"
+        elif self.season is not None and self.season.gain is not None:
+            facts["Seasonal pattern"] = "grows with the level"
+        return facts
 
     def on(self, table: Table, regimes: Array, handle_untimed: str) -> Array:
         """Return the effects on the rows of a table, of shape (n_series, n)."""

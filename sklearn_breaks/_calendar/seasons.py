@@ -1,11 +1,11 @@
-"""Seasonal terms that all regimes share: fitting them, and finding their periods."""
+"""Seasonal terms that all regimes share."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from sklearn_breaks._noise.dependence import fit_dependence, periodogram
 from sklearn_breaks._noise.regression import ErrorRegression
@@ -15,17 +15,29 @@ from sklearn_breaks._utils.typing import Array
 _MAX_HARMONICS = 52
 _ROWS_PER_HARMONIC = 6
 _SMOOTH_HARMONICS = 2
-_MANY_CYCLES = 30  # over which one jump is spread too thin to matter
-_SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
+MANY_CYCLES = 30  # over which one jump is spread too thin to matter
+SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
 # Akaike's penalty for a sine and a cosine: a season left out does more harm than one too many.
 _HARMONIC_PENALTY = 4.0
 _PHASES = 52  # of a long season, each with its own variance: the weeks of a year
 _LONGEST_SWING = 1 / 12  # of a cycle
 _BY_CHANCE = 2.0  # times the usual variance that a phase may have
-_FALSE_PERIOD_CHANCE = 0.005
-_MIN_CYCLES = 2.5
-_PADDING = 32  # frequencies tried for each cycle over the sample
-_NEIGHBOURS = 12  # frequencies on either side that a peak is compared with
+# A season in proportion to the level has an elasticity of one.
+_MAX_ELASTICITY = 2.0
+
+
+class Gain(NamedTuple):
+    """The size of a season that grows with the level: a line in each regime, and one on average."""
+
+    starts: Array  # the time at which each regime begins
+    lines: Array  # (n_regimes, 2): the value there, and the slope
+    last: float = np.inf  # the time after which it is held
+
+    def __call__(self, time: Array) -> Array:
+        time = np.clip(time, self.starts[0], self.last)
+        regimes = self.starts.searchsorted(time, side="right") - 1
+        values, slopes = self.lines[regimes].T
+        return np.maximum(values + slopes * (time - self.starts[regimes]), 0.0)
 
 
 class Season(NamedTuple):
@@ -33,15 +45,25 @@ class Season(NamedTuple):
 
     frequencies: Array
     effects: Array  # (n_series, 2 * n_frequencies)
+    gain: Gain | None = None
 
     def __call__(self, time: Array) -> Array:
-        return self.effects @ waves(self.frequencies, time)
+        return self.effects @ waves(self.frequencies, time, self.gain)
+
+    def strongest(self, periods: Sequence[float], count: int) -> Array:
+        """Return the frequencies of the largest waves that are harmonics of these periods."""
+        orders = np.outer(periods, self.frequencies)
+        is_harmonic = np.isclose(orders, orders.round(), rtol=1e-9).any(0)
+        power = (self.effects**2).sum(0).reshape(2, -1).sum(0)
+        return self.frequencies[is_harmonic][np.argsort(-power[is_harmonic])[:count]]
 
 
-def waves(frequencies: Array, time: Array) -> Array:
+def waves(frequencies: Array, time: Array, gain: Gain | None = None) -> Array:
     """Return the cosines, then the sines."""
     angles = 2 * np.pi * np.mod(np.outer(frequencies, time), 1.0)
-    return np.vstack([np.cos(angles), np.sin(angles)])
+    terms = np.vstack([np.cos(angles), np.sin(angles)])
+    terms[np.abs(terms) < 1e-9] = 0.0  # or the sine at half a cycle a step would count as a column
+    return terms if gain is None else terms * gain(time)
 
 
 def fit_season(
@@ -57,59 +79,93 @@ def fit_season(
     A long season is kept `smooth` while the breaks are unknown, or it would copy their jumps
     into every cycle.
     """
-    harmonics = _harmonics(periods, time, smooth)
-    frequencies = np.concatenate(harmonics)
-    effects, left = _regress(frequencies, time, regression, edges)
-    n = len(time)
-    spacing = np.ptp(time) / max(n - 1, 1)
-    evidence = np.zeros(len(frequencies))
-    for effect, spectrum in zip(effects, periodogram(left), strict=True):
-        noise = fit_dependence(spectrum, n)
-        variance = noise.variance / max(1 - len(effect) / n, 0.1) + 1e-26
-        gains = np.interp(frequencies * spacing, np.linspace(0, 0.5, 1025), noise.gain(1024))
-        evidence += n / 2 * (effect.reshape(2, -1) ** 2).sum(0) * gains / variance
-    surpluses = np.split(
-        evidence - _HARMONIC_PENALTY * len(effects), np.cumsum([len(each) for each in harmonics])
-    )
+    by_period = harmonics(periods, time, smooth)
+    frequencies = np.concatenate(by_period)
+    season, left = refit_season(frequencies, time, regression, edges)
+    surplus = wave_evidence(season, left, time) - _HARMONIC_PENALTY * len(left)
+    surpluses = np.split(surplus, np.cumsum([len(each) for each in by_period]))
     kept = [
-        each[: np.cumsum(surplus).argmax() + 1]
-        for each, surplus in zip(harmonics, surpluses, strict=False)
+        each[: np.cumsum(own).argmax() + 1]
+        for each, own in zip(by_period, surpluses, strict=False)
         if len(each)
     ]
-    return refit_season(np.concatenate(kept), time, regression, edges)
+    return refit_season(np.concatenate(kept), time, regression, edges)[0]
 
 
 def refit_season(
-    frequencies: Array, time: Array, regression: ErrorRegression, edges: Sequence[int]
+    frequencies: Array,
+    time: Array,
+    regression: ErrorRegression,
+    edges: Sequence[int],
+    gain: Gain | None = None,
+) -> tuple[Season, Array]:
+    """Return the season of these waves and the errors left, with the regimes fitted too."""
+    terms = waves(frequencies, time, gain)
+    effects, left = regression.fit_shared(terms, edges)
+    return Season(frequencies, effects[:, : len(terms)], gain), left
+
+
+def wave_evidence(season: Season, left: Array, time: Array) -> Array:
+    """Return each frequency's chi-square, against the spectrum there of the errors `left`."""
+    n = len(time)
+    spacing = np.ptp(time) / max(n - 1, 1)
+    evidence = np.zeros(len(season.frequencies))
+    for effect, spectrum in zip(season.effects, periodogram(left), strict=True):
+        noise = fit_dependence(spectrum, n)
+        variance = noise.variance / max(1 - len(effect) / n, 0.1) + 1e-26
+        gains = np.interp(season.frequencies * spacing, np.linspace(0, 0.5, 1025), noise.gain(1024))
+        evidence += n / 2 * (effect.reshape(2, -1) ** 2).sum(0) * gains / variance
+    return evidence
+
+
+def with_gain(
+    season: Season, series: Array, time: Array, regression: ErrorRegression, edges: Sequence[int]
 ) -> Season:
-    return Season(frequencies, _regress(frequencies, time, regression, edges)[0])
+    """Return the season of one series, refitted to grow with its level if it clearly does."""
+    plain, left = refit_season(season.frequencies, time, regression, edges)
+    pattern = plain(time)[0]
+    adjusted = series - pattern
+    starts = time[list(edges[:-1])]
+    lines = np.zeros((len(starts), 2))
+    for line, start, rows in zip(lines, starts, map(slice, edges, edges[1:]), strict=False):
+        since = time[rows] - start
+        line[0] = adjusted[rows].mean()
+        if since[-1] * season.frequencies.min() >= 1:  # in less than a cycle a slope is its swing
+            line[:] = np.polyfit(since, adjusted[rows], 1)[::-1]
+    mean = adjusted.mean()
+    if abs(mean) <= 1e-9 * np.abs(series).max():
+        return plain
+    lines /= mean
+    swell = pattern * (Gain(starts, lines)(time) - 1)
+    errors = replace(regression, errors=regression.errors - pattern)
+    elasticity = errors.fit_shared(np.array([swell, pattern]), edges)[0][0, 0]
+    elasticity = np.clip(elasticity, 0, _MAX_ELASTICITY)
+    gain = Gain(starts, elasticity * lines + np.array([1 - elasticity, 0]))
+    grown, left_by_gain = refit_season(season.frequencies, time, regression, edges, gain)
+    return grown if log_squares(left_by_gain) + 2 * np.log(len(time)) < log_squares(left) else plain
 
 
-def _harmonics(periods: Sequence[float], time: Array, smooth: bool) -> list[Array]:
+def log_squares(errors: Array) -> float:
+    """Return minus twice the log-likelihood of independent normal errors, less a constant."""
+    return float(errors.shape[1] * np.log(np.mean(errors**2, axis=1) + 1e-300).sum())
+
+
+def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> list[Array]:
     """Return each period's frequencies, less any that the sample cannot tell from earlier ones."""
     span = np.ptp(time) + 1
     budget = max(len(time) // _ROWS_PER_HARMONIC, 1)
     taken = np.empty(0)
     found = []
     for period in sorted(periods):
-        fewest = 1 if period > _SHORT_SEASON else _SHORT_SEASON // 2
+        fewest = 1 if period > SHORT_SEASON else SHORT_SEASON // 2
         most = min(_MAX_HARMONICS, max(budget - len(taken), fewest))
-        if smooth and span < _MANY_CYCLES * period and period > _PHASES:
+        if smooth and span < MANY_CYCLES * period and period > _PHASES:
             most = min(most, _SMOOTH_HARMONICS)
         frequencies = np.arange(1, min(period // 2, most) + 1) / period
         gaps = np.abs(frequencies[:, None] - taken).min(1, initial=np.inf)
         found.append(frequencies[gaps * span > 0.5])
         taken = np.append(taken, found[-1])
     return found
-
-
-def _regress(
-    frequencies: Array, time: Array, regression: ErrorRegression, edges: Sequence[int]
-) -> tuple[Array, Array]:
-    """Return the waves' effects and what is left, with the other coefficients fitted too."""
-    terms = waves(frequencies, time)
-    effects, left = regression.fit_shared(terms, edges)
-    return effects[:, : len(terms)], left
 
 
 def recurrent_swings(errors: Array, time: Array, period: float) -> Array:
@@ -139,88 +195,3 @@ def recurrent_swings(errors: Array, time: Array, period: float) -> Array:
     usual = np.median(variances, axis=1, keepdims=True)
     ratios = np.where(usual > 0, variances / (_BY_CHANCE * usual + 1e-300), 1.0)
     return swings * (1 - 1 / np.maximum(ratios, 1.0))
-
-
-def find_period(errors: Array, time: Array, calendar: Sequence[float]) -> float | None:
-    """Return the period of the clearest cycle in the errors, if one is beyond chance.
-
-    A peak of the spectrum is compared with the frequencies on both sides of it, so that neither
-    persistence nor a break, which raise all the low frequencies, passes for a cycle.
-    """
-    slots = np.rint(time - time.min()).astype(int)
-    n = int(slots.max()) + 1
-    if n < 4 * _MIN_CYCLES or n > 20 * len(time):
-        return None
-    regular = np.array([np.bincount(slots, series, n) for series in errors])
-    regular = regular / np.maximum(np.bincount(slots), 1)
-    # Differences flatten the steep spectrum that breaks and persistence give.
-    series = np.diff(regular, prepend=regular[:, :1]) if _is_smooth(regular) else regular
-    known = [period for period in calendar if n >= _MIN_CYCLES * period]
-    chances = [_log_chance(series, 1 / period) + np.log(len(known)) for period in known]
-    if known and min(chances) < np.log(_FALSE_PERIOD_CHANCE):
-        return known[int(np.argmin(chances))]
-    peaks = _peaks(series)
-    chances = [_log_chance(series, peak) + np.log(2 * n) for peak in peaks]
-    if not len(peaks) or min(chances) >= np.log(_FALSE_PERIOD_CHANCE):
-        return None
-    return _fundamental(series, peaks[int(np.argmin(chances))], known)
-
-
-def _is_smooth(series: Array) -> bool:
-    return bool((np.diff(series) ** 2).sum() < (series**2).sum())
-
-
-def _peaks(series: Array) -> Array:
-    """Return the strongest frequency of each octave, to a small part of a cycle in the sample."""
-    n = series.shape[1]
-    size = fft.next_fast_len(min(_PADDING * n, max(4 * n, 2**22)), real=True)
-    power = (np.abs(fft.rfft(series, size)) ** 2).sum(0)
-    lowest = _MIN_CYCLES * size / n
-    bands = np.geomspace(lowest, len(power), max(int(np.log2(len(power) / lowest)), 1) + 1)
-    return (
-        np.array([a + power[a:b].argmax() for a, b in pairwise(bands.round().astype(int))]) / size
-    )
-
-
-class _Wave(NamedTuple):
-    """A wave's power over that of its neighbours in frequency, which have `df` between them."""
-
-    ratio: float
-    df: int
-
-
-def _fit_wave(series: Array, frequency: float) -> _Wave:
-    n = series.shape[1]
-    time = np.arange(n)
-    terms = waves(np.array([frequency]), time).T
-    fitted = (terms @ np.linalg.lstsq(terms, series.T, 1e-6)[0]).T
-    spectra = np.abs(fft.fft((series - fitted) * np.exp(-2j * np.pi * frequency * time))) ** 2
-    reach = int(np.clip(frequency * n - 1, 1, _NEIGHBOURS))
-    background = (spectra[:, 1 : reach + 1].sum(1) + spectra[:, -reach:].sum(1)) / n
-    ratios = (fitted**2).sum(1) / 2 / (background + 1e-20 * n)
-    return _Wave(float(ratios.max()), 4 * reach)
-
-
-def _log_chance(series: Array, frequency: float) -> float:
-    """Return the log p-value of a wave's power against its neighbours' (Fisher's F test)."""
-    wave = _fit_wave(series, frequency)
-    return float(-wave.df / 2 * np.log1p(wave.ratio) + np.log(len(series)))
-
-
-def _fundamental(series: Array, frequency: float, calendar: Sequence[float]) -> float:
-    """Return the calendar's period, or the whole number of steps, that a peak is a harmonic of."""
-    n = series.shape[1]
-    wave = _fit_wave(series, frequency)
-    # A frequency's standard error, in cycles over the sample (Walker, 1971).
-    error = np.sqrt(3 / (wave.ratio * wave.df)) / np.pi
-    tolerance = min(3 * error + 1 / _PADDING, 0.5)
-    options = [(period, round(period * frequency)) for period in calendar]
-    options += [(round(order / frequency), order) for order in range(1, _SHORT_SEASON // 2 + 1)]
-    for period, order in options:
-        is_near = 0 < order <= _SHORT_SEASON and abs(order / period - frequency) * n < tolerance
-        if not is_near or n < _MIN_CYCLES * period:
-            continue
-        # Some multiple of any period is nearly whole, so a longer one must show in its own right.
-        if order == 1 or period <= _SHORT_SEASON or _log_chance(series, 1 / period) < np.log(0.01):
-            return float(period)
-    return 1 / frequency

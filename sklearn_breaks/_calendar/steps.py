@@ -1,90 +1,188 @@
-"""Times as numbers of steps, which is what a trend and a season are measured in."""
+"""Counting a clock's times in steps, by the calendar where it has one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._input.spelled_dates import DECIMAL_YEARS, dates_of_numbers, spelling_of
 from sklearn_breaks._utils.typing import Array
 
-_DAYS_IN = {"week": 7.0, "year": 365.25}
-_SHORTEST_MONTH = 28
-# Two weeks of dates with no weekend among them are taken to be working days.
+_WEEK = 7.0
+_YEAR = 365.25
+_UNITS = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}  # in days
+_DAYS_IN = {"day": 1.0, "weekday": _WEEK / 5, "month": _YEAR / 12}
+# The days that a period stands for by custom.
+_CUSTOMARY = {7: _WEEK, 12: _YEAR, 24: 1.0, 52: _YEAR, 168: _WEEK, 365: _YEAR}
+_STRAYS = 0.04  # the share of times that may be off a grid, and of a cycle that holidays take
+_REGULAR = 0.9  # a share of gaps, or the length of the phases' mean direction
 _MIN_WEEKDAYS = 10
+_ROUNDING = 1e-5  # of a step
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Counts steps from a sample's first time. A step is the usual gap between its times.
+    """Counts steps from a sample's first time. A step is the spacing of the grid of its times.
 
     The count is in months or in weekdays where the dates are, and in local time, so that
     neither the length of a month nor daylight saving puts a season out of phase.
     """
 
     measure: str  # "number", "day", "weekday" or "month"
-    first: Any
-    zone: Any
-    size: float = 1.0
+    origin: Any
+    zone: Any = None
+    spelling: str | None = None  # of numbers that are dates
+    size: float = 1.0  # of a step, in the measure
+    # Where each step begins, if times are rounded to their steps: a day's stamp may be at any hour.
+    offset: float | None = None
+    first: float = 0.0  # the count of the first time
 
     @classmethod
-    def of(cls, clock: Clock) -> Self:
+    def of(cls, clock: Clock, *, for_season: bool = True) -> Self:
         """Return the steps of a clock whose rows are in time order."""
-        zone = getattr(clock.labels, "tz", None)
-        times = _local(clock, zone)
-        steps = cls("number" if clock.is_numeric else "day", times[0], zone)
-        gap = _usual_gap(steps(clock))
-        if times.dtype.kind == "M":
-            days = np.unique(times.astype("datetime64[D]"))
-            # Gaps that are all whole weeks are not months, however long.
-            if gap >= _SHORTEST_MONTH and (np.diff(days).astype(int) % 7).any():
-                steps = replace(steps, measure="month")
-            elif gap == 1 and len(days) >= _MIN_WEEKDAYS and np.is_busday(days).all():
-                steps = replace(steps, measure="weekday")
-        return replace(steps, size=_usual_gap(steps(clock)))
+        spelling = spelling_of(clock.ticks) if clock.is_numeric else None
+        steps = None
+        if clock.is_numeric and spelling in (None, DECIMAL_YEARS):
+            steps = cls("number", clock.ticks[0])
+            counts = np.unique(steps(clock))
+            if size := _exact_step(counts):
+                return replace(steps, size=size)
+            # Off any grid a slope is in the clock's own units, and a season needs a typical gap.
+            steps = replace(steps, size=_usual_gaps(counts)[0] if for_season else 1.0)
+            if spelling is None:
+                return steps
+        dated = cls("day", None, clock.zone, spelling)
+        times = dated._times(clock)
+        start = times[0].astype("datetime64[D]") if times.dtype.kind == "M" else times[0]
+        dated = replace(dated, origin=start)._on_grid(np.unique(times))
+        if steps is not None and dated.offset is None and dated.size != 1:
+            return steps
+        if not for_season and dated.measure == "day" and dated.size < 1 and clock.has_zone:
+            dated = replace(dated, zone="UTC")  # a trend does not jump with daylight saving
+        return replace(dated, first=dated(clock.take(slice(1)))[0])
+
+    def _on_grid(self, times: Array) -> Self:
+        """Return the longest steps that give each of these distinct times its own."""
+        days = self._measured(times)
+        if size := _exact_step(days):
+            steps = replace(self, size=size)
+        else:
+            fits = (each._aligned(times) for each in self._candidates(days))
+            usual = _usual_gaps(days)[0]
+            unit = next((each for each in _UNITS.values() if each <= usual), usual)
+            steps = next(filter(None, fits), replace(self, size=unit))
+        is_daily = times.dtype.kind == "M" and (steps.measure, steps.size) == ("day", 1)
+        if is_daily and len(times) >= _MIN_WEEKDAYS:
+            dates = self.origin + np.floor(steps._count(times)).astype(int)
+            if np.mean(~np.is_busday(dates)) < _STRAYS:
+                return replace(steps, measure="weekday", offset=steps.offset or 0.0)
+        return steps
+
+    def _candidates(self, days: Array) -> Iterator[Self]:
+        """Yield the round steps near the usual gaps, months first and then the longest."""
+        gaps = _usual_gaps(days)
+        if self.origin.dtype.kind == "M":
+            months = {round(gap / _DAYS_IN["month"]) for gap in gaps} | {1, 0.5}
+            for size in sorted(months - {0}, reverse=True):
+                yield replace(self, measure="month", size=size)
+        # Each gap is rounded to the largest unit that it nearly fills.
+        units = [next((each for each in _UNITS.values() if each < 2 * gap), gap) for gap in gaps]
+        sizes = {round(gap / unit) * unit for gap, unit in zip(gaps, units, strict=True)}
+        for size in sorted({*sizes, *units, _WEEK}, reverse=True):
+            yield replace(self, size=size)
+
+    def _aligned(self, times: Array) -> Self | None:
+        """Return these steps with the times rounded to them, if the times keep to them."""
+        counts = self._count(times)
+        direction = np.exp(2j * np.pi * counts).mean()
+        # Steps begin as the calendar's do, unless the times scatter about that moment.
+        offsets = (0.0, np.angle(direction) / (2 * np.pi) % 1 - 0.5)
+        gaps = [np.diff(np.floor(counts - offset + _ROUNDING)) for offset in offsets]
+        best = int(np.argmin([np.sum(each == 0) for each in gaps]))
+        shared, next_to = np.mean(gaps[best] == 0), np.mean(gaps[best] == 1)
+        is_day = (self.measure, self.size) == ("day", 1) and self.spelling != DECIMAL_YEARS
+        is_regular = is_day or (next_to > 0 and max(next_to, abs(direction)) >= _REGULAR)
+        return replace(self, offset=offsets[best]) if is_regular and shared < _STRAYS else None
 
     def __call__(self, clock: Clock) -> Array:
-        times = _local(clock, self.zone)
-        counts: Array
-        if self.measure == "number":
-            counts = times - float(self.first)
-        elif self.measure == "month":
-            counts = (times.astype("datetime64[M]") - self.first.astype("datetime64[M]")).astype(
-                int
-            )
-        elif self.measure == "weekday":
-            counts = np.busday_count(
-                self.first.astype("datetime64[D]"), times.astype("datetime64[D]")
-            )
-        else:
-            counts = (times - self.first) / np.timedelta64(1, "D")
-        return counts / self.size
+        return self._count(self._times(clock)) - self.first
 
-    def period(self, given: float) -> float:
-        """Return a period in steps. On weekdays, 7 and 365.25 still mean a week and a year."""
-        is_calendar = given == _DAYS_IN["week"] or abs(given - _DAYS_IN["year"]) <= 0.25
-        return given * 5 / 7 if self.measure == "weekday" and is_calendar else given
+    def _times(self, clock: Clock) -> Array:
+        if self.spelling is None:
+            return clock.local_ticks(self.zone)
+        return dates_of_numbers(clock.ticks, self.spelling)
+
+    def _count(self, times: Array) -> Array:
+        counts = self._measured(times) / self.size
+        if self.offset is not None:
+            counts = np.floor(counts - self.offset + _ROUNDING)
+        if self.measure == "weekday":
+            return np.busday_count(self.origin, self.origin + counts.astype(int)).astype(float)
+        return counts
+
+    def _measured(self, times: Array) -> Array:
+        if self.measure == "number":
+            return times - float(self.origin)
+        if self.measure != "month":
+            return (times - self.origin) / np.timedelta64(1, "D")
+        months = times.astype("datetime64[M]")
+        lengths = (months + 1) - months.astype("datetime64[D]")
+        return (months - self.origin.astype("datetime64[Y]")).astype(int) + (
+            (times - months) / lengths
+        )
+
+    def readings(self, given: float, time: Array) -> list[float]:
+        """Return the periods, in steps, that a period given for these times may stand for.
+
+        52 weeks may be a year, and so may 252 trading days, while six days may be a shop's week.
+        """
+        time = np.unique(time)
+        if self.measure == "number":
+            return [given] if _exact_step(time) else [given, given / self.size]
+        custom = _CUSTOMARY.get(round(given), 0.0)
+        if self.measure == "weekday" and round(given) in (_WEEK, round(_YEAR)):
+            return [self._in_steps(custom)]
+        periods = [given]
+        if custom and abs(_usual_gaps(time)[0] - 1) > _ROUNDING:
+            periods.append(self._in_steps(custom))
+        for cycle in self.calendar_periods():
+            n_times = np.median(np.unique(time // cycle, return_counts=True)[1])
+            if min(abs(given / cycle - 1), abs(given / n_times - 1)) < _STRAYS:
+                periods.append(cycle)
+        return [period for period in dict.fromkeys(periods) if period >= 2]
 
     def calendar_periods(self) -> list[float]:
         """Return a day, a week and a year in steps, where the clock knows them."""
-        lengths = {
-            "number": [],
-            "day": [1.0, *_DAYS_IN.values()],
-            "weekday": [days * 5 / 7 for days in _DAYS_IN.values()],
-            "month": [12.0],
-        }[self.measure]
-        periods = [round(length / self.size, 4) for length in lengths]
-        return [period for period in periods if period >= 2]
+        if self.measure == "number":
+            return []
+        return [period for days in (1.0, _WEEK, _YEAR) if (period := self._in_steps(days)) >= 2]
+
+    def _in_steps(self, days: float) -> float:
+        return round(days / _DAYS_IN[self.measure] / self.size, 4)
+
+    def __str__(self) -> str:
+        if self.measure == "number":
+            return f"{self.size:.4g} of the clock's units"
+        name, count = self.measure, self.size
+        if name == "day":
+            name = next((each for each in _UNITS if _UNITS[each] < count + 1e-9), "second")
+            count /= _UNITS[name]
+        return f"1 {name}" if np.isclose(count, 1) else f"{count:.4g} {name}s"
 
 
-def _usual_gap(counts: Array) -> float:
+def _usual_gaps(counts: Array) -> list[float]:
+    """Return the median gap between distinct times, and a short one, which is a step if few are."""
+    gaps = np.diff(counts) if len(counts) > 1 else np.ones(1)
+    return np.quantile(gaps, [0.5, _STRAYS], method="lower").tolist()
+
+
+def _exact_step(counts: Array) -> float | None:
+    """Return the common gap of which every other is a multiple."""
     gaps = np.diff(counts)
-    gaps = gaps[gaps > 0]
-    return float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 1.0
-
-
-def _local(clock: Clock, zone: Any) -> Array:
-    if zone is None:
-        return clock.ticks
-    return pd.DatetimeIndex(clock.ticks, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
+    for size in _usual_gaps(counts):
+        multiples = gaps / size
+        if np.allclose(multiples, np.maximum(multiples.round(), 1), _ROUNDING, 0):
+            return size
+    return None

@@ -5,18 +5,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from sklearn_breaks._calendar.changing import Changing, changeable_frequencies, row_of_new_pattern
+from sklearn_breaks._calendar.echoes import without_echoes
 from sklearn_breaks._calendar.gradual import prefers_trend
+from sklearn_breaks._calendar.periods import find_period
 from sklearn_breaks._calendar.seasons import (
+    MANY_CYCLES,
     Season,
-    find_period,
     fit_season,
+    log_squares,
     recurrent_swings,
     refit_season,
+    waves,
+    with_gain,
 )
 from sklearn_breaks._calendar.steps import Steps
 from sklearn_breaks._calendar.trend_model import with_trend
 from sklearn_breaks._gmm.moments import AffineMoments
+from sklearn_breaks._input import Clock
+from sklearn_breaks._input.spelled_dates import possible_dates
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.finding import SearchResult
@@ -25,9 +34,15 @@ from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.searches.multiscale import unlimited_search
 from sklearn_breaks._utils.options import check_choice, is_number
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
-from sklearn_breaks.exceptions import ShortSampleWarning, TrendWarning
+from sklearn_breaks.exceptions import (
+    DoubtfulBreakWarning,
+    InputWarning,
+    ShortSampleWarning,
+    TrendWarning,
+)
 
 _MAX_ROUNDS = 4
 _MAX_PERIODS = 3
@@ -42,9 +57,16 @@ class TimeTerms:
     given: BreakProblem
     steps: Steps | None  # None where the row number is the time
     time: Array  # of each row
+    changing: Changing
     has_trend: bool = False
     periods: tuple[float, ...] = ()
-    season: Season | None = None
+    season: Season | None = None  # that the regimes share
+    own_frequencies: Array | None = None  # of the waves that each regime has to itself
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether the model leaves anything to fit a season to."""
+        return not self.problem.model.exact and self.problem.model.n_params > 0
 
     def with_season(self, season: Season | None, *, calm: bool = True) -> "TimeTerms":
         """Take a season out. For searching, `calm` also damps the phases that are unsettled."""
@@ -56,8 +78,11 @@ class TimeTerms:
                 swings = recurrent_swings(model.own_errors(), self.time, max(self.periods))
                 model = model.shifted(-swings)
             n_absorbed = int(np.where(season.frequencies == 0.5, 1, 2).sum())
+        if self.own_frequencies is not None:
+            terms = waves(self.own_frequencies, self.time)
+            model = model.linearize().with_regressors(terms[terms.any(1)], changing=True)
         if self.has_trend:
-            model = with_trend(model.linearize(), self.time)
+            model = with_trend(model.linearize(), self.time, self.changing.trend)
         if model is self.given.model:
             return self
         method = self.given.method.tuned(model)
@@ -73,8 +98,18 @@ class TimeTerms:
         regression = self.unadjusted(
             self.with_season(self.season, calm=False).problem.model.linearize()
         )
-        season = refit_season(self.season.frequencies, self.time, regression, edges)
+        season = refit_season(self.season.frequencies, self.time, regression, edges)[0]
+        season = self.growing(season, regression, edges)
+        if season.gain is not None and not self.has_trend:
+            season = season._replace(gain=season.gain._replace(last=self.time[-1]))
         return self.with_season(season, calm=False)
+
+    def growing(self, season: Season, regression: ErrorRegression, edges: Sequence[int]) -> Season:
+        """Return the season in proportion to the level, if it is one series' and fits better so."""
+        series = self.given.model.linearize().series
+        if series is None or len(series) > 1 or self.changing.season:
+            return season
+        return with_gain(season, series[0], self.time, regression, edges)
 
     def unadjusted(self, model: AffineMoments) -> ErrorRegression:
         """Return a version of the bound model as a regression, with the season back in."""
@@ -101,7 +136,9 @@ def check_time_options(noise: Any, trend: Any, season: Any) -> None:
         )
 
 
-def add_time_terms(problem: BreakProblem, noise: Any, trend: Any, season: Any) -> TimeTerms:
+def add_time_terms(
+    problem: BreakProblem, noise: Any, trend: Any, season: Any, changing: Changing | None = None
+) -> TimeTerms:
     """Apply the options of the same names."""
     check_time_options(noise, trend, season)
     problem = replace(problem, independent=noise == "independent")
@@ -109,19 +146,45 @@ def add_time_terms(problem: BreakProblem, noise: Any, trend: Any, season: Any) -
     steps = None
     time = sample.positions.astype(float)
     if sample.clock is not None and (trend or season is not None):
-        steps = Steps.of(sample.clock)
+        steps = Steps.of(sample.clock, for_season=season is not None)
         time = steps(sample.clock)[sample.positions]
-    plain = TimeTerms(problem, problem, steps, time)
+    elif trend or season is not None:
+        _warn_of_uneven_dates(sample.labels)
+    has_trend = bool(trend) and np.ptp(time) > 0
+    terms = TimeTerms(problem, problem, steps, time, changing or Changing(), has_trend)
+    terms = terms.with_season(None)
     is_auto = isinstance(season, str)
     if not is_auto:
-        plain = replace(plain, periods=_usable_periods(_as_list(season), steps, time))
-    has_trend = bool(trend) and np.ptp(time) > 0
-    terms = _with_fitted_season(replace(plain, has_trend=has_trend).with_season(None), is_auto)
+        terms = replace(terms, periods=_usable_periods(_as_list(season), terms))
+    terms = _with_fitted_season(terms, is_auto)
     if has_trend and trend == "auto":
         without = replace(terms, problem=problem, has_trend=False).with_season(terms.season)
         if not prefers_trend(without.problem.noise, time):
-            return _with_fitted_season(without, False)
-    return terms
+            terms = _with_fitted_season(without, False)
+    return _with_own_seasons(terms) if terms.changing.season else terms
+
+
+def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:
+    """Warn if the regimes share a season that is not the same throughout. It has been refitted."""
+    model = terms.problem.model.linearize()
+    if terms.season is None or terms.changing.season or model.exact:
+        return
+    regression = replace(terms, season=None).unadjusted(without_outliers(model, edges))
+    left = regression.fit_shared(np.empty((0, len(terms.time))), edges)[1]
+    frequencies = changeable_frequencies(terms.season, terms.periods, terms.time)
+    level = ErrorRegression(left, np.ones((1, len(terms.time))), 1)
+    row = row_of_new_pattern(frequencies, terms.time, level)
+    if row is not None:
+        sample = terms.problem.sample
+        date = format_label(sample.labels[sample.positions[row]])
+        remedy = "Name 'season' in changing= to let it break"
+        warn(
+            f"The seasonal pattern changes near {date}, but all regimes share one season, so the "
+            "breaks and the forecasts may be off. "
+            f"{remedy if model.takes_regressors else 'Fit each series by itself'}, or take "
+            "logarithms if the season grows with the level.",
+            DoubtfulBreakWarning,
+        )
 
 
 def warn_if_trending(terms: TimeTerms, found: SearchResult) -> None:
@@ -140,23 +203,77 @@ def _as_list(season: Any) -> list[Any]:
     return list(season) if np.iterable(season) else [season]
 
 
-def _usable_periods(given: list[float], steps: Steps | None, time: Array) -> tuple[float, ...]:
-    periods = [float(period if steps is None else steps.period(period)) for period in given]
+def _warn_of_uneven_dates(labels: pd.Index) -> None:
+    """Warn if rows are about to be counted as steps, while their labels are dates with gaps."""
+    clocks = [Clock.read(dates, "the index") for dates in possible_dates(labels)]
+    in_order = [clock for clock in clocks if clock.order() is None]
+    if in_order and not any(np.allclose(np.diff(Steps.of(each)(each)), 1) for each in in_order):
+        warn(
+            "The index looks like dates that are unevenly spaced, but it is not the clock, so the "
+            "trend and the season count rows. Convert it with pandas.to_datetime, or set "
+            "time='index'.",
+            InputWarning,
+        )
+
+
+def _usable_periods(given: list[float], terms: TimeTerms) -> tuple[float, ...]:
+    """Return the periods in steps, without those of which the sample has too few cycles."""
+    time, steps = terms.time, terms.steps
     span = np.ptp(time) + 1
-    for period in periods:
-        if span < 2 * period:
+    periods = set()
+    for period in given:
+        readings = [period] if steps is None else steps.readings(period, time)
+        if usable := [float(each) for each in readings if span >= 2 * each]:
+            periods.add(_best_reading(usable, terms))
+        else:
             warn(
-                f"The sample spans {span:.0f} steps, under two cycles of season={period:g}, so "
-                "that season cannot be told from breaks and is left out. Add data, or check that "
-                "the period is in steps of the clock.",
+                f"The sample spans {span:.0f} steps{'' if steps is None else f' of {steps}'}, "
+                f"under two cycles of season={period:g}, so that season cannot be told from "
+                "breaks and is left out. Add data, or check that the period is in steps of the "
+                "clock.",
                 ShortSampleWarning,
             )
-    return tuple(sorted({period for period in periods if span >= 2 * period}))
+    return tuple(sorted(periods))
+
+
+def _best_reading(periods: list[float], terms: TimeTerms) -> float:
+    """Return the period whose season fits best, by BIC."""
+    if len(periods) == 1 or not terms.has_errors:
+        return periods[0]
+    time = terms.time
+    regression = terms.unadjusted(without_outliers(terms.problem.model.linearize()))
+    # A level for every few cycles stands in for the breaks, which are not known yet.
+    edges = [*np.unique(time.searchsorted(time[0] + np.arange(0, np.ptp(time), 3 * max(periods))))]
+    edges = [*edges[:: 1 + len(edges) // MANY_CYCLES], len(time)]
+    regression = replace(regression, n_changing=min(regression.n_changing, 1))
+
+    def cost(period: float) -> float:
+        season = fit_season([period], time, regression, edges)
+        left = refit_season(season.frequencies, time, regression, edges)[1]
+        return log_squares(left) + season.effects.size * np.log(len(time))
+
+    return min(periods, key=cost)
+
+
+def _with_own_seasons(terms: TimeTerms) -> TimeTerms:
+    """Move the waves that may break out of the shared season, and into the model."""
+    if terms.season is None:
+        return terms
+    if not terms.given.model.linearize().takes_regressors:
+        raise ValueError(
+            "changing names 'season', which can break only in one series or one regression. Fit "
+            "each series by itself, or add the season's terms to the moment function."
+        )
+    frequencies, effects, _ = terms.season
+    own = changeable_frequencies(terms.season, terms.periods, terms.time)
+    is_shared = ~np.isclose(frequencies[:, None], own).any(1)
+    shared = Season(frequencies[is_shared], effects[:, np.tile(is_shared, 2)])
+    return replace(terms, own_frequencies=own).with_season(shared)
 
 
 def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
     """Estimate the season and the breaks in turn, since each distorts the other."""
-    if not (terms.periods or find) or terms.problem.model.exact or not terms.problem.model.n_params:
+    if not (terms.periods or find) or not terms.has_errors:
         return terms
     edges: tuple[int, ...] = (0, len(terms.time))
     model = without_outliers(terms.problem.model.linearize())
@@ -166,12 +283,15 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
             terms = replace(terms, periods=_more_periods(terms, regression, edges))
         if terms.periods:
             season = fit_season(terms.periods, terms.time, regression, edges, smooth=not round_)
-            terms = terms.with_season(season)
+            terms = terms.with_season(terms.growing(season, regression, edges))
         if round_ == _MAX_ROUNDS - 1:
             break
         # Only tested breaks count: a false one would bend the season into confirming it.
         search = unlimited_search(terms.problem, SearchOptions.alpha)
         found = search.by_tests(max_count=len(terms.time)).partition.edges
+        if terms.season is not None and np.ptp(terms.time) < MANY_CYCLES * max(terms.periods):
+            season_terms = waves(terms.season.frequencies, terms.time, terms.season.gain)
+            found = without_echoes(found, season_terms, regression)
         if round_ and found == edges:
             break
         edges = found

@@ -16,7 +16,8 @@ class TrendingModel(AffineModel):
     Its parameters are the user's parameters of `base` at time zero, then their slopes.
     """
 
-    def __init__(self, base: AffineMoments, time: Array) -> None:
+    def __init__(self, base: AffineMoments, time: Array, slopes_change: bool) -> None:
+        self.slopes_change = slopes_change
         self.base = base
         self.time = time
         self.may_have_outliers = base.may_have_outliers
@@ -30,7 +31,7 @@ class TrendingModel(AffineModel):
         super().__init__(
             np.vstack([values, values * weight]),
             np.concatenate([slopes, slopes * weight], axis=1),
-            np.tile(base.changing, 2),
+            np.append(base.changing, base.changing & slopes_change),
             getattr(base, "precision", EXACT_PRECISION),
         )
 
@@ -43,22 +44,24 @@ class TrendingModel(AffineModel):
         return self.base.series
 
     def with_series(self, series: Array) -> Self:
-        return type(self)(self.base.with_series(series), self.time)
+        return type(self)(self.base.with_series(series), self.time, self.slopes_change)
 
     def shifted(self, amounts: Array) -> Self:
-        return type(self)(self.base.shifted(amounts), self.time)
+        return type(self)(self.base.shifted(amounts), self.time, self.slopes_change)
 
     def on_series_scale(self, errors: Array) -> Array:
         return self.loadings[: len(self.base.loadings)] @ errors
 
     def take(self, rows: slice | Array) -> Self:
-        return type(self)(self.base.take(rows), self.time[rows])
+        return type(self)(self.base.take(rows), self.time[rows], self.slopes_change)
 
     def resample(self, signs: Array) -> Self:
         errors = self.on_series_scale(self.values)
-        return type(self)(self.base.shifted(errors * signs - self.base.own_errors()), self.time)
+        return self.shifted(errors * signs - self.base.own_errors())
 
 
-def with_trend(model: AffineMoments, time: Array) -> AffineMoments:
-    """Return the model with a trend whose slope may break. The slopes are the last parameters."""
-    return model.with_regressor(time) if model.takes_regressors else TrendingModel(model, time)
+def with_trend(model: AffineMoments, time: Array, changing: bool) -> AffineMoments:
+    """Return the model with a trend, which may be `changing`. The last parameters are slopes."""
+    if model.takes_regressors:
+        return model.with_regressors(time[None], changing)
+    return TrendingModel(model, time, changing)

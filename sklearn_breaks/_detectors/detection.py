@@ -48,7 +48,7 @@ def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> D
     found = searched.found
     periods = searched.problem.sample  # the sample itself, unless rows share times
     breakpoints = periods.position_of(list(searched.edges[1:-1]))
-    models, unit_intercepts = fit_regimes(kind, sample, searched, detector.changing)
+    models, unit_intercepts = fit_regimes(kind, sample, searched)
     intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
     reported = reported_positions(breakpoints, intervals)

@@ -59,7 +59,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     changing : names or positions, optional
         The parameters that may break, such as ``["intercept", "price"]``; by default, all.
         The others are estimated on the whole sample. For a scikit-learn model, they are
-        "level", "calibration" and the features.
+        "level", "calibration" and the features. "level", "trend" and "season" may be named too,
+        and a season breaks only if it is.
     noise : {"auto", "independent"}, default="auto"
         "auto" estimates how the errors depend on their past. "independent" declares that they do
         not, which finds more of many short regimes, and false breaks if it is wrong.

@@ -55,13 +55,12 @@ def _facts(detector: Any) -> dict[str, str]:
         "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
         "Search": f"{regimes.search}, regimes of at least {detector.min_size_} {steps}",
     }
-    effects = regimes.time_effects
+    if regimes.time_effects is not None:
+        facts |= regimes.time_effects.describe()
     if detector.trend:
-        has_trend = effects is not None and effects.trends is not None
-        facts["Trend"] = "linear in each regime, a step of the clock" if has_trend else "none"
+        facts.setdefault("Trend", "none")
     if detector.season is not None:
-        periods = () if effects is None else effects.periods
-        facts["Season"] = ", ".join(f"{period:.5g} steps" for period in periods) or "none"
+        facts.setdefault("Season", "none")
     return facts
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.effects import TimeEffects, less_effects
 from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, warn_if_trending
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
@@ -45,12 +46,13 @@ class SearchOutcome:
 
 def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> SearchOutcome:
     """Find the breaks. A panel is searched twice, as unknown breaks bias its units' effects."""
-    given = BreakProblem.bind(kind, sample, detector.changing)
+    changing = Changing.read(detector.changing, kind, sample.table, detector.trend, detector.season)
+    given = BreakProblem.bind(kind, sample, changing.parameters)
     with deferring_warnings() as held:
-        searched = _search_once(detector, given, options)
+        searched = _search_once(detector, given, changing, options)
     is_panel = sample.table.units is not None
     if is_panel and searched.found.partition.n_breaks and searched.problem.has_noise_model:
-        searched = _search_once(detector, given, options, searched.edges)
+        searched = _search_once(detector, given, changing, options, searched.edges)
     else:
         for warning in held:
             warning.issue()
@@ -61,7 +63,11 @@ def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOption
 
 
 def _search_once(
-    detector: Any, given: BreakProblem, options: SearchOptions, edges: Sequence[int] | None = None
+    detector: Any,
+    given: BreakProblem,
+    changing: Changing,
+    options: SearchOptions,
+    edges: Sequence[int] | None = None,
 ) -> SearchOutcome:
     problem = problem_by_period(
         given,
@@ -70,7 +76,7 @@ def _search_once(
         keep_rows=detector.variance or options.search == "global",
         edges=edges,
     )
-    terms = add_time_terms(problem, detector.noise, detector.trend, detector.season)
+    terms = add_time_terms(problem, detector.noise, detector.trend, detector.season, changing)
     workers = Workers(detector.n_jobs, detector.verbose)
     seed = draw_seed(detector.random_state, detector.n_bootstrap)
     if detector.variance:
@@ -82,10 +88,11 @@ def _search_once(
 
 
 def fit_regimes(
-    kind: ModelKind, sample: Sample, searched: SearchOutcome, changing: Any
+    kind: ModelKind, sample: Sample, searched: SearchOutcome
 ) -> tuple[Sequence[FittedModel], UnitIntercepts | None]:
     """Fit the regimes' models to what the trend and the season leave."""
     edges = searched.edges
+    changing = searched.terms.changing.parameters
     starts = searched.problem.first_rows()
     model = searched.model
     if searched.effects is not None and searched.effects.adds_up:

@@ -13,6 +13,7 @@ _NUMBERS = "numbers"
 _NAIVE = "dates without a time zone"
 _AWARE = "dates with a time zone"
 _DATES = ("datetime64", "datetime", "date", "period")
+_OFFSET = r" ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Clock:
     labels: pd.Index
     ticks: Array
     kind: str
+    # What the wall clock showed, for text whose UTC offsets belong to no named zone.
+    wall_ticks: Array | None = None
 
     @classmethod
     def read(cls, values: Any, where: str) -> Self:
@@ -37,14 +40,15 @@ class Clock:
                 f"The clock, {where}, is missing in rows {listing(np.flatnonzero(labels.isna()))}."
                 " Drop those rows or fill in their times."
             )
+        wall_ticks = None
         if pd.api.types.is_string_dtype(labels.dtype):
-            labels = _parse(labels, where)
+            labels, wall_ticks = _parse(labels, where)
         if isinstance(labels, pd.PeriodIndex):
             return cls(labels, labels.to_timestamp().to_numpy(), _NAIVE)
         if isinstance(labels, pd.DatetimeIndex):
             aware = labels.tz is not None
             ticks = labels.tz_convert(None) if aware else labels
-            return cls(labels, ticks.to_numpy(), _AWARE if aware else _NAIVE)
+            return cls(labels, ticks.to_numpy(), _AWARE if aware else _NAIVE, wall_ticks)
         if isinstance(labels, pd.TimedeltaIndex):
             return cls(labels, labels.to_numpy(), "durations")
         if labels.dtype.kind not in "iuf" or not np.isfinite(labels.to_numpy()).all():
@@ -55,8 +59,27 @@ class Clock:
     def is_numeric(self) -> bool:
         return self.kind == _NUMBERS
 
+    @property
+    def has_zone(self) -> bool:
+        return self.kind == _AWARE
+
+    @property
+    def zone(self) -> Any:
+        """The time zone, unless there is none or only offsets are known."""
+        return self.labels.tz if self.has_zone and self.wall_ticks is None else None
+
+    def local_ticks(self, zone: Any = None) -> Array:
+        """Return the times on the wall clock of a zone, by default their own."""
+        if not self.has_zone:
+            return self.ticks
+        if zone is None and self.wall_ticks is not None:
+            return self.wall_ticks
+        local = pd.DatetimeIndex(self.ticks, tz="UTC").tz_convert(zone or self.labels.tz)
+        return local.tz_localize(None).to_numpy()
+
     def take(self, rows: Array | slice) -> Self:
-        return type(self)(self.labels[rows], self.ticks[rows], self.kind)
+        wall_ticks = None if self.wall_ticks is None else self.wall_ticks[rows]
+        return type(self)(self.labels[rows], self.ticks[rows], self.kind, wall_ticks)
 
     def order(self) -> Array | None:
         """Return the permutation into time order, or None if the rows are in it."""
@@ -109,29 +132,41 @@ def _date_levels(index: pd.Index) -> list[int]:
     return [j for j, kind in enumerate(kinds) if kind in _DATES]
 
 
-def _parse(labels: pd.Index, where: str) -> pd.Index:
-    """Turn objects or text into times, refusing text that can be read in two ways."""
+def _parse(labels: pd.Index, where: str) -> tuple[pd.Index, Array | None]:
+    """Turn objects or text into times, refusing text that can be read in two ways.
+
+    Text with UTC offsets also gives the times without them.
+    """
     inferred = pd.Index(labels.to_list())
     if not pd.api.types.is_string_dtype(inferred.dtype):
-        return inferred
+        return inferred, None
     text = labels.astype(str).str.strip()
     if text.str.fullmatch(r"\d{4}-?[Qq][1-4]").all():
-        return pd.PeriodIndex(text, freq="Q", name=labels.name)
+        return pd.PeriodIndex(text, freq="Q", name=labels.name), None
     iso = text.str.match(r"\d{4}(-\d\d(-\d\d([T ].*)?)?)?$")
+    if not iso.all() and pd.to_numeric(text, errors="coerce").notna().all():
+        raise ValueError(
+            f"The clock, {where}, holds numbers as text, such as {text[~iso][0]!r}. Convert it "
+            "first with pandas.to_numeric, or if they are dates with "
+            "pandas.to_datetime(..., format=...)."
+        )
     if not iso.all():
         raise ValueError(
             f"The clock, {where}, holds {text[~iso][0]!r}, which is ambiguous as a date: outside "
             "ISO 8601 (2024-01-31) day, month and year come in different orders in different "
             "places. Convert it first with pandas.to_datetime(..., format=...)."
         )
-    zoned = text.str.contains(r"[T ].*(?:Z|[+-]\d\d(?::?\d\d)?)$")
+    zoned = text.str.contains(f"[T ].*{_OFFSET}")
     if zoned.any() and not zoned.all():
         raise ValueError(
             f"The clock, {where}, is ambiguous: some times have a UTC offset and some, such as "
             f"{text[~zoned][0]!r}, do not. Give all of them one, or none."
         )
     try:
-        return pd.to_datetime(text, format="ISO8601", utc=bool(zoned.any()))
+        if not zoned.any():
+            return pd.to_datetime(text, format="ISO8601"), None
+        wall = pd.to_datetime(text.str.replace(_OFFSET, "", regex=True), format="ISO8601")
+        return pd.to_datetime(text, format="ISO8601", utc=True), wall.to_numpy()
     except ValueError as error:
         reason = str(error).splitlines()[0]
         raise ValueError(f"The clock, {where}, holds an invalid date: {reason}") from error

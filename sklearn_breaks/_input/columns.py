@@ -23,7 +23,7 @@ def select(option: str, selector: Any, names: Sequence[str], source: Any = None)
     if isinstance(selector, slice):
         mask[selector] = True
         return mask
-    keys = _as_list(selector)
+    keys = as_list(selector)
     if len(keys) == len(names) and all(isinstance(key, bool | np.bool_) for key in keys):
         return np.array(keys, dtype=bool)
     for key in keys:
@@ -49,13 +49,13 @@ def resolve(selector: Any, source: Any) -> Any:
         raise
     if chosen is None or isinstance(chosen, slice):
         return chosen
-    keys = _as_list(chosen)
+    keys = as_list(chosen)
     if all(np.isscalar(key) for key in keys):
         return keys
     return selector(frames.to_pandas(source))  # pyarrow's `columns`, for one, are not names
 
 
-def _as_list(selector: Any) -> list[Any]:
+def as_list(selector: Any) -> list[Any]:
     is_single = isinstance(selector, str) or not isinstance(selector, Iterable)
     return [selector] if is_single else list(selector)
 
@@ -73,6 +73,8 @@ def position(option: str, key: Any, names: Sequence[str]) -> int:
         raise ValueError(f"{option} must hold names or positions; got {key!r}.")
     if key not in names:
         hint = suggest(key, names)
+        if option == "changing" and key in ("trend", "season"):
+            hint = f" To let the {key} break, give {key}= too."
         if not hint and "x0" in names:
             hint = " An array has no column names: pass a DataFrame, or use positions."
         raise ValueError(f"{option} names {key!r}, which is not among {listing(names)}.{hint}")

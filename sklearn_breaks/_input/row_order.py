@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input.clock import Clock
+from sklearn_breaks._input.spelled_dates import possible_dates
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import InputWarning
@@ -15,7 +16,7 @@ SHUFFLED_DISTANCE = 1 / 6
 
 def check_row_order(labels: pd.Index) -> None:
     """Object to labels which show that rows, about to be taken as they come, are out of order."""
-    if labels.dtype.kind in "bf":
+    if labels.dtype.kind == "b" or (isinstance(labels, pd.RangeIndex) and labels.step > 0):
         return
     if isinstance(labels, pd.MultiIndex):
         warn(
@@ -25,9 +26,18 @@ def check_row_order(labels: pd.Index) -> None:
             "reset_index(drop=True).",
             InputWarning,
         )
-    elif labels.dtype.kind not in "iu":
+    elif labels.dtype.kind not in "iuf":
         _reject_unsorted_dates(labels)
-    elif not labels.is_monotonic_increasing and _is_shuffled(labels.dropna().to_numpy()):
+    elif labels.is_monotonic_increasing:
+        return
+    elif labels.is_monotonic_decreasing and possible_dates(labels):
+        warn(
+            f"The index looks like dates, newest first ({labels[0]} to {labels[-1]}), but the rows "
+            "are taken as they come, so time runs backwards. Use sort_index() or time='index'. If "
+            "the rows are in time order, say so with reset_index(drop=True).",
+            InputWarning,
+        )
+    elif labels.dtype.kind != "f" and _is_shuffled(labels.dropna().to_numpy()):
         warn(
             "The index is shuffled, as train_test_split and sample leave it, but the rows are "
             "taken to be in time order, and shuffling hides breaks and serial correlation. "
@@ -62,6 +72,14 @@ def _reject_unsorted_dates(labels: pd.Index) -> None:
     try:
         dates = Clock.read(labels, "the index")
     except ValueError:
+        # One step back is allowed, as a year of two digits takes where its century is guessed.
+        steps_back = [np.sum(each[1:] < each[:-1]) for each in possible_dates(labels)]
+        if min(steps_back, default=0) > 1:
+            raise ValueError(
+                f"The index holds dates as text ({labels[0]!r} to {labels[-1]!r}) that are not in "
+                "increasing order, and the rows would be taken as they come. Convert it with "
+                "pandas.to_datetime(..., format=...), which makes it the clock."
+            ) from None
         return
     if dates.order() is not None and not dates.is_numeric:
         raise ValueError(

@@ -18,6 +18,8 @@ from sklearn_breaks._utils.typing import Array
 
 # A linear model holds X as a dense array, and squares its width at every candidate date.
 _MAX_SPARSE_COLUMNS = 1000
+_NUMBER_AS_TEXT = r"[-+($€£ ]*\.?\d[\d.,' ]*(?:[eE][-+]?\d+)?[ %)$€£]*"
+_DOTTED_DATE = r"\d+\.\d\d?\.\d+"
 
 
 @dataclass(frozen=True)
@@ -301,6 +303,8 @@ def _array_values(data: Any, name: str = "X", *, ensure_2d: bool = True) -> Arra
             data = np.ma.filled(data.astype(float), np.nan)
         data = np.asarray(data)
         holds_text = data.dtype.kind == "O" and any(isinstance(item, str) for item in data.flat)
+        if holds_text or data.dtype.kind in "SU":
+            _reject_numbers_as_text(name, pd.Series(data.ravel()))
         if holds_text or data.dtype.kind in "SUMm":
             raise ValueError(
                 f"{name} holds text or dates, not numbers. Encode text first, for instance "
@@ -318,6 +322,14 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
         if dtype.kind in "biuf":
             continue
         kind = pd.api.types.infer_dtype(frame.iloc[:, j])
+        if kind not in (*surrogates.NUMBERS, *surrogates.TIMES, "categorical"):
+            place = "y" if name == "y" and len(names) == 1 else f"Column {names[j]!r} of {name}"
+            _reject_numbers_as_text(place, frame.iloc[:, j])
+        if name == "y" and kind not in surrogates.NUMBERS:
+            raise ValueError(
+                f"y holds {'text' if kind == 'string' else kind} values, not numbers. Turn them "
+                "into numbers, or if they are classes use a classifier as the estimator."
+            )
         if kind in surrogates.TIMES:
             raise ValueError(
                 f"Column {names[j]!r} of {name} holds dates. Make it the clock with "
@@ -334,6 +346,19 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
         return frame.to_numpy(dtype=float)
     columns = [column.to_numpy(dtype=float, na_value=np.nan) for _, column in frame.items()]
     return np.column_stack(columns)
+
+
+def _reject_numbers_as_text(place: str, column: pd.Series) -> None:
+    """Raise if most of a column's values are numbers, as read_csv leaves "1,234.5" or "12%"."""
+    text = column.dropna().astype(str).str.strip()
+    is_number = text.str.fullmatch(_NUMBER_AS_TEXT) & ~text.str.fullmatch(_DOTTED_DATE)
+    if 2 * is_number.sum() > len(text):
+        faulty = text[pd.to_numeric(text, errors="coerce").isna()]
+        raise ValueError(
+            f"{place} holds numbers as text, such as {[*faulty, *text][0]!r}. "
+            "Parse them with pandas.to_numeric, or give read_csv thousands=, decimal= or "
+            "na_values=."
+        )
 
 
 def _find_clock(frame: pd.DataFrame, time: Any, has_index: bool) -> tuple[Clock, int | None]:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import linalg
 
 from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import ALL_ROWS, AffineMoments, MomentModel
@@ -133,28 +134,23 @@ class PeriodRegression(PeriodMoments):
         short = self.short_panel and self.short_panel.shifted(amounts)
         return PeriodRegression(replace(self.sums, factors=factors), self.frame, short)
 
-    def with_regressor(self, column: Array) -> "PeriodRegression":
+    def with_regressors(self, columns: Array, changing: bool) -> "PeriodRegression":
         sums = self.sums
-        size = np.sqrt(np.mean(column**2))
-        column = column / size
-        within = np.pad(np.insert(sums.within, -1, 0.0, axis=0), [(0, 0), (0, 1), (0, 0)])
-        factors = np.insert(sums.factors, -1, -column, axis=0)
-        instruments = np.vstack([sums.instruments, column])
+        k = len(columns)
+        sizes = np.sqrt(np.mean(columns**2, axis=1))
+        columns = columns / sizes[:, None]
+        within = np.pad(np.insert(sums.within, [-1] * k, 0.0, axis=0), [(0, 0), (0, k), (0, 0)])
+        factors = np.insert(sums.factors, -1, -columns, axis=0)
+        instruments = np.vstack([sums.instruments, columns])
         frame = Frame(
-            np.append(self.frame.origin, 0.0),
-            _with_corner(self.frame.basis, sums.residual_scale / size),
-            _with_corner(self.frame.coordinates, size),
-            np.append(self.frame.changing, True),
+            np.append(self.frame.origin, np.zeros(k)),
+            linalg.block_diag(self.frame.basis, np.diag(sums.residual_scale / sizes)),
+            linalg.block_diag(self.frame.coordinates, np.diag(sizes)),
+            np.append(self.frame.changing, [changing] * k),
         )
         sums = replace(sums, within=within, factors=factors, instruments=instruments)
-        short = self.short_panel and self.short_panel.with_regressor(column)
+        short = self.short_panel and self.short_panel.with_regressors(columns, changing)
         return PeriodRegression(sums, frame, short)
-
-
-def _with_corner(matrix: Array, corner: float) -> Array:
-    grown = np.pad(matrix, (0, 1))
-    grown[-1, -1] = corner
-    return grown
 
 
 def period_moments(

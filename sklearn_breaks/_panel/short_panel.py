@@ -73,11 +73,11 @@ class ShortPanel:
     def shifted(self, amounts: Array) -> Self:
         return replace(self, residual=self.residual + self.clusters.spread(amounts))
 
-    def with_regressor(self, column: Array) -> Self:
+    def with_regressors(self, columns: Array, changing: bool) -> Self:
         return replace(
             self,
-            common=np.vstack([self.common, column]),
-            common_changing=np.vstack([self.common_changing, column]),
+            common=np.vstack([self.common, columns]),
+            common_changing=np.vstack([self.common_changing, columns[: len(columns) * changing]]),
         )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.time_terms import add_time_terms
 from sklearn_breaks._gmm.hypothesis import HypothesisTest
 from sklearn_breaks._panel.problem import problem_by_period
@@ -163,7 +164,7 @@ def stability_test(
         The first row after a known break; the statistic is then the path's value there. An
         integer is a position, unless `time` names a clock of numbers.
     changing : names or positions, optional
-        The parameters that may change; by default, all.
+        What may change, as in `BreakDetector`; by default, all but the season.
     noise, trend, season
         As in `BreakDetector`, whose model of the noise "auto" shares. The trend's slope is one
         more parameter that may change.
@@ -208,9 +209,10 @@ def stability_test(
     (True, 2)
     """
     kind, sample = read_for(estimator, X, y, time=time, missing=missing, unit=unit)
-    problem = BreakProblem.bind(kind, sample, changing)
+    changing = Changing.read(changing, kind, sample.table, trend, season)
+    problem = BreakProblem.bind(kind, sample, changing.parameters)
     problem = problem_by_period(problem, noise, by_unit=statistic == "auto" and not n_bootstrap)
-    problem = add_time_terms(problem, noise, trend, season).problem
+    problem = add_time_terms(problem, noise, trend, season, changing).problem
     test = OneBreakTest(
         problem.method, hypothesis, statistic, functional, n_bootstrap, problem.independent
     )

@@ -178,9 +178,9 @@ class LinearKind(MomentKind):
             return np.ones(offset + np.sum(~excluded), dtype=bool)
         keys = resolve(changing, table.source)
         keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
-        intercept = bool(offset) and "intercept" not in table.names and "intercept" in keys
-        if intercept:
-            keys = [key for key in keys if key != "intercept"]
+        own = [name for name in ("intercept", "level") if offset and name not in table.names]
+        intercept = any(name in keys for name in own)
+        keys = [key for key in keys if key not in own]
         known = table.names
         if offset and all(isinstance(key, str) for key in keys):
             known = [*known, "intercept"]  # so that an error lists it among the choices

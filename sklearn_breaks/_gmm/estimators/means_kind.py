@@ -10,7 +10,8 @@ from sklearn_breaks._gmm.estimators.scoring import r2
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
 from sklearn_breaks._gmm.moments.weighted import weighted_mean_model
-from sklearn_breaks._input import Sample, Table, select
+from sklearn_breaks._input import Sample, Table, resolve, select
+from sklearn_breaks._input.columns import as_list
 from sklearn_breaks._utils.typing import Array
 
 
@@ -22,7 +23,9 @@ class MeansKind(FunctionKind):
         table = sample.table
         if not table.names:
             raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
-        chosen = slice(None) if changing is None else changing
+        chosen = slice(None) if changing is None else resolve(changing, table.source)
+        if "level" in as_list(chosen) and "level" not in table.names:
+            chosen = [*table.names, *(key for key in as_list(chosen) if key != "level")]
         may_change = select("changing", chosen, table.names, table.source)
         return weighted_mean_model(sample.X.T, may_change, sample.weights)
 

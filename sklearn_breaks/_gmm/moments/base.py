@@ -268,8 +268,8 @@ class AffineMoments(MomentModel):
     def takes_regressors(self) -> bool:
         return self.regression is not None
 
-    def with_regressor(self, column: Array) -> Self:
-        """Return the model with one more exogenous regressor, if it `takes_regressors`."""
+    def with_regressors(self, columns: Array, changing: bool) -> Self:
+        """Return the model with more exogenous regressors (k, n), if it `takes_regressors`."""
         raise NotImplementedError
 
     @property

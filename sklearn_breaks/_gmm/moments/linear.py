@@ -118,11 +118,11 @@ class LinearModel(AffineMoments):
     def with_series(self, series: Array) -> Self:
         return self._with(self.x, series[0], self.excluded)
 
-    def with_regressor(self, column: Array) -> Self:
-        x = np.vstack([self.x, column])
-        endog = np.append(self.endog, False)
-        changing = np.append(self.changing, True)
-        return type(self)(x, self.y, endog, self.excluded, changing, self.precision)
+    def with_regressors(self, columns: Array, changing: bool) -> Self:
+        x = np.vstack([self.x, columns])
+        endog = np.append(self.endog, [False] * len(columns))
+        mask = np.append(self.changing, [changing] * len(columns))
+        return type(self)(x, self.y, endog, self.excluded, mask, self.precision)
 
     def on_series_scale(self, errors: Array) -> Array:
         return errors * self.residual_scale

@@ -41,11 +41,11 @@ class WeightedLinearModel(LinearModel):
     def on_series_scale(self, errors: Array) -> Array:
         return super().on_series_scale(errors) / self.root
 
-    def with_regressor(self, column: Array) -> Self:
-        x = np.vstack([self.x, column * self.root])
-        endog = np.append(self.endog, False)
-        changing = np.append(self.changing, True)
-        return type(self)(x, self.y, endog, self.excluded, changing, self.precision, root=self.root)
+    def with_regressors(self, columns: Array, changing: bool) -> Self:
+        x = np.vstack([self.x, columns * self.root])
+        endog = np.append(self.endog, [False] * len(columns))
+        mask = np.append(self.changing, [changing] * len(columns))
+        return type(self)(x, self.y, endog, self.excluded, mask, self.precision, root=self.root)
 
     def take(self, rows: slice | Array) -> Self:
         data = (self.x[:, rows], self.y[rows], self.endog, self.excluded[:, rows])

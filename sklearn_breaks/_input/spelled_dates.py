@@ -1,0 +1,75 @@
+"""Dates that come as numbers or as text."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.api import guess_datetime_format
+
+from sklearn_breaks._utils.typing import Array
+
+DECIMAL_YEARS = "years"
+_YEARS = (1700, 2200)  # in which a number may be a date
+# Formats by their number of digits. Weeks are tried after months.
+_DIGITS = {
+    6: ("%Y%m", "%G%V"),
+    8: ("%Y%m%d",),
+    10: ("%Y%m%d%H",),
+    12: ("%Y%m%d%H%M",),
+    14: ("%Y%m%d%H%M%S",),
+}
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_EPOCH_SECONDS = (3e8, 4e9)  # 1979 to 2096, between which the last time must lie
+# Those that pandas does not guess.
+_TEXT_FORMATS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y", "%b-%y", "%b %Y", "%m/%Y", "%YM%m")
+
+
+def spelling_of(numbers: Array) -> str | None:
+    """Return how the numbers spell dates, if they do: a format, an epoch's unit or "years"."""
+    first, last = numbers.min(), numbers.max()
+    if _YEARS[0] <= first and last < _YEARS[1]:
+        return DECIMAL_YEARS
+    leading = str(int(first))
+    if first > 0 and _YEARS[0] <= int(leading[:4]) < _YEARS[1] and not (numbers % 1).any():
+        for spelling in _DIGITS.get(len(leading), ()):
+            with suppress(ValueError):
+                dates_of_numbers(np.unique(numbers), spelling)
+                return spelling
+    low, high = _EPOCH_SECONDS
+    for unit, rate in _TICKS_A_SECOND.items():
+        # Times that reach back to 1970 show what they are only by being whole hours.
+        if low < last / rate < high and (first / rate > low or not (numbers / rate % 3600).any()):
+            return unit
+    return None
+
+
+def dates_of_numbers(numbers: Array, spelling: str) -> Array:
+    if spelling in _TICKS_A_SECOND:
+        return pd.to_datetime(numbers, unit=spelling).to_numpy()
+    if spelling == DECIMAL_YEARS:
+        years = (np.floor(numbers).astype(int) - 1970).astype("datetime64[Y]")
+        starts = years.astype("datetime64[s]")
+        return starts + ((years + 1) - starts) * (numbers % 1)
+    text = pd.Index(numbers.astype(np.int64).astype(str))
+    if spelling == "%G%V":  # a week is dated by its Monday
+        return pd.to_datetime(text + "1", format="%G%V%u").to_numpy()
+    return pd.to_datetime(text, format=spelling).to_numpy()
+
+
+def possible_dates(labels: pd.Index) -> list[pd.DatetimeIndex]:
+    """Return each way to read the labels as dates. 01/02/2024 has two."""
+    if labels.empty or labels.hasnans:
+        return []
+    if labels.dtype.kind in "iuf":
+        numbers = labels.to_numpy()
+        spelling = spelling_of(numbers) if np.isfinite(numbers).all() else None
+        return [] if spelling is None else [pd.DatetimeIndex(dates_of_numbers(numbers, spelling))]
+    text = labels.astype(str).str.strip()
+    with warnings.catch_warnings(action="ignore"):  # pandas remarks on the order that it finds
+        guesses = [guess_datetime_format(text[0], dayfirst=first) for first in (False, True)]
+    readings = []
+    for spelling in filter(None, dict.fromkeys([*guesses, *_TEXT_FORMATS])):
+        with suppress(ValueError):
+            readings.append(pd.to_datetime(text, format=spelling, utc=True).tz_localize(None))
+    return readings
