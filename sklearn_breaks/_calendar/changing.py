@@ -91,7 +91,8 @@ def row_of_new_pattern(frequencies: Array, time: Array, regression: ErrorRegress
         max(((each**2).mean(1) / noise).max(), 1) / (each.shape[1] - 2 * len(frequencies))
         for _, each in fits
     )
-    evidence = wave_evidence(change, left, time).sum() / (n * spread)
+    sizes = np.mean(change(time) ** 2, axis=1) / noise
+    # Fitting few cycles leaves holes in the spectrum, so the noise counts as white at least.
+    evidence = min(wave_evidence(change, left, time).sum() / n, sizes.sum()) / spread
     is_clear = evidence > break_penalty(change.effects.size, n)
-    is_material = (np.mean(change(time) ** 2, axis=1) > _MATERIAL * noise).any()
-    return row if is_clear and is_material else None
+    return row if is_clear and sizes.max() > _MATERIAL else None

@@ -159,7 +159,7 @@ def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> li
     for period in sorted(periods):
         fewest = 1 if period > SHORT_SEASON else SHORT_SEASON // 2
         most = min(_MAX_HARMONICS, max(budget - len(taken), fewest))
-        if smooth and span < MANY_CYCLES * period and period > _PHASES:
+        if smooth and span < MANY_CYCLES * period and period > SHORT_SEASON:
             most = min(most, _SMOOTH_HARMONICS)
         frequencies = np.arange(1, min(period // 2, most) + 1) / period
         gaps = np.abs(frequencies[:, None] - taken).min(1, initial=np.inf)

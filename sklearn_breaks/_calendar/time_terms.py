@@ -15,6 +15,7 @@ from sklearn_breaks._calendar.seasons import (
     MANY_CYCLES,
     Season,
     fit_season,
+    harmonics,
     log_squares,
     recurrent_swings,
     refit_season,
@@ -290,7 +291,8 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         search = unlimited_search(terms.problem, SearchOptions.alpha)
         found = search.by_tests(max_count=len(terms.time)).partition.edges
         if terms.season is not None and np.ptp(terms.time) < MANY_CYCLES * max(terms.periods):
-            season_terms = waves(terms.season.frequencies, terms.time, terms.season.gain)
+            frequencies = np.concatenate(harmonics(terms.periods, terms.time))
+            season_terms = waves(frequencies, terms.time, terms.season.gain)
             found = without_echoes(found, season_terms, regression)
         if round_ and found == edges:
             break
