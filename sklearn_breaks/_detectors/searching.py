@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.effects import TimeEffects, less_effects
+from sklearn_breaks._calendar.gaps import bridged
 from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, warn_if_trending
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
@@ -18,6 +19,7 @@ from sklearn_breaks._panel.regimes import UnitIntercepts, fit_panel_regimes
 from sklearn_breaks._search.finding import SearchResult, find_breaks
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.cross_check import warn_if_breaks_differ
 from sklearn_breaks._stability.scorers import choose_scorer
 from sklearn_breaks._stability.single_break import draw_seed
 from sklearn_breaks._utils.parallel import Workers
@@ -77,14 +79,16 @@ def _search_once(
         edges=edges,
     )
     terms = add_time_terms(problem, detector.noise, detector.trend, detector.season, changing)
+    problem = bridged(terms.problem) if options.has_default_test else terms.problem
     workers = Workers(detector.n_jobs, detector.verbose)
     seed = draw_seed(detector.random_state, detector.n_bootstrap)
     if detector.variance:
-        return SearchOutcome(
-            terms, *find_breaks_with_variance(terms.problem, options, workers, seed)
-        )
-    found = find_breaks(choose_scorer(terms.problem, options, workers, seed), options)
-    return SearchOutcome(terms, found, [False] * found.partition.n_breaks)
+        found, is_variance = find_breaks_with_variance(problem, options, workers, seed)
+    else:
+        found = find_breaks(choose_scorer(problem, options, workers, seed), options)
+        is_variance = [False] * found.partition.n_breaks
+    warn_if_breaks_differ(problem, options, found.partition.edges[1:-1], found.min_size)
+    return SearchOutcome(terms, found, is_variance)
 
 
 def fit_regimes(

@@ -9,7 +9,7 @@ from sklearn_breaks._gmm.moments import mean_model
 from sklearn_breaks._gmm.solvers import GMMMethod
 from sklearn_breaks._noise.whitener import whiten_each
 from sklearn_breaks._panel.row_errors import row_error_sizes
-from sklearn_breaks._search.finding import SearchResult, find_breaks
+from sklearn_breaks._search.finding import SearchResult, check_options, find_breaks
 from sklearn_breaks._search.intervals import DateInterval
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
@@ -29,6 +29,12 @@ def find_breaks_with_variance(
     The two searches share the level. Given `n_breaks`, it keeps that many of the clearest.
     """
     options = replace(options, alpha=options.alpha / 2)
+    try:
+        check_options(options)
+    except ValueError as error:
+        raise ValueError(
+            f"variance=True gives each of two searches half of alpha. {error}"
+        ) from None
     of_parameters = find_breaks(choose_scorer(problem, options, workers, seed), options)
     is_variance = [False] * of_parameters.partition.n_breaks
     if problem.noise.is_absent or not problem.noise.cuts.capacity():

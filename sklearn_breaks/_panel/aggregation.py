@@ -135,6 +135,9 @@ def _of_regression(
     sums = RegressionSums(
         within_terms, factors, means, weights, scales, model.residual_scale, dates_by_squares
     )
+    if not model.is_least_squares:
+        products = _period_terms(instruments, [*instruments, residual], clusters)[0]
+        sums = replace(sums, within_instruments=-products[:-1])
     return PeriodRegression(sums, Frame.of(model), short_panel)
 
 

@@ -12,7 +12,7 @@ from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import ALL_ROWS, AffineMoments, MomentModel
 from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._panel.short_panel import ShortPanel
-from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 # Beside rows of unit size, a period's moment below this is the rounding error of a zero.
@@ -78,13 +78,18 @@ class RegressionSums:
     scales: Array  # (T,): the standard deviation to expect of each period's sum
     residual_scale: float
     dates_by_squares: bool
+    # (q, q, T): the instruments' own products within periods, where they are not the regressors
+    within_instruments: Array | None = None
+    has_trend: bool = False  # whether the last column is one whose slope may break
 
     def terms(self) -> Array:
         """Return each period's sums of the rows' `terms`, under generalised least squares."""
         return self.within + self.factors[:, None] * self.instruments * self.weights
 
     def take(self, periods: slice | Array) -> Self:
-        names = ("within", "factors", "instruments", "weights", "scales")
+        names: tuple[str, ...] = ("within", "factors", "instruments", "weights", "scales")
+        if self.within_instruments is not None:
+            names += ("within_instruments",)
         return replace(self, **{name: getattr(self, name)[..., periods] for name in names})
 
 
@@ -112,17 +117,43 @@ class PeriodRegression(PeriodMoments):
         terms = self.sums.terms()
         size = len(terms)
         normal = np.zeros((size, size, self.n_rows))
-        normal[:-1, :-1] = -terms[:-1]
-        normal[-1, :-1] = normal[:-1, -1] = terms[-1]
+        products, targets = -terms[:-1], terms[-1]
+        if (gram := self.sums.within_instruments) is not None:
+            # With instruments they are the squares of the second stage.
+            means = self.sums.instruments
+            gram = gram + means[:, None] * means * self.sums.weights
+            first_stage = products.sum(-1) @ psd_inverse(gram.sum(-1)[None])[0][0]
+            products = first_stage @ np.tensordot(first_stage, gram, 1)
+            targets = first_stage @ targets
+        normal[:-1, :-1] = products
+        normal[-1, :-1] = normal[:-1, -1] = targets
         origin, basis = self.in_rows_theta
         turn = np.vstack([np.column_stack([basis, -origin]), np.eye(self.n_params + 1)[-1]])
         normal = np.einsum("ai,abt,bj->ijt", turn, normal, turn, optimize=True)
-        return normal / np.trace(normal[:-1, :-1].mean(-1))
+        return normal * self.n_params / np.trace(normal[:-1, :-1].mean(-1))
 
     def take(self, rows: slice | Array) -> "PeriodRegression":
         short = self.short_panel
         short = short.take(rows) if short is not None and isinstance(rows, slice) else None
         return PeriodRegression(self.sums.take(rows), self.frame, short)
+
+    @cached_property
+    def drift(self) -> tuple[AffineMoments, Array] | None:
+        """The scores of the other columns have a line in each regime, which the pilot must fit."""
+        sums, frame = self.sums, self.frame
+        if not sums.has_trend:
+            return None
+        terms = np.delete(self.given_terms[:, :-1], -2, axis=0)
+        square = np.s_[:-1, :-1]
+        frame = Frame(
+            frame.origin[:-1], frame.basis[square], frame.coordinates[square], frame.changing[:-1]
+        )
+        time = sums.instruments[-1]
+        return PeriodMoments(terms, frame, self.row_scales), (time - time[0]) * self.row_scales
+
+    def on_series_scale(self, errors: Array) -> Array:
+        moments = super().on_series_scale(errors)
+        return moments[:-1] if self.sums.has_trend else moments
 
     def own_errors(self) -> Array:
         errors = np.append(self.in_rows_theta[0], 1.0) @ self.sums.factors
@@ -149,6 +180,10 @@ class PeriodRegression(PeriodMoments):
             np.append(self.frame.changing, [changing] * k),
         )
         sums = replace(sums, within=within, factors=factors, instruments=instruments)
+        # Under one weight for the moments of all segments, a trend's would misdate every break.
+        sums = replace(sums, dates_by_squares=True, has_trend=changing and k == 1)
+        if (gram := sums.within_instruments) is not None:
+            sums = replace(sums, within_instruments=np.pad(gram, [(0, k), (0, k), (0, 0)]))
         short = self.short_panel and self.short_panel.with_regressors(columns, changing)
         return PeriodRegression(sums, frame, short)
 

@@ -20,6 +20,7 @@ from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Segment, Splitter
 from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.paths import design_score_path
 from sklearn_breaks._stability.refit_dating import anchored_path, exhaustive_path
 from sklearn_breaks._stability.statistics import STATISTICS
 from sklearn_breaks._utils.parallel import Workers
@@ -99,6 +100,9 @@ class RefitScorer(SegmentScorer):
             return np.zeros(len(splits))
         if self.dating == "linearized":
             return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
+        if self.dating == "lm" and self.problem.has_trend:
+            # The pooled variance takes the columns to be stationary, which a trend is not.
+            return design_score_path(model, method, splits)[0]
         if self.dating == "difference":
             values, status = anchored_path(model, method, splits)
         elif self.dating == "exhaustive":

@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._calendar.changing import Changing
+from sklearn_breaks._calendar.gaps import bridged
 from sklearn_breaks._calendar.time_terms import add_time_terms
 from sklearn_breaks._gmm.hypothesis import HypothesisTest
 from sklearn_breaks._panel.problem import problem_by_period
@@ -16,6 +17,7 @@ from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.failures import Failures
 from sklearn_breaks._search.limits import warn_of_breaks_in_the_trim, warn_of_rare_errors
 from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._stability.cross_check import warn_if_test_is_blind
 from sklearn_breaks._stability.one_break import OneBreakTest
 from sklearn_breaks._stability.prior import check_distance, read_prior
 from sklearn_breaks._stability.statistics.base import ONE_SIDE
@@ -213,6 +215,8 @@ def stability_test(
     problem = BreakProblem.bind(kind, sample, changing.parameters)
     problem = problem_by_period(problem, noise, by_unit=statistic == "auto" and not n_bootstrap)
     problem = add_time_terms(problem, noise, trend, season, changing).problem
+    if statistic == "auto" and not n_bootstrap:
+        problem = bridged(problem)
     test = OneBreakTest(
         problem.method, hypothesis, statistic, functional, n_bootstrap, problem.independent
     )
@@ -221,21 +225,22 @@ def stability_test(
     if hypothesis != "parameters":
         problem.require_overidentified()
     _check_combination(problem, test, distance, date_weights, at)
-    if at is None:
+    if at is not None:
+        result = run_test_at(problem, test, split := _known_split(problem, at), workers, seed)
+        splits = np.array([split])
+    else:
         cuts = problem.cuts(trim)
         splits = cuts.between(0, cuts.n_rows)
         splits, prior = read_prior(problem.sample, splits, date_weights, distance)
-        test = replace(test, prior=prior)
         if prior.weights is not None:
-            weighted = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
-            return run_test(problem, test, weighted, workers, seed)
-        result = run_test(problem, test, cuts, workers, seed)
-        has_noise_model = statistic == "auto" and problem.has_noise_model
-        if has_noise_model and hypothesis in ("parameters", "all"):
+            cuts = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
+        result = run_test(problem, replace(test, prior=prior), cuts, workers, seed)
+    if hypothesis in ("parameters", "all") and problem.has_noise_model:
+        warn_if_test_is_blind(problem, splits, result.pvalue)
+        if statistic == "auto" and at is None and date_weights is None:
             warn_of_breaks_in_the_trim(problem, cuts)
             warn_of_rare_errors(problem, cuts)
-        return result
-    return run_test_at(problem, test, _known_split(problem, at), workers, seed)
+    return result
 
 
 def _check_combination(

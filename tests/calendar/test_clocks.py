@@ -155,3 +155,17 @@ def test_numbers_held_as_text_get_advice_to_parse_them(spelling):
     for X, y in [(text.to_frame("x"), STEP), (STEP.to_frame("x"), text), (text.to_numpy(), None)]:
         with pytest.raises(ValueError, match=r"numbers as text, such as '.*to_numeric"):
             BreakDetector().fit(X, y)
+
+
+def across_a_gap(values):
+    y = pd.Series(values, DAYS)
+    return BreakDetector().fit(y.drop(DAYS[100:150])).breakpoints_.tolist()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
+def test_a_long_gap_is_no_break_and_hides_none():
+    shocks = np.random.default_rng(0).normal(size=(12, N))
+    assert sum(100 in across_a_gap(walk) for walk in shocks.cumsum(1)) <= 1
+    assert 100 in across_a_gap(shocks[0].cumsum() + 60 * (ROWS >= 120))
+    assert across_a_gap(shocks[0] + 3 * (ROWS >= 120)) == [100]

@@ -197,3 +197,18 @@ def test_an_unclear_level_is_asked_for():
         BreakDetector(n_breaks=0).fit(numbered, y)
     assert list(BreakDetector(time="date").fit(numbered, y).break_dates_) == [37]
     assert list(BreakDetector(unit="store").fit(numbered, y).break_dates_) == [37]
+
+
+@pytest.mark.parametrize("options", [{}, {"search": "global"}, {"criterion": "bic"}])
+@pytest.mark.parametrize("estimator", [None, GMMRegressor(["x"], ["z0", "z1"])])
+@pytest.mark.parametrize("unit", [None, "store"])
+def test_a_jump_in_a_trend_is_dated_where_rows_share_dates(options, estimator, unit):
+    day = np.repeat(np.arange(168), 4)
+    z0, z1, noise, other = np.random.default_rng(0).normal(size=(4, len(day)))
+    x = z0 + z1 + 0.3 * noise + 0.3 * other
+    X = pd.DataFrame({"day": day, "x": x, "z0": z0, "z1": z1})
+    if unit:
+        X[unit] = np.tile(np.arange(4), 168)
+    y = x + 4 * (day >= 96) + day / 168 + 0.5 * noise
+    detector = BreakDetector(estimator, trend=True, time="day", unit=unit, **options).fit(X, y)
+    assert detector.break_dates_.tolist() == [96]

@@ -20,7 +20,14 @@ from sklearn_breaks._gmm.estimators.methods import method_options
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._gmm.hypothesis import tabulate
 from sklearn_breaks._gmm.moments import MomentModel, RowWindows
-from sklearn_breaks._gmm.solvers import FitBatch, Method, Status, with_block_estimates
+from sklearn_breaks._gmm.solvers import (
+    FitBatch,
+    GELMethod,
+    GMMMethod,
+    Method,
+    Status,
+    with_block_estimates,
+)
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._utils.options import check_between, check_count
 from sklearn_breaks._utils.state import VersionedEstimator, set_state, state_of
@@ -167,6 +174,12 @@ class MomentKind(ModelKind):
         method = self.method(model)
         model = with_block_estimates(model, method.max_iter)
         problem = FitBatch.unrestricted(*(RowWindows.between(model, *span) for span in spans))
+        if isinstance(method, GELMethod) and method.chooses_smoothing:
+            # About one estimate for all rows, the breaks would pass for persistence.
+            first = GMMMethod(max_iter=method.max_iter).fit(problem)
+            pairs = zip(first.sides, spans, strict=True)
+            moments = [model.evaluate(side.theta, slice(*span))[0] for side, span in pairs]
+            method = method.fixed_on(np.hstack(moments))
         solution = solve(self.joint_method(method, model), problem, sample.clusters)
         return solution if solution.clustering else Solution(method, problem, solution.fit)
 

@@ -1,0 +1,47 @@
+"""Long gaps in the clock, over which persistent noise moves further than it does in one row."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import signal
+
+from sklearn_breaks._search.problem import BreakProblem
+
+_LONG_GAP = 5  # times the usual one
+_PLAUSIBLE = 4.0  # standard deviations
+
+
+def bridged(problem: BreakProblem) -> BreakProblem:
+    """Return the problem without the moves across long gaps that its noise can explain.
+
+    The tests take neighbouring rows to be a step apart, so they would call such a move a break.
+    It is shrunk to the size of one step's, with all its later effects. Independent noise moves no
+    further in a gap, and a move too large for the gap is left whole, so breaks still show.
+    """
+    sample = problem.sample
+    ticks = sample.positions if sample.clock is None else sample.clock.ticks[sample.positions]
+    gaps = np.diff(ticks).astype(float)
+    if not (gaps > 0).any() or not problem.model.is_affine or not problem.has_noise_model:
+        return problem
+    lengths = np.r_[1, gaps / np.median(gaps[gaps > 0])]
+    rows = np.flatnonzero(lengths >= _LONG_GAP)
+    if not len(rows) or not problem.noise.fitted.is_dependent:
+        return problem
+    noise = problem.noise
+    errors = noise.regression.errors
+    n = errors.shape[1]
+    moves = np.zeros_like(errors)
+    for move, series, whitener, shocks in zip(
+        moves, errors, noise.fitted.whiteners, noise.fitted.innovations, strict=True
+    ):
+        weights = whitener.weights
+        response = signal.lfilter([1.0], weights, np.eye(1, n)[0])
+        spreads = np.sqrt(np.cumsum(response**2))[np.minimum(lengths[rows], n).astype(int) - 1]
+        jumps = whitener(series)[rows]
+        sizes = np.abs(jumps) / (_PLAUSIBLE * shocks.std() + 1e-300)
+        move[rows] = jumps * (1 - 1 / spreads) * (sizes > 0.5) * (sizes < spreads)
+        move[:] = signal.lfilter([1.0], weights, move)
+    if not moves.any():
+        return problem
+    in_own_units = np.linalg.lstsq(errors.T, noise.linear.own_errors().T)[0].T
+    return replace(problem, model=problem.model.linearize().shifted(-in_own_units @ moves))

@@ -1,0 +1,78 @@
+"""Checking another test, search or dating against the default search.
+
+A classical statistic can lose all its power against a gross break, which inflates the variance that
+it is divided by. Its value is kept, and the user is told what it missed.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._search.limits import UNASKED_LEVEL
+from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.searches.multiscale import unlimited_search
+from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import DoubtfulBreakWarning
+
+_CLEAR = 1e-6  # a p-value
+_SAME_DATE = 0.999  # the level of the interval in which a date counts as the same break
+_NO_EVIDENCE = 0.05  # a p-value above which a user will conclude that nothing broke
+
+
+def warn_if_breaks_differ(
+    problem: BreakProblem, options: SearchOptions, dates: Sequence[int], min_size: int
+) -> None:
+    """Warn if the `dates` that these options found lack or misplace a clear break."""
+    is_default = options.has_default_test and options.search in ("auto", "multiscale")
+    if (is_default and options.dating not in ("wald", "lm")) or not problem.has_noise_model:
+        return
+    # A search for the main phases is not after every break.
+    if options.criterion == "size" or set(problem.noise.pilot.edges[1:-1]) <= set(dates):
+        return
+    reaches = _clear_breaks(problem, min_size)
+    missed = [row for row, reach in reaches.items() if not any(each in reach for each in dates)]
+    # With the count at its limit, some clear breaks must go, but none for a date that is wrong.
+    is_full = len(dates) in (options.n_breaks, options.max_breaks)
+    if missed and not (is_full and len(reaches) - len(missed) >= len(dates)):
+        _warn(problem, missed, "The chosen statistic, search or dating misses or misdates")
+
+
+def warn_if_test_is_blind(problem: BreakProblem, splits: Array, pvalue: float) -> None:
+    """Warn if a test finds no evidence against constant parameters, where a break is clear."""
+    if pvalue <= _NO_EVIDENCE or not problem.noise.pilot.n_breaks:
+        return
+    if missed := [row for row in _clear_breaks(problem, 0) if row in splits]:
+        _warn(problem, missed, "This test has little power against")
+
+
+def _clear_breaks(problem: BreakProblem, min_size: int) -> dict[int, range]:
+    """Return the default search's clear breaks, each with the rows that fit about as well.
+
+    Those of regimes below `min_size` are left out, since that limit has its own warning.
+    """
+    search = unlimited_search(problem, UNASKED_LEVEL)
+    partition = search.by_tests(max_count=len(problem.sample)).partition
+    reaches = {}
+    for (start, stop), row in zip(partition.neighbourhoods, partition.edges[1:], strict=False):
+        is_allowed = min(row - start, stop - row) >= min_size
+        if is_allowed and search.scorer.pvalue((start, stop)) < _CLEAR:
+            interval = search.scorer.profile((start, stop), row)
+            extent = np.zeros(2) if interval is None else interval.extent(_SAME_DATE)
+            before, after = extent.astype(int) + 1 + (stop - start) // 100
+            reaches[row] = range(row - before, row + after + 1)
+    return reaches
+
+
+def _warn(problem: BreakProblem, rows: list[int], fault: str) -> None:
+    sample = problem.sample
+    dates = listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+    warn(
+        f"{fault} a break at {dates}, which the default search finds beyond doubt. A large break, "
+        "or several, can inflate the variance of a classical statistic and so hide from it. Use "
+        "BreakDetector with its default statistic, criterion, search and dating.",
+        DoubtfulBreakWarning,
+    )
