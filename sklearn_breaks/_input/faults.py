@@ -27,8 +27,8 @@ _CHANCE = 1e-7
 _RUN_FACTOR = 3
 # A column is stuck after no fewer rows than this, and only if it changed half as often before.
 _MIN_RUN = 50
-# The range leaves out this many values at each end, which may be glitches themselves.
-_N_EXTREMES = 2
+# The range leaves out this share of the values at each end, rounded up, as glitches or spikes.
+_TRIMMED_SHARE = 0.0025
 
 
 class InputFault(NamedTuple):
@@ -184,7 +184,7 @@ class _RangeCheck(_ShareCheck):
 
     def __init__(self, reference: Array) -> None:
         known = reference[~np.isnan(reference)]
-        n_extremes = min(_N_EXTREMES, len(known) // _MIN_RUN)
+        n_extremes = int(np.ceil(_TRIMMED_SHARE * len(known))) if len(known) >= _MIN_RUN else 0
         low, high = np.sort(known)[[n_extremes, -1 - n_extremes]]
         self.width = (high - low) * (1 + _WINDOW / len(known))  # a few rows understate it
         # A flag that was never on, or a month that has only risen, has not shown its range.

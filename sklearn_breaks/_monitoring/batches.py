@@ -10,7 +10,9 @@ from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._input import Clock, Sample
 from sklearn_breaks._monitoring.against_history import History
-from sklearn_breaks._monitoring.intake import check_clock, check_target, target_shape
+from sklearn_breaks._monitoring.inputs import InputWatch
+from sklearn_breaks._monitoring.intake import Batch, check_clock, check_target, target_shape
+from sklearn_breaks._monitoring.watched import Watched
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.end_of_sample.power import history_share
 from sklearn_breaks._stability.end_of_sample.result import NULL, EndOfSampleResult
@@ -33,13 +35,21 @@ _MIN_INFORMATION = 0.5
 class BatchTester:
     """All that a fitted `DriftMonitor` keeps."""
 
-    def __init__(self, kind: ModelKind, history: Sample) -> None:
+    def __init__(self, kind: ModelKind, history: Sample, drops_rows: bool) -> None:
         self.history = copy.deepcopy(history)
-        self.watched, self.rows = kind.watch(self.history)
+        self.watched = Watched(kind, self.history)
+        self.inputs = InputWatch(self.history, drops_rows, start=len(history.labels))
+
+    def check_inputs(self, batch: Sample, has_labels: bool) -> InputWatch:
+        """Return a watch on the columns of X that has seen this batch alone."""
+        inputs = copy.deepcopy(self.inputs)
+        labels = Batch.of(batch, has_labels).labels
+        inputs.add(inputs.values(batch.table, batch.order, batch.positions), labels)
+        return inputs
 
     def check_variant(self, variant: str) -> None:
         check_choice("variant", variant, VARIANTS)
-        if variant not in ("auto", "history") and not self.watched.takes_numbers:
+        if variant not in ("auto", "history") and not self.watched.model.takes_numbers:
             raise ValueError(
                 f"variant={variant!r} refits the model for every window, which only GMMRegressor, "
                 "GELRegressor, GMM and GEL allow. Leave variant='auto'."
@@ -66,10 +76,10 @@ class BatchTester:
         """Whether the paper's test applies: to a few separate rows of a model it can refit."""
         is_short = len(batch) <= min(_MAX_ROWS, _MAX_SHARE * len(self.history))
         has_clusters = any(len(part.regime_starts()) <= len(part) for part in (self.history, batch))
-        return is_short and not has_clusters and self.watched.takes_numbers
+        return is_short and not has_clusters and self.watched.model.takes_numbers
 
     def _against_history(self, batch: Sample, labels: pd.Index, alpha: float) -> EndOfSampleResult:
-        history = History(self.rows, self.history.regime_starts())
+        history = History(self.watched.history_rows, self.watched.history.regime_starts())
         found = history.compare(self.watched.rows(batch, 0), batch.regime_starts())
         if history.shortage is not None:
             warn(history.shortage, ShortSampleWarning)

@@ -13,7 +13,7 @@ from sklearn_breaks._gmm.estimators.protocol import RegimeRows
 from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._monitoring.batches import VARIANTS, BatchTester
-from sklearn_breaks._monitoring.history import monitor_tags
+from sklearn_breaks._monitoring.history import column_checker, monitor_tags
 from sklearn_breaks._stability.end_of_sample.result import EndOfSampleResult
 from sklearn_breaks._utils.options import check_between, check_choice
 from sklearn_breaks._utils.parallel import Workers
@@ -35,8 +35,8 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
     ----------
     estimator : estimator, default=None
         A scikit-learn regressor, classifier or Pipeline, a `FrozenEstimator` around a deployed
-        one, or a `GMMRegressor`, `GELRegressor`, `GMM` or `GEL`. The default is least squares,
-        or with no `y` the means of X's columns.
+        one, a `LoggedRegressor` or `LoggedClassifier`, or a `GMMRegressor`, `GELRegressor`, `GMM`
+        or `GEL`. The default is least squares, or with no `y` the means of X's columns.
     alpha : float, default=0.05
         The chance of a false alarm on one batch.
     variant : {"auto", "history", "a", "b", "c", "d"}, default="auto"
@@ -54,6 +54,9 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
     ----------
     estimator_ : estimator
         The model fitted on the history. It sees X without its time column.
+    input_faults_ : DataFrame
+        The columns of X that are broken in the batch tested last, as in `OnlineMonitor`. A
+        `position` counts the history's rows, then the batch's. A fault takes 10 to 50 rows to show.
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_features,)
         Set when X has column names.
@@ -116,15 +119,17 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         estimator = self.estimator
         if self.missing == "drop" and getattr(estimator, "missing", None) == "raise":
             estimator = clone(estimator).set_params(missing="drop")
-        tester = BatchTester(*read_for(estimator, X, y, time=self.time, missing=self.missing))
+        kind, history = read_for(estimator, X, y, time=self.time, missing=self.missing)
+        tester = BatchTester(kind, history, self.missing == "drop")
         tester.check_variant(self.variant)
         check_columns(self, as_column(X), reset=True)
         self.estimator_ = tester.watched.estimator
+        self.input_faults_ = tester.inputs.table()
         set_state(self, tester)
         return self
 
     def test(self, X: Any, y: Any = None) -> EndOfSampleResult:
-        """Test a batch against the history. The batch is not remembered.
+        """Test a batch against the history. It warns of broken inputs, and keeps only those.
 
         Parameters
         ----------
@@ -144,9 +149,15 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         kind = kind_of(self.estimator_)
         if kind.target == "unused" and y is not None:
             raise ValueError("The history was given no y. Give the batch the same.")
-        batch = kind.read(X, y, time=self.time, missing=self.missing, fitted=self)
+        fitted = column_checker(self, kind, X)
+        batch = kind.read(X, y, time=self.time, missing=self.missing, fitted=fitted)
         has_labels = isinstance(y, pd.Series)
-        return tester.test(batch, has_labels, self.alpha, self.variant, Workers(self.n_jobs))
+        result = tester.test(batch, has_labels, self.alpha, self.variant, Workers(self.n_jobs))
+        inputs = tester.check_inputs(batch, has_labels)
+        self.input_faults_ = inputs.table()
+        if inputs.found:
+            inputs.warn(inputs.found)
+        return result
 
     @available_if(_can_predict)
     def predict(self, X: Any) -> Array:
@@ -162,8 +173,9 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         """
         check_is_fitted(self)
         kind = kind_of(self.estimator_)
+        fitted = column_checker(self, kind, X)
         table = kind.read_features(
-            X, time=self.time, missing=self.missing, index_clock=False, fitted=self
+            X, time=self.time, missing=self.missing, index_clock=False, fitted=fitted
         )
         return kind.fitted().predict(table, slice(None))
 
@@ -194,6 +206,6 @@ def monitor_parts(monitor: DriftMonitor, X: Any, y: Any) -> list[RegimeRows]:
         time=monitor.time,
         missing=monitor.missing,
         index_clock=False,
-        fitted=monitor,
+        fitted=column_checker(monitor, kind, X),
     )
     return [RegimeRows(kind.fitted(), sample)]

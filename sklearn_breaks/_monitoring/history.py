@@ -7,12 +7,16 @@ from sklearn.utils import Tags, get_tags
 
 from sklearn_breaks._adapters.capabilities import takes_missing
 from sklearn_breaks._adapters.kinds import find_kind
+from sklearn_breaks._adapters.predictor import RawInputKind
 from sklearn_breaks._detectors.detector import BreakDetector
+from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._gmm.moments.rows import Rows
-from sklearn_breaks._input import Sample
+from sklearn_breaks._input import Sample, check_columns
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._monitoring.periods import period_sums
 from sklearn_breaks._monitoring.stream import Stream
 from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings, warn
 from sklearn_breaks.exceptions import ShortSampleWarning, UnstableHistoryWarning
 
@@ -30,16 +34,26 @@ def monitor_tags(tags: Tags, estimator: Any, missing: str) -> Tags:
     return tags
 
 
+def column_checker(monitor: Any, kind: ModelKind, X: Any) -> Any:
+    """Return the estimator against whose columns X is to be read, or None if X has passed.
+
+    One series of texts counts as one column, but must reach its model as it came.
+    """
+    takes_series = isinstance(kind, RawInputKind) and monitor.n_features_in_ == 1
+    if takes_series and (column := as_column(X)) is not X:
+        check_columns(monitor, column, reset=False)
+        return None
+    return monitor
+
+
 def check_history(stream: Stream, history: Sample, rows: Rows) -> None:
     """Warn of whatever in the history puts `alpha` in doubt."""
     edges = history.regime_starts()
     standardizer = stream.standardizer
-    fit = standardizer.fit
     if (shortage := standardizer.shortage()) is not None:
         warn(shortage, ShortSampleWarning)
         return
-    scores = period_sums(fit.channels(*fit.measure(rows)), edges)
-    first = _first_of_last_regime(scores[stream.shares.any(axis=0)])
+    first = first_of_last_regime(stream, rows, edges)
     if first is not None:
         warn(
             "The history is not stable: it has a break at about "
@@ -47,12 +61,17 @@ def check_history(stream: Stream, history: Sample, rows: Rows) -> None:
             "can raise an alarm at once, or hide a new break. Start the history after it.",
             UnstableHistoryWarning,
         )
-    elif (unreliability := standardizer.noise.unreliability(fit.n_losses)) is not None:
+    elif (unreliability := standardizer.noise.unreliability(stream.first_fit.n_plain)) is not None:
         warn(f"The history is too short to measure its noise: {unreliability}.", ShortSampleWarning)
 
 
-def _first_of_last_regime(scores: Any) -> int | None:
-    varying = scores[np.ptp(scores, axis=1) > 0]
+def first_of_last_regime(stream: Stream, rows: Rows, edges: Array) -> int | None:
+    """Return the period at which the last break in a stream's history is, if it has one."""
+    fit = stream.first_fit
+    scores = period_sums(fit.channels(*fit.measure(rows)), edges)
+    is_tested = stream.shares.any(axis=0) & ~stream.standardizer.noise.is_cycle
+    is_tested[len(scores) - fit.n_plain : -1] = False  # they all but repeat the levels
+    varying = scores[is_tested & (np.ptp(scores, axis=1) > 0)]
     if not len(varying):
         return None
     with deferring_warnings():  # they would speak of options that a monitor does not have

@@ -24,21 +24,29 @@ class Batch(NamedTuple):
     """A batch that has been read."""
 
     sample: Sample | None  # None if every row was dropped as missing
+    table: Table  # with the dropped rows
+    order: Array | None  # its row at each position, unless they are the same
     clock: Clock | None  # in time order
     labels: pd.Index | None  # of each position, if the rows came with any
-    size: int  # with the dropped rows
+
+    @property
+    def size(self) -> int:
+        return len(self.table.values)
 
     @classmethod
     def of(cls, sample: Sample, has_labels: bool) -> "Batch":
         has_labels = has_labels or sample.clock is not None or sample.table.index is not None
-        return cls(sample, sample.clock, sample.labels if has_labels else None, len(sample.labels))
+        return cls(
+            sample, sample.table, sample.order, sample.clock, sample.labels if has_labels else None
+        )
 
     @classmethod
     def without_rows(cls, table: Table) -> "Batch":
         clock = table.clock
-        if clock is not None and (order := clock.order()) is not None:
+        order = None if clock is None else clock.order()
+        if clock is not None and order is not None:
             clock = clock.take(order)
-        return cls(None, clock, None, len(table.values))
+        return cls(None, table, order, clock, table.index if clock is None else clock.labels)
 
 
 class BatchChecker:

@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 
 # Labels are sifted once this many rows have come, since sifting costs as much as a small batch.
 _PRUNE_AFTER = 64
+
+
+def format_when(date: Any, position: int) -> str:
+    label = format_label(date)
+    return f"row {position}" if label == str(position) else f"{label} (row {position})"
 
 
 class Labels:

@@ -38,6 +38,10 @@ class ScoreNoise:
         self.n_steps += scores.shape[1]
         self.squares = self.squares + np.vecdot(scores, scores)
 
+    def recentre(self, moves: Array) -> None:
+        """Measure the remembered scores from a mean that has moved, as the next ones will be."""
+        self.recent[:, -self.n_steps :] -= moves[:, None]
+
     def whiten(self, scores: Array) -> Array:
         """Return the standardised innovations of scores that follow those remembered."""
         past = self.recent[:, -LONGEST_LAG:]
@@ -96,18 +100,19 @@ class ScoreNoise:
         scales = 1 / np.where(sizes > 0, sizes, np.inf)
         return scales[:, None] * (vectors / np.sqrt(values)) @ vectors.T
 
-    def unreliability(self, n_losses: int) -> str | None:
+    def unreliability(self, n_plain: int) -> str | None:
         """Say why the steps so far do not pin the noise down, and what to do, if they do not."""
         levels = np.unique(self.level_channels)
         if not self.sizes[levels].all():
             return "nothing varies, so that any lasting departure raises the alarm. Add history"
         # A loss squares its residual's tails, so a few rows always hold much of its variance.
-        if self.variance_errors[levels[: len(levels) - n_losses]].max() > _MAX_VARIANCE_ERROR:
+        if self.variance_errors[levels[: len(levels) - n_plain]].max() > _MAX_VARIANCE_ERROR:
             return (
                 "a few rare events or outliers hold most of the variance, so alarms may be false "
                 "more often than alpha, or late. Add history, or correct the outliers"
             )
-        if any(self.filters[j].gain < _MIN_GAIN * self.filters[j].gain_error for j in levels):
+        filters = [self.filters[j] for j in levels if not self.is_cycle[j]]
+        if any(fitted.gain < _MIN_GAIN * fitted.gain_error for fitted in filters):
             return (
                 "the errors wander too slowly to tell a break from a swing, so only sudden jumps "
                 "will be found. Add history, model the trend and seasons, or take differences"
@@ -136,6 +141,12 @@ class ScoreNoise:
         # The relative standard error of each variance, which is added to it.
         self.variance_errors = np.sqrt(np.maximum(kurtosis - 1, 0) / self.n_steps)
         shares = np.array([fitted.variance for fitted in self.filters])
+        # A cycle that repeats exactly leaves no innovation but the error in its mean. So does
+        # a line, but two lags are enough for that.
+        self.is_cycle = (shares < 1 / centred.shape[1]) & [
+            len(each.taps) > 3 for each in self.filters
+        ]
+        shares = np.maximum(shares, 1 / centred.shape[1])
         sizes = np.sqrt(shares * spreads * (1 + self.variance_errors))
         # A direction may rest on a few rows, such as those of a rare flag, that happened to be
         # calm. So it is given at least the noise that it would have if all rows were alike.

@@ -11,36 +11,49 @@ from sklearn_breaks._adapters.kinds import kind_of, read_for
 from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.sample import NoCompleteRowsError
 from sklearn_breaks._input.table import as_column
-from sklearn_breaks._monitoring.history import check_history, monitor_tags
+from sklearn_breaks._monitoring.alarms import alarm_table
+from sklearn_breaks._monitoring.excess import Tolerance
+from sklearn_breaks._monitoring.history import check_history, column_checker, monitor_tags
 from sklearn_breaks._monitoring.intake import Batch
 from sklearn_breaks._monitoring.report import summarize
 from sklearn_breaks._monitoring.state import MonitorState
+from sklearn_breaks._monitoring.stream import AlarmRule
+from sklearn_breaks._monitoring.watched import Watched
+from sklearn_breaks._utils.min_change import read_min_change
 from sklearn_breaks._utils.options import check_between, check_choice, check_count
 from sklearn_breaks._utils.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._utils.summary import Summary
-from sklearn_breaks._utils.warn import once_a_fit, warn
-from sklearn_breaks.exceptions import DoubtfulBreakWarning
+from sklearn_breaks._utils.warn import once_a_fit
 
 
 class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
-    """Watch a model or a series as rows arrive, and raise one alarm when it breaks.
+    """Watch a model or a series as rows arrive, and raise an alarm when it breaks.
 
     Evidence adds up over the rows, so the alarm does not depend on how they are batched, and
-    `alpha` covers all the checks together. After an alarm, `fit` on the rows from the break on
-    starts again in the new regime.
+    `alpha` covers all the checks together. The columns of X are watched too, for the faults of
+    a broken data feed.
 
     Parameters
     ----------
     estimator : estimator, default=None
         A scikit-learn regressor, classifier or Pipeline, a `FrozenEstimator` around a deployed
-        one, or a `GMMRegressor`, `GELRegressor`, `GMM` or `GEL`. The default is least squares,
-        or with no `y` the means of X's columns. It sees X without the time column.
+        one, a `LoggedRegressor` or `LoggedClassifier`, or a `GMMRegressor`, `GELRegressor`, `GMM`
+        or `GEL`. The default is least squares, or with no `y` the means of X's columns. It sees
+        X without the time column.
     alpha : float, default=0.05
-        The most that the chance of any false alarm may be: in `horizon` rows, or ever.
+        The most that the chance of any false alarm may be: in `horizon` rows, or ever. With
+        `restart` and no `horizon`, each regime has that chance.
     horizon : int, optional
         The number of rows that will be monitored. Giving it brings late alarms a little sooner.
     alarm_on : {"any", "worse"}, default="any"
         "worse" alarms only when the loss of a scikit-learn model rises.
+    min_change : float or str, optional
+        The least change worth an alarm: a number in the target's units, or a share of its mean
+        such as "5%". For a model it is the root mean square change in the fitted values, and with
+        ``alarm_on="worse"`` the rise in the loss. `alpha` then covers all smaller changes.
+    restart : bool, default=False
+        Whether to learn the new regime from the rows after an alarm, and then go on watching.
+        That takes about 100 rows, or more if the errors are persistent or the events rare.
     time : str or int, optional
         The column, or "index", that is the clock. A date index is one by default. Rows that
         share a timestamp count as one observation.
@@ -51,15 +64,23 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
     Attributes
     ----------
     alarm_ : bool
-        Once True, it and the four attributes below stay as they are until the next `fit`.
+        Whether there has been an alarm since `fit`. The next four attributes describe the latest.
     alarm_position_ : int or None
         The row that raised the alarm, counting the monitored rows from 0.
     break_position_ : int or None
         The first row of the new regime, counted likewise.
     alarm_date_, break_date_ : object or None
         Those rows' times or index labels, or their positions if they had none.
+    alarms_ : DataFrame
+        A row an alarm: its `date` and `position`, the `break_date` and `break_position`, what
+        `changed` ("level", "calibration", "loss" or a column), and that level, slope or loss
+        `before` the break and `after` it.
+    input_faults_ : DataFrame
+        A row for each column of X that broke: the `feature`, the `kind` ("missing", "unseen
+        category", "out of range" or "stuck"), and the `date` and `position` at which it began.
+        A fault gives an `InputFaultWarning`, and does not set `alarm_`.
     evidence_ : float
-        The evidence of a break so far. The alarm is raised when it reaches ``1 / alpha``.
+        The evidence of a break in this regime. The alarm is raised when it reaches ``1 / alpha``.
     n_samples_seen_ : int
         The number of rows monitored.
     estimator_ : estimator
@@ -97,6 +118,8 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         alpha: float = 0.05,
         horizon: int | None = None,
         alarm_on: str = "any",
+        min_change: float | str | None = None,
+        restart: bool = False,
         time: Any = None,
         missing: str = "raise",
     ) -> None:
@@ -104,6 +127,8 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         self.alpha = alpha
         self.horizon = horizon
         self.alarm_on = alarm_on
+        self.min_change = min_change
+        self.restart = restart
         self.time = time
         self.missing = missing
 
@@ -132,20 +157,29 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         horizon = check_count("horizon", self.horizon, 1, optional=True)
         check_choice("alarm_on", self.alarm_on, ("any", "worse"))
         check_choice("missing", self.missing, ("raise", "drop"))
+        min_change = read_min_change(self.min_change)
+        if not isinstance(self.restart, bool | np.bool_):
+            raise ValueError(f"restart must be True or False; got {self.restart!r}.")
         kind, history = read_for(self.estimator, X, y, time=self.time, missing=self.missing)
         if len(history.regime_starts()) < 3:
             raise ValueError(
                 f"The history has 1 sample or 1 timestamp (n_samples={len(history)}), which shows "
                 "nothing of the noise. Give it about 100."
             )
-        watched, rows = kind.watch(history)
-        if self.alarm_on == "worse" and not len(rows.losses):
+        only_loss = self.alarm_on == "worse"
+        watched = Watched(kind, history, as_is=only_loss, adds_plain=not only_loss)
+        if only_loss and not len(watched.history_rows.plain):
             raise ValueError(
                 "alarm_on='worse' watches the loss of a scikit-learn regressor or classifier, and "
                 "this model has none. Pass such an estimator, or leave alarm_on='any'."
             )
-        run = MonitorState(watched, history, rows, self.alpha, horizon, self.alarm_on == "worse")
-        check_history(run.stream, history, rows)
+        tolerance = None if min_change is None else Tolerance(min_change, watched, only_loss)
+        if tolerance is not None:
+            tolerance.check()
+        rule = AlarmRule(self.alpha, horizon, only_loss, tolerance)
+        run = MonitorState(watched, history, rule, self.restart, self.missing == "drop")
+        check_history(run.stream, watched.history, watched.history_rows)
+        watched.release_history()
         check_columns(self, as_column(X), reset=True)
         self.estimator_ = watched.estimator
         set_state(self, run)
@@ -154,13 +188,13 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
     def update(self, X: Any, y: Any = None, *, complete: bool = False) -> Self:
         """Add the next rows. A batch that is refused leaves the monitor as it was.
 
-        It warns if it raises an alarm that has a likely innocent cause, such as a swing that the
-        history was too short to show.
+        It warns of a broken input, and of an alarm that has a likely innocent cause, such as a
+        swing that the history was too short to show.
 
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_new, n_features), or a series
-            One row or more, with the history's columns, that follow the rows seen.
+            Rows with the history's columns, that follow those seen. An empty batch does nothing.
         y : array-like of shape (n_new,), optional
             Needed if the history had it.
         complete : bool, default=False
@@ -172,14 +206,12 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         self
         """
         run = state_of(self)
-        had_alarm = self.alarm_
-        if (arrays := run.plain.read(X, y)) is None:
-            run.update(self._read(X, y), complete)
-        else:
+        if (arrays := run.plain.read(X, y)) is not None:
             run.update_plain(*arrays, complete)
+        elif not (_is_empty(X) and (y is None or _is_empty(y))):
+            run.update(self._read(X, y), complete)
         self._publish(run)
-        if self.alarm_ and not had_alarm and (caveat := run.caveat()) is not None:
-            warn(caveat, DoubtfulBreakWarning)
+        run.warn_of_news()
         return self
 
     def summary(self) -> Summary:
@@ -195,14 +227,24 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
     def evidence_(self) -> float:
         return float(state_of(self).evidence())
 
+    @property
+    def alarms_(self) -> pd.DataFrame:
+        return alarm_table(state_of(self).alarms)
+
+    @property
+    def input_faults_(self) -> pd.DataFrame:
+        return state_of(self).inputs.table()
+
     def _read(self, X: Any, y: Any) -> Batch:
         kind = kind_of(self.estimator_)
         if kind.target == "unused":
             if y is not None:
                 raise ValueError("The history was given no y. Give the batch the same.")
             X = [X] if np.isscalar(X) else X
+        X = [X] if isinstance(X, str) else X
         y = [y] if np.isscalar(y) else y
-        options = {"time": self.time, "missing": self.missing, "fitted": self}
+        fitted = column_checker(self, kind, X)
+        options = {"time": self.time, "missing": self.missing, "fitted": fitted}
         try:
             sample = kind.read(X, y, **options)
         except NoCompleteRowsError:
@@ -210,11 +252,17 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         return Batch.of(sample, has_labels=isinstance(y, pd.Series | pd.DataFrame))
 
     def _publish(self, run: MonitorState) -> Self:
-        found = run.stream.found
-        self.alarm_ = found is not None
-        self.alarm_position_ = run.stream.alarm_position
-        self.break_position_ = None if found is None else found.position
-        self.alarm_date_ = run.alarm_date
-        self.break_date_ = run.break_date
+        alarm = run.alarms[-1] if run.alarms else None
+        self.alarm_ = alarm is not None
+        self.alarm_position_ = None if alarm is None else alarm.position
+        self.break_position_ = None if alarm is None else alarm.break_position
+        self.alarm_date_ = None if alarm is None else alarm.date
+        self.break_date_ = None if alarm is None else alarm.break_date
         self.n_samples_seen_ = run.n_seen
         return self
+
+
+def _is_empty(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return not data
+    return tuple(getattr(data, "shape", ()))[:1] == (0,)

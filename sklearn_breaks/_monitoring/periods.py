@@ -24,6 +24,10 @@ class PeriodRows(NamedTuple):
         positions = np.concatenate([part.positions for part in parts])
         return cls(Rows.join([part.rows for part in parts]), np.concatenate(edges), positions)
 
+    @property
+    def n_periods(self) -> int:
+        return len(self.edges) - 1
+
     def copy(self) -> "PeriodRows":
         return PeriodRows(self.rows.copy(), self.edges, self.positions.copy())
 
@@ -32,6 +36,11 @@ class PeriodRows(NamedTuple):
         edges = self.edges[first : stop + 1]
         rows = slice(edges[0], edges[-1])
         return PeriodRows(self.rows.take(rows), edges - edges[0], self.positions[rows])
+
+    def without(self, rows: Array) -> "PeriodRows":
+        """Return the periods less the marked rows."""
+        edges = np.unique(np.concatenate([[0], np.cumsum(~rows)])[self.edges])
+        return PeriodRows(self.rows.take(~rows), edges, self.positions[~rows])
 
     def as_one(self) -> "PeriodRows":
         return self._replace(edges=self.edges[[0, -1]])

@@ -41,7 +41,7 @@ class PlainReader:
         y = read_only(y)
         table = Table(X, self.names, X, None, None)
         sample = Sample(X, y, table, np.arange(len(X)), None, NO_LABELS, None)
-        return Batch(sample, None, None, len(X))
+        return Batch(sample, table, None, None, None)
 
 
 def _is_plain(values: Any, row_shape: tuple[int, ...]) -> bool:

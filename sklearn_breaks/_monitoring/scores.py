@@ -17,10 +17,10 @@ _WINSORIZING_LIMIT = 4.0
 
 
 class RunningFit:
-    """The regression of the residuals on the directions, and the mean loss, in all rows so far.
+    """The regression of the residuals on the directions, and the plain series' means, so far.
 
     The *weights* are the constant and the directions, made orthonormal in the rows fitted. A
-    *channel* is one residual times one weight, or the loss. Directions that the history lacks
+    *channel* is one residual times one weight, or a plain series. Directions that the history lacks
     are left out for good, so a flag that was never on is taken to have no effect.
     """
 
@@ -30,13 +30,13 @@ class RunningFit:
         self.kept = np.flatnonzero(spanned.kept[1:])
         self.n_weights = len(self.kept) + 1
         self.n_residuals = len(history.residuals)
-        self.n_losses = len(history.losses)
+        self.n_plain = len(history.plain)
         directions = history.directions[self.kept]
         self.centres = directions.mean(axis=1, keepdims=True)
         self.to_weights = np.eye(self.n_weights)
         self.to_weights[1:, 1:] = _inverse_root(directions - self.centres)
 
-        n_series = self.n_residuals + self.n_losses
+        n_series = self.n_residuals + self.n_plain
         self.slopes = np.zeros((n_series, self.n_weights))
         self.gram = np.zeros((self.n_weights, self.n_weights))
         self.cross = np.zeros((n_series, self.n_weights))
@@ -54,10 +54,8 @@ class RunningFit:
 
     def measure(self, rows: Rows) -> tuple[Array, Array]:
         """Return the rows' weights, and their errors under the present fit."""
-        centred = np.ones((self.n_weights, len(rows)))
-        np.subtract(rows.directions[self.kept], self.centres, out=centred[1:])
-        weights = self.to_weights @ centred
-        errors = np.concatenate([rows.residuals, rows.losses]) - self.slopes @ weights
+        weights = self.to_weights @ self.centred(rows)
+        errors = np.concatenate([rows.residuals, rows.plain]) - self.slopes @ weights
         if max(weights.max(), -weights.min()) > self.max_weight:
             shrinkage = self.max_weight / np.maximum(np.abs(weights).max(axis=0), self.max_weight)
             weights *= shrinkage
@@ -77,23 +75,28 @@ class RunningFit:
         """Add measured rows to the sums. The fit stays as it is until `refit`."""
         self.gram = self.gram + np.vecdot(weights[:, None], weights)
         self.cross = self.cross + errors @ weights.T
+        # Spikes count as usual errors here. If they raised their own limit, their mean would rise.
+        if (is_spike := np.abs(errors) > self.limits / 2).any():
+            errors = np.where(is_spike, self.limits / self.max_weight, errors)
         self.squares = self.squares + np.vecdot(errors, errors)
 
-    def refit(self) -> None:
-        """Bring the fit up to date with the rows that were added."""
+    def refit(self) -> Array:
+        """Bring the fit up to date with the rows added, and return how far each mean moved."""
+        moves = self.cross[:, 0] / self.n_rows
         self._solve()
         self._set_limits()
+        return moves
 
     def channels(self, weights: Array, errors: Array) -> Array:
-        """Return each residual times each weight, then the losses: shape (channel, n)."""
+        """Return each residual times each weight, then the plain series: shape (channel, n)."""
         products = errors[: self.n_residuals, None] * weights
         products = products.reshape(-1, errors.shape[1])
-        return np.concatenate([products, errors[self.n_residuals :]]) if self.n_losses else products
+        return np.concatenate([products, errors[self.n_residuals :]]) if self.n_plain else products
 
     def channel_weights(self) -> Array:
         """Return the index of each channel's weight, the constant's being 0."""
         tiled = np.tile(np.arange(self.n_weights), self.n_residuals)
-        return np.concatenate([tiled, np.zeros(self.n_losses, dtype=int)])
+        return np.concatenate([tiled, np.zeros(self.n_plain, dtype=int)])
 
     def channel_names(self, names: RowNames) -> list[str]:
         found = ["level", *(names.directions[j] for j in self.kept.tolist())]
@@ -101,7 +104,24 @@ class RunningFit:
             found = list(names.residuals)
         elif names.residuals:
             found = [f"{effect} ({name})" for name in names.residuals for effect in found]
-        return [*found, "loss"] if self.n_losses else found
+        if not self.n_plain:
+            return found
+        return [*found, *found[:: self.n_weights][: self.n_plain - 1], "loss"]
+
+    def channel_series(self) -> Array:
+        """Return the index of each channel's series, among the residuals and then the plain."""
+        residuals = np.arange(self.n_residuals).repeat(self.n_weights)
+        return np.concatenate([residuals, self.n_residuals + np.arange(self.n_plain)])
+
+    def centred(self, rows: Rows) -> Array:
+        """Return the constant, and the directions less their means in the history."""
+        centred = np.ones((self.n_weights, len(rows)))
+        np.subtract(rows.directions[self.kept], self.centres, out=centred[1:])
+        return centred
+
+    def coefficients(self) -> Array:
+        """Return each series' coefficients on `centred`, of shape (series, weight)."""
+        return self.slopes @ self.to_weights
 
     def _solve(self) -> None:
         n_rows = self.n_rows

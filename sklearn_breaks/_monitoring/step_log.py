@@ -24,26 +24,28 @@ class Break(NamedTuple):
     changes: Array  # each channel's mean score in a row
     channel: int  # the one that set the date
     n_steps: int
+    terms: Array  # the sums of whatever else was logged
 
 
 class StepLog:
     """For some steps: where they began, the evidence after them, and the sums before them."""
 
-    def __init__(self, n_channels: int) -> None:
+    def __init__(self, n_channels: int, n_terms: int = 0) -> None:
+        self.n_channels = n_channels
         self.unwritten: list[tuple[Array, ...]] = []
         self.n_unwritten = 0
         self.n_steps = 0
         self.steps = np.empty(0, dtype=np.int64)
         self.positions = np.empty(0, dtype=np.int64)
         self.evidence = np.empty(0)
-        # Of the standardised scores, the raw scores and the number of rows.
-        self.totals = np.zeros((2 * n_channels + 1, 1))
-        self.sums = np.empty((2 * n_channels + 1, 0))
+        # Of the standardised scores, the raw scores, the number of rows and any other terms.
+        self.totals = np.zeros((2 * n_channels + 1 + n_terms, 1))
+        self.sums = np.empty((2 * n_channels + 1 + n_terms, 0))
 
-    def extend(self, steps: StepScores, sizes: Array, positions: Array, evidence: Array) -> None:
-        """Add steps of `sizes` rows each. They are on record after `write`."""
-        self.unwritten.append((*steps, sizes, positions, evidence))
-        self.n_unwritten += len(sizes)
+    def extend(self, steps: StepScores, terms: Array, positions: Array, evidence: Array) -> None:
+        """Add steps, whose first term is their number of rows. They are on record after `write`."""
+        self.unwritten.append((*steps, np.atleast_2d(terms), positions, evidence))
+        self.n_unwritten += len(positions)
         if self.n_unwritten >= _WRITE_AFTER:
             self.write()
 
@@ -51,21 +53,19 @@ class StepLog:
         if not self.unwritten:
             return
         columns = zip(*self.unwritten, strict=True)
-        raw, scores, variances, sizes, positions, evidence = (
+        raw, scores, variances, terms, positions, evidence = (
             parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1) for parts in columns
         )
         self.unwritten = []
         self.n_unwritten = 0
-        standard = np.square(scores * (1 / _LARGEST_STEP))
-        standard += variances.clip(1.0, np.inf)
-        np.divide(scores, np.sqrt(standard, out=standard), out=standard)
-        numbers = self.n_steps + np.arange(len(sizes))
-        self.n_steps += len(sizes)
+        standard = _bounded(scores, variances)
+        numbers = self.n_steps + np.arange(len(positions))
+        self.n_steps += len(positions)
         old = np.flatnonzero(self._keeps(self.steps))
         new = np.flatnonzero(self._keeps(numbers))
         # Sum from each kept step to the next, which is far quicker than a sum for every step.
         cuts = np.concatenate([[0], new[new > 0]])
-        added = [np.add.reduceat(values, cuts, axis=1) for values in (standard, raw, sizes[None])]
+        added = [np.add.reduceat(values, cuts, axis=1) for values in (standard, raw, terms)]
         sums = np.concatenate([self.totals, np.concatenate(added)], axis=1).cumsum(axis=1)
 
         self.totals = sums[:, -1:].copy()
@@ -80,19 +80,29 @@ class StepLog:
         roundness = numbers & -numbers  # the largest power of two that divides each
         return (self.n_steps - numbers <= RESOLUTION * roundness) | (numbers == 0)
 
-    def date(self, watched: Array) -> Break:
+    def date(self, watched: Array, allowances: Array | float = 0.0) -> Break:
         """Return the start of the latest stretch that is furthest from zero in any channel.
 
-        `watched`, of shape (up or down, channel), marks the moves that count.
+        `watched`, of shape (up or down, channel), marks the moves that count. A score counts
+        only by what it exceeds its allowance, of the same shape.
         """
         self.write()
         since = self.totals - self.sums
-        standard, raw = np.split(since[:-1], 2)
-        strengths = standard / np.sqrt(self.n_steps - self.steps)
-        counted = np.maximum(strengths * watched[0, :, None], -strengths * watched[1, :, None])
+        standard, raw, terms = np.split(since, [self.n_channels, 2 * self.n_channels])
+        roots = np.sqrt(self.n_steps - self.steps)
+        strengths = standard / roots
+        allowed = _bounded(allowances * np.ones(watched.shape), np.ones(1))[..., None] * roots
+        excess = np.array([strengths, -strengths]) - allowed
+        counted = np.where(watched[..., None], excess, -np.inf).max(axis=0)
         channel, first = np.unravel_index(counted.argmax(), counted.shape)
-        changes = raw[:, first] / since[-1, first]
+        changes = raw[:, first] / terms[0, first]
         n_steps = self.n_steps - int(self.steps[first])
-        return Break(
-            int(self.positions[first]), strengths[:, first], changes, int(channel), n_steps
-        )
+        position = int(self.positions[first])
+        return Break(position, strengths[:, first], changes, int(channel), n_steps, terms[:, first])
+
+
+def _bounded(scores: Array, variances: Array) -> Array:
+    """Return the scores in standard deviations, bent so as not to pass `_LARGEST_STEP`."""
+    bounded = np.square(scores * (1 / _LARGEST_STEP))
+    bounded += variances.clip(1.0, np.inf)
+    return np.divide(scores, np.sqrt(bounded, out=bounded), out=bounded)

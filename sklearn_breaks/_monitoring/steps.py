@@ -4,6 +4,7 @@ The fits are renewed at points that depend only on the rows, never on how they w
 Between those points every operation is a sum or a linear filter, so a batch takes few calls.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +13,19 @@ from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._monitoring.noise import ScoreNoise
 from sklearn_breaks._monitoring.periods import period_sums
 from sklearn_breaks._monitoring.scores import RunningFit
+from sklearn_breaks._noise.cautious_filter import Filter
 from sklearn_breaks._utils.typing import Array
 
 # The running fit is renewed once the information in any direction has grown by this share, and
 # the noise is measured again once the number of steps has grown by this one.
 FIT_GROWTH = 1 / 8
 NOISE_GROWTH = 1 / 3
+# A copy of both is kept whenever the number of steps has grown by this share.
+_SNAPSHOT_GROWTH = 1 / 2
 # A fit serves at least this many steps, so that a gross break raises the alarm before it is
 # learnt, and at most this many rows are handled at once, so that they stay in the cache.
 _MIN_STEPS_A_FIT = 8
-_CHUNK_ROWS = 16384
+CHUNK_ROWS = 16384
 # A step's variance is taken to follow its direction's square, down to this share of the mean.
 MIN_VARIANCE = 0.5
 # The least history, in steps: in all, and for each coefficient.
@@ -35,6 +39,15 @@ class StepScores(NamedTuple):
     raw: Array  # the sums of the rows' scores
     scores: Array  # uncorrelated, with a variance of one on average
     variances: Array  # what each of those may be expected to have
+
+
+class Snapshot(NamedTuple):
+    """The fit and the noise as they were after some steps, the history's included."""
+
+    n_steps: int
+    fit: RunningFit
+    sizes: Array  # of each channel's innovations
+    filters: list[Filter]
 
 
 class Standardizer:
@@ -59,11 +72,21 @@ class Standardizer:
         self.weight_squares = np.sum(period_sums(weights, edges) ** 2, axis=1)
         self.noise_due = n_steps * (1 + NOISE_GROWTH)
         self._reset_usage()
+        self.snapshots = [self._snapshot()]
+
+    @property
+    def least_steps(self) -> int:
+        return max(_MIN_STEPS, _STEPS_A_WEIGHT * self.fit.n_weights)
+
+    def before(self, step: int) -> Snapshot:
+        """Return the latest snapshot that knows nothing of this step after the history."""
+        n_steps = self.snapshots[0].n_steps + step
+        return [each for each in self.snapshots if each.n_steps <= n_steps][-1]
 
     def shortage(self) -> str | None:
         """Return a warning if there are too few steps to measure any noise."""
         n_steps = self.noise.n_steps
-        needed = max(_MIN_STEPS, _STEPS_A_WEIGHT * self.fit.n_weights)
+        needed = self.least_steps
         if n_steps >= needed:
             return None
         noun = "rows" if self.mean_size == 1 else "distinct timestamps"
@@ -76,8 +99,8 @@ class Standardizer:
         """Take in the first periods, as many as suit one pass, and return their steps."""
         parts = []
         first = 0
-        while first < len(edges) - 1 and edges[first] - edges[0] < _CHUNK_ROWS:
-            n_rows = min(int(self.n_fitted * FIT_GROWTH) + _MIN_STEPS_A_FIT, _CHUNK_ROWS)
+        while first < len(edges) - 1 and edges[first] - edges[0] < CHUNK_ROWS:
+            n_rows = min(int(self.n_fitted * FIT_GROWTH) + _MIN_STEPS_A_FIT, CHUNK_ROWS)
             stop = max(int(edges.searchsorted(edges[first] + n_rows)), first + 1)
             some = edges[first : stop + 1]
             parts.append(self._standardize(rows.take(slice(some[0], some[-1])), some - some[0]))
@@ -116,9 +139,11 @@ class Standardizer:
             summed = sums[:, steps] ** 2
             np.maximum(variances, summed / self.mean_summed, out=variances)
         # The fit's own error is in every step that it serves, and so adds up.
-        variances *= 1 + 2 * growth[steps]
-        innovations = self.noise.whiten(raw)
         variances = variances.take(self.channel_weights, axis=0)
+        n_products = len(raw) - self.fit.n_plain
+        variances[:n_products] *= 1 + 2 * growth[steps]
+        variances[n_products:] *= 1 + 2 * used[0, steps] / self.n_fitted
+        innovations = self.noise.whiten(raw)
         variances *= self.noise.conditional_variances(raw, innovations)
         found = StepScores(raw, innovations, variances)
         if winsorized is not errors:  # what is not learnt from is evidence all the same
@@ -137,11 +162,18 @@ class Standardizer:
         return found
 
     def _refit(self) -> None:
-        self.fit.refit()
+        moves = self.fit.refit()[self.fit.channel_series()]
+        self.noise.recentre(moves * (self.channel_weights == 0) * self.mean_size)
         if self.noise.n_steps >= self.noise_due or not self.noise.sizes.all():
             self.noise.refit()
             self.noise_due = self.noise.n_steps * (1 + NOISE_GROWTH)
         self._reset_usage()
+        if self.noise.n_steps >= self.snapshots[-1].n_steps * (1 + _SNAPSHOT_GROWTH):
+            self.snapshots.append(self._snapshot())
+
+    def _snapshot(self) -> Snapshot:
+        noise = self.noise
+        return Snapshot(noise.n_steps, copy.copy(self.fit), noise.sizes, noise.filters)
 
     def _reset_usage(self) -> None:
         self.n_fitted = self.fit.n_rows

@@ -13,7 +13,9 @@ from sklearn_breaks.plotting._timeline import Timeline
 
 
 class MonitorDisplay:
-    """The path of an `OnlineMonitor`'s evidence, up to the alarm, on a logarithmic scale.
+    """The path of an `OnlineMonitor`'s evidence, on a logarithmic scale.
+
+    It ends at the alarm. With `restart` it shows the latest alarm's regime, and the one since.
 
     A monitor keeps every one of its latest 128 periods and ever fewer of the older ones, so the
     early part of a long path is drawn more coarsely.
@@ -24,7 +26,8 @@ class MonitorDisplay:
         In time order. A Series' index gives the dates.
     boundary : float
     break_point : int, optional
-        The point of `evidence` at which the new regime starts. The last is then the alarm.
+        The point of `evidence` at which the new regime starts. The alarm is then the next one that
+        reaches the boundary, or the last.
     title : str, default=""
 
     Attributes
@@ -75,8 +78,8 @@ class MonitorDisplay:
         if not monitor.alarm_:
             title = f"No alarm in {monitor.n_samples_seen_} rows"
             return cls(evidence, run.stream.boundary, title=title).plot(ax)
-        title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.what_moved()}"
-        point = int(run.stream.step_log.positions.searchsorted(monitor.break_position_))
+        title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.alarms[-1].what_moved}"
+        point = int(run.alarmed.step_log.positions.searchsorted(monitor.break_position_))
         return cls(evidence, run.stream.boundary, break_point=point, title=title).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
@@ -102,7 +105,9 @@ class MonitorDisplay:
         if self.break_point is not None:
             label = f"break: {format_label(evidence.index[self.break_point])}"
             ax.axvline(timeline.x[self.break_point], color=canvas.GREY, linestyle=":", label=label)
-            ax.plot(timeline.x[-1:], values[-1:], "o", color=canvas.VERMILION, label="alarm")
+            reached = self.break_point + np.flatnonzero(values[self.break_point :] >= self.boundary)
+            alarm = [int(reached[0]) if len(reached) else -1]
+            ax.plot(timeline.x[alarm], values[alarm], "o", color=canvas.VERMILION, label="alarm")
         ax.set(ylabel="evidence", yscale="log")
         timeline.label(np.array([ax]))
         canvas.add_heading(ax, self.title)

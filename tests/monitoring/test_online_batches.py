@@ -144,7 +144,7 @@ def assert_refused(monitor, message, *batch):
         (lambda X, y: (X[410:], y[410:] * np.inf), "infinite"),
         (lambda X, y: (X[410:], y.values[411:]), "inconsistent numbers"),
         (lambda X, y: (X[410:], None), "requires y"),
-        (lambda X, y: (X[:0], y[:0]), "0 samples"),
+        (lambda X, y: (X[:0], y[410:]), "0 samples"),
     ],
 )
 def test_bad_frames_are_refused(spoil, message):
@@ -169,6 +169,16 @@ def test_bad_arrays_are_refused(spoil, message):
     X, y = (part.to_numpy() for part in make())
     monitor = fitted(X, y).update(X[400:410], y[400:410]).update(X[410:420], y[410:420])
     assert_refused(monitor, message, *spoil(X, y))
+
+
+def test_an_empty_batch_does_nothing():
+    X, y = make()
+    monitor = fitted(X, y).update(X[400:410], y[400:410])
+    before = joblib.hash(monitor)
+    empties = [(X[:0], y[:0]), (X.values[:0], y.values[:0]), ([], []), (pl.DataFrame(), None)]
+    for batch in empties:
+        assert monitor.update(*batch) is monitor
+    assert joblib.hash(monitor) == before
 
 
 def test_the_rest_of_a_period_is_told_from_a_repeat():

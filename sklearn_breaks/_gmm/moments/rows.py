@@ -18,7 +18,7 @@ class Rows:
 
     residuals: Array  # (k, n)
     directions: Array  # (q, n); the constant is implied
-    losses: Array  # (1, n), or (0, n) for a model that has no loss
+    plain: Array  # (m, n): series watched by their mean alone. The last, if any, is the loss
 
     @classmethod
     def of(cls, residuals: Array, directions: Array | None = None) -> Self:
@@ -33,18 +33,18 @@ class Rows:
         return cls(
             np.concatenate([part.residuals for part in parts], axis=1),
             np.concatenate([part.directions for part in parts], axis=1),
-            np.concatenate([part.losses for part in parts], axis=1),
+            np.concatenate([part.plain for part in parts], axis=1),
         )
 
     def __len__(self) -> int:
         return self.residuals.shape[1]
 
     def take(self, rows: slice | Array) -> Self:
-        return type(self)(self.residuals[:, rows], self.directions[:, rows], self.losses[:, rows])
+        return type(self)(self.residuals[:, rows], self.directions[:, rows], self.plain[:, rows])
 
     def copy(self) -> Self:
         """Return rows that share no memory with the caller's data."""
-        return type(self)(self.residuals.copy(), self.directions.copy(), self.losses.copy())
+        return type(self)(self.residuals.copy(), self.directions.copy(), self.plain.copy())
 
 
 class RowNames(NamedTuple):

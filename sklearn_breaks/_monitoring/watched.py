@@ -1,0 +1,169 @@
+"""A model fitted on a history, as the series that the monitors watch."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sklearn_breaks._adapters.monitored import MonitoredPredictor, expected_loss
+from sklearn_breaks._adapters.pipeline import MonitoredPipeline
+from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans, MonitoredRegression
+from sklearn_breaks._gmm.estimators.protocol import ModelKind
+from sklearn_breaks._gmm.moments.rows import RowNames, Rows
+from sklearn_breaks._input import Sample
+from sklearn_breaks._input.sample import read_only
+from sklearn_breaks._monitoring.labels import format_when
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import deferring_warnings, warn
+from sklearn_breaks.exceptions import InputWarning
+
+# A spike outweighs all the other rows together, and is this many of their standard deviations
+# at least. More than a few are no glitches, but the data's own tail.
+_MIN_SPIKE = 12
+_MAX_SPIKES = 3
+_CALENDAR = ("minute", "hour", "dayofweek", "day", "dayofyear", "month", "quarter", "year")
+
+
+class Watched:
+    """Turns samples into `Rows`, and knows what their series mean.
+
+    Parameters
+    ----------
+    as_is : bool
+        Whether a classifier's loss is left as it is. Otherwise it is adjusted for how hard the
+        rows are by the model's own probabilities, so that a shift in X alone does not move it.
+    adds_plain : bool
+        Whether a deployed model's residuals are also watched with no regression on the
+        directions, which could explain a bias away.
+
+    Attributes
+    ----------
+    estimator : estimator
+        Fitted on the whole history.
+    history, history_rows : Sample, Rows
+        Without the spikes.
+    """
+
+    def __init__(
+        self, kind: ModelKind, history: Sample, *, as_is: bool = False, adds_plain: bool = False
+    ) -> None:
+        self.model, rows = kind.watch(history)
+        self.estimator = self.model.estimator
+        self.is_classifier = history.classes is not None
+        if (is_spike := self.spikes(rows)).any():
+            _warn_of_spikes(history, is_spike)
+            history = _without(history, is_spike)
+            with deferring_warnings():  # they came with the first fit
+                self.model, rows = kind.watch(history)
+        self.history = history
+        self.kept = np.arange(len(rows.residuals))
+        if isinstance(self.model, MonitoredMeans):
+            self.kept = _not_calendar(history)
+        self.adds_plain = adds_plain and self.model.may_know_history
+        adjusts_loss = self.is_classifier and not as_is
+        self.usual_loss = expected_loss(rows.residuals).mean() if adjusts_loss else None
+        self.history_rows = self._adapted(rows)
+
+        residuals, directions = self.model.names
+        self.names = RowNames(
+            [residuals[j] for j in self.kept.tolist()] if residuals else [], directions
+        )
+        # The mean of each residual's target, unless a moment function has none.
+        self.levels = None if (targets := self.targets()) is None else targets.mean(axis=1)
+        self.usual_residuals = self.history_rows.residuals.mean(axis=1)
+
+    def release_history(self) -> None:
+        """Forget the history's rows, which an `OnlineMonitor` has no more use for."""
+        del self.history, self.history_rows
+
+    def rows(self, sample: Sample, first: int) -> Rows:
+        """Return the series in new rows, before which `first` others followed the history."""
+        return self._adapted(self.model.rows(sample, first))
+
+    def spikes(self, rows: Rows) -> Array:
+        """Mark the few rows, if any, that would hide every break by their share of the variance."""
+        is_spike = np.zeros(len(rows), dtype=bool)
+        if self.is_classifier:
+            return is_spike
+        for series in (*rows.residuals, *rows.directions):
+            sizes = np.abs(series - np.median(series))
+            if np.count_nonzero(sizes) < 2 * _MIN_SPIKE:  # too few to say what is usual
+                continue
+            largest = np.sort(sizes)
+            for n_others in range(len(rows) - _MAX_SPIKES, len(rows)):
+                spread = np.hypot.reduce(largest[:n_others]) / n_others**0.5
+                if largest[n_others] > max(n_others**0.5, _MIN_SPIKE) * spread:
+                    is_spike |= sizes >= largest[n_others]
+                    break
+        return is_spike
+
+    def targets(self) -> Array | None:
+        """Return what each residual is an error in, over the history: shape (k, n)."""
+        history = self.history
+        if isinstance(self.model, MonitoredPredictor):
+            return self.model.targets(history)
+        if isinstance(self.model, MonitoredMeans):
+            return history.X.T[self.kept]
+        if history.y is None or history.y.ndim > 1 or self.names.residuals:
+            return None
+        return history.y[None]
+
+    def offset(self, residual: int, direction: int | None) -> float:
+        """Return the model's own level or coefficient, to which that of a residual adds."""
+        if direction is None:
+            return 0.0 if self.levels is None else (self.levels - self.usual_residuals)[residual]
+        model = self.model.last if isinstance(self.model, MonitoredPipeline) else self.model
+        if isinstance(model, MonitoredRegression):
+            return model.slopes[model.instruments[direction]]
+        return 0.0
+
+    def subject(self, residual: int, direction: int | None) -> str:
+        """Return what a change is about, in the detector's words: "level", or a column's name."""
+        if direction is None:
+            names = self.names.residuals
+            return names[residual].removeprefix("mean of ") if len(names) > 1 else "level"
+        if isinstance(self.model, MonitoredPredictor):
+            return self.model.subjects[direction]
+        name = self.names.directions[direction]
+        return name.removeprefix("effect of ").removeprefix("correlation with ")
+
+    def _adapted(self, rows: Rows) -> Rows:
+        if isinstance(self.model, MonitoredPredictor):
+            rows = self.model.of_positive_class(rows)
+        if len(self.kept) < len(rows.residuals):
+            rows = replace(rows, residuals=rows.residuals[self.kept])
+        if self.usual_loss is not None:
+            rows = replace(rows, plain=rows.plain - expected_loss(rows.residuals) + self.usual_loss)
+        if self.adds_plain:
+            rows = replace(rows, plain=np.concatenate([rows.residuals, rows.plain]))
+        return rows
+
+
+def _without(sample: Sample, rows: Array) -> Sample:
+    y = None if sample.y is None else read_only(sample.y[~rows])
+    return replace(sample, X=read_only(sample.X[~rows]), y=y, positions=sample.positions[~rows])
+
+
+def _warn_of_spikes(history: Sample, rows: Array) -> None:
+    places = (format_when(history.labels[row], row) for row in history.positions[rows])
+    warn(
+        f"The history has a spike at {', '.join(places)} that outweighs all its "
+        "other rows and would hide any break, so it is left out. If such spikes are usual, give "
+        "a history long enough to hold several.",
+        InputWarning,
+    )
+
+
+def _not_calendar(history: Sample) -> Array:
+    """Return the columns that do more than tell the time, or all if none does."""
+    is_calendar = np.zeros(history.X.shape[1], dtype=bool)
+    times = history.labels[history.positions]
+    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex) and len(is_calendar) > 1:
+        for field in _CALENDAR:
+            values = np.asarray(getattr(times, field))
+            gaps = history.X - values[:, None]
+            matches = (gaps == gaps[0]).all(axis=0) & (np.abs(gaps[0]) <= 1)  # from 0 or from 1
+            if field != "year" and np.ptp(values) == 0:  # any small constant would match
+                matches &= np.char.lower(history.table.names) == field
+            is_calendar |= matches
+    return np.flatnonzero(~is_calendar | is_calendar.all())
