@@ -19,7 +19,7 @@ from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostin
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 
-from sklearn_breaks import LoggedClassifier, LoggedRegressor, OnlineMonitor
+from sklearn_breaks import DriftMonitor, LoggedClassifier, LoggedRegressor, OnlineMonitor
 
 N_TRAINING = 3000
 N_HISTORY = 2000
@@ -156,7 +156,8 @@ def classifiers(tables, n_samples):
         return X, X[:, 0] + X[:, 1] / 2 + rng.logistic(size=len(X)) + intercept > 0
 
     step = np.arange(N_HISTORY + 5000) >= N_HISTORY + START
-    print("false alarms in 5,000 rows: fitted by the monitor, frozen, boosted, its residuals")
+    print("false alarms in 5,000 rows: fitted by the monitor, frozen, boosted, its residuals;")
+    print("then DriftMonitor's in a batch of 1,000, with the frozen model")
     for intercept, shift in [(0, 1), (-2, 1), (-2, -1), (-4.4, 0), (-4.4, 1)]:
         alarms = []
         for count in range(n_samples):
@@ -168,7 +169,10 @@ def classifiers(tables, n_samples):
             models = [LogisticRegression(), FrozenEstimator(logistic), FrozenEstimator(boosted)]
             found = [run(model, X, y) for model in models]
             found.append(run(None, y - boosted.predict_proba(X)[:, 1]))
-            alarms.append([each.alarm_ for each in found])
+            batches = DriftMonitor(models[1]).fit(X[:N_HISTORY], y[:N_HISTORY])
+            alarms.append(
+                [*(each.alarm_ for each in found), batches.test(X[-1000:], y[-1000:]).alarm]
+            )
         shares = (f"{share:5.0%}" for share in np.mean(alarms, axis=0))
         print(f"{training[1].mean():4.0%} positive, shift of {shift:2} sd", *shares, flush=True)
 

@@ -69,13 +69,13 @@ class MonitoredPredictor:
         return as_rows(self.held_out.errors(sample, first))
 
 
-def expected_loss(residuals: Array) -> Array:
-    """Return the Brier score that a classifier's own probabilities foretell for each row.
+def class_variances(residuals: Array) -> Array:
+    """Return p (1 - p) for each residual's class, and then for the others together.
 
-    That is the sum of p (1 - p) over the classes, and a residual's size is p or 1 - p.
+    A residual's size is p or 1 - p. Their sum is the Brier score that the classifier expects.
     """
     sizes = np.abs(np.vstack([residuals, residuals.sum(axis=0)]))
-    return np.sum(sizes * (1 - sizes), axis=0)
+    return sizes * (1 - sizes)
 
 
 def as_rows(errors: Errors) -> Rows:

@@ -33,7 +33,7 @@ class Alarm(NamedTuple):
 
 
 def alarm_table(alarms: Sequence[Alarm]) -> pd.DataFrame:
-    table = pd.DataFrame(list(alarms), columns=Alarm._fields)[_COLUMNS]
+    table = pd.DataFrame([alarm[: len(_COLUMNS)] for alarm in alarms], columns=_COLUMNS)
     types = {"position": np.int64, "break_position": np.int64, "before": float, "after": float}
     return table.astype(types)
 

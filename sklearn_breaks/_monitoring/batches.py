@@ -37,7 +37,7 @@ class BatchTester:
 
     def __init__(self, kind: ModelKind, history: Sample, drops_rows: bool) -> None:
         self.history = copy.deepcopy(history)
-        self.watched = Watched(kind, self.history)
+        self.watched = Watched(kind, self.history, "batch")
         self.inputs = InputWatch(self.history, drops_rows, start=len(history.labels))
 
     def check_inputs(self, batch: Sample, has_labels: bool) -> InputWatch:

@@ -14,6 +14,7 @@ from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import InputFaultWarning
 
+_COLUMNS = ["feature", "kind", "date", "position"]
 _SYMPTOMS = {
     faults.MISSING: "has been missing far more often than in the history",
     faults.UNSEEN: "has held categories that the history never had",
@@ -84,7 +85,7 @@ class InputWatch:
 
     def table(self) -> pd.DataFrame:
         of_features = [fault for fault in self.found if fault.feature is not None]
-        return pd.DataFrame(of_features, columns=DatedFault._fields).astype({"position": np.int64})
+        return pd.DataFrame(of_features, columns=_COLUMNS).astype({"position": np.int64})
 
     def warn(self, found: Sequence[DatedFault]) -> None:
         """Issue one warning for these faults."""

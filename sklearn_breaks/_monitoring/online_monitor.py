@@ -167,7 +167,7 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
                 "nothing of the noise. Give it about 100."
             )
         only_loss = self.alarm_on == "worse"
-        watched = Watched(kind, history, as_is=only_loss, adds_plain=not only_loss)
+        watched = Watched(kind, history, self.alarm_on)
         if only_loss and not len(watched.history_rows.plain):
             raise ValueError(
                 "alarm_on='worse' watches the loss of a scikit-learn regressor or classifier, and "

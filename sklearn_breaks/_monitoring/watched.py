@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._adapters.monitored import MonitoredPredictor, expected_loss
+from sklearn_breaks._adapters.monitored import MonitoredPredictor, class_variances
 from sklearn_breaks._adapters.pipeline import MonitoredPipeline
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans, MonitoredRegression
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
@@ -21,7 +21,9 @@ from sklearn_breaks.exceptions import InputWarning
 # at least. More than a few are no glitches, but the data's own tail.
 _MIN_SPIKE = 12
 _MAX_SPIKES = 3
-_CALENDAR = ("minute", "hour", "dayofweek", "day", "dayofyear", "month", "quarter", "year")
+# A sure prediction is taken to have at least this share of the usual variance.
+_MIN_VARIANCE_SHARE = 0.5
+_CALENDAR = ("minute", "hour", "day_of_week", "day", "day_of_year", "month", "quarter", "year")
 
 
 class Watched:
@@ -29,12 +31,11 @@ class Watched:
 
     Parameters
     ----------
-    as_is : bool
-        Whether a classifier's loss is left as it is. Otherwise it is adjusted for how hard the
-        rows are by the model's own probabilities, so that a shift in X alone does not move it.
-    adds_plain : bool
-        Whether a deployed model's residuals are also watched with no regression on the
-        directions, which could explain a bias away.
+    use : {"any", "worse", "batch"}
+        `OnlineMonitor`'s `alarm_on`, or "batch" for `DriftMonitor`. With "any" a deployed model's
+        residuals are also plain series, since a regression on the directions could explain a
+        bias away. Except with "worse", a classifier's series allow for how hard the rows are by
+        its own probabilities, so that a shift in X alone is no break.
 
     Attributes
     ----------
@@ -44,9 +45,8 @@ class Watched:
         Without the spikes.
     """
 
-    def __init__(
-        self, kind: ModelKind, history: Sample, *, as_is: bool = False, adds_plain: bool = False
-    ) -> None:
+    def __init__(self, kind: ModelKind, history: Sample, use: str) -> None:
+        self.use = use
         self.model, rows = kind.watch(history)
         self.estimator = self.model.estimator
         self.is_classifier = history.classes is not None
@@ -59,9 +59,9 @@ class Watched:
         self.kept = np.arange(len(rows.residuals))
         if isinstance(self.model, MonitoredMeans):
             self.kept = _not_calendar(history)
-        self.adds_plain = adds_plain and self.model.may_know_history
-        adjusts_loss = self.is_classifier and not as_is
-        self.usual_loss = expected_loss(rows.residuals).mean() if adjusts_loss else None
+        self.adds_plain = use == "any" and self.model.may_know_history
+        if self.is_classifier:
+            self.usual_variances = class_variances(rows.residuals).mean(axis=1, keepdims=True)
         self.history_rows = self._adapted(rows)
 
         residuals, directions = self.model.names
@@ -132,8 +132,14 @@ class Watched:
             rows = self.model.of_positive_class(rows)
         if len(self.kept) < len(rows.residuals):
             rows = replace(rows, residuals=rows.residuals[self.kept])
-        if self.usual_loss is not None:
-            rows = replace(rows, plain=rows.plain - expected_loss(rows.residuals) + self.usual_loss)
+        if self.is_classifier and self.use == "any":
+            harder = class_variances(rows.residuals) - self.usual_variances
+            rows = replace(rows, plain=rows.plain - harder.sum(axis=0))
+        if self.is_classifier and self.use == "batch":
+            # Pearson's residuals. The loss is left out, since it then all but repeats them.
+            least = np.maximum(_MIN_VARIANCE_SHARE * self.usual_variances, np.finfo(float).eps)
+            variances = np.maximum(class_variances(rows.residuals), least)[:-1]
+            rows = Rows.of(rows.residuals / np.sqrt(variances), rows.directions)
         if self.adds_plain:
             rows = replace(rows, plain=np.concatenate([rows.residuals, rows.plain]))
         return rows

@@ -118,7 +118,7 @@ def test_the_calendar_is_no_break(rng):
 @pytest.mark.filterwarnings("ignore:Column 'plan' has been stuck")
 def test_a_bias_that_the_directions_could_explain_away(rng):
     """Two columns nearly always agreed, and from row 2,000 on they no longer do."""
-    late = []
+    delays = []
     for _ in range(5):
         plan = rng.random(4000) < 0.5
         card = plan ^ (rng.random(4000) < 0.01)
@@ -128,8 +128,9 @@ def test_a_bias_that_the_directions_could_explain_away(rng):
         monitor = OnlineMonitor(LoggedRegressor("score")).fit(X[:1500], y[:1500])
         errors = (y - X["score"]).to_numpy()
         plain = OnlineMonitor().fit(errors[:1500]).update(errors[1500:])
-        late.append(monitor.update(X[1500:], y[1500:]).alarm_position_ - plain.alarm_position_)
-    assert max(late) < 70
+        monitor.update(X[1500:], y[1500:])
+        delays.append([monitor.alarm_position_ - 500, plain.alarm_position_ - 500])
+    assert all(0 < own < 2 * plain for own, plain in delays)
 
 
 @pytest.mark.filterwarnings("ignore:The frozen model's loss")
@@ -154,7 +155,9 @@ def test_a_binary_classifier_is_reported_by_its_positive_class(rate, rng):
     monitor = OnlineMonitor(LogisticRegression()).fit(X[:800], y[:800]).update(X[800:], y[800:])
     assert monitor.summary().facts["What moved"].startswith("the level (class yes) rose")
     (alarm,) = monitor.alarms_.itertuples()
-    assert (alarm.before, alarm.after) == pytest.approx((rate, rate + 0.35), abs=0.15)
+    assert alarm.before == pytest.approx(rate, abs=0.05)
+    since = y[800 + alarm.break_position : 801 + alarm.position]
+    assert alarm.after == pytest.approx(np.mean(since == "yes"), abs=0.02)
 
 
 @pytest.mark.parametrize("form", [list, np.array, pd.Series, pl.Series])
