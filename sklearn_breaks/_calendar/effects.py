@@ -46,6 +46,12 @@ class Patterns:
     def __call__(self, time: Array, regimes: Array) -> Array:
         return np.vecdot(self.effects[regimes], waves(self.frequencies, time).T)
 
+    def move(self, index: int) -> float:
+        """Return the change of pattern at a break, as the root of its chi-square above chance."""
+        errors = np.hypot(*self.std_errors[index : index + 2])
+        changes = (self.effects[index + 1] - self.effects[index]) / (errors + 1e-150)
+        return float(np.sqrt(max(changes @ changes - np.count_nonzero(errors), 0.0)))
+
 
 def _fit_own_terms(terms: TimeTerms, edges: Sequence[int]) -> tuple[Trends | None, Patterns | None]:
     """Estimate the parameters that were added to the model: the waves, and then the slopes."""
@@ -184,6 +190,7 @@ def less_effects(sample: Sample, effects: Array) -> Sample:
     """Return the sample with effects of shape (n_series, n) taken off its y, or else its X."""
     if not effects.any():
         return sample
+    sample = replace(sample, table=replace(sample.table, memo={}))  # which knew the old target
     if sample.y is None:
         return replace(sample, X=sample.X - effects.T)
     return replace(sample, y=sample.y - effects.T.reshape(sample.y.shape))

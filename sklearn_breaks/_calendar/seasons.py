@@ -14,6 +14,8 @@ from sklearn_breaks._utils.typing import Array
 # A year of days resolves a holiday week with this many harmonics.
 _MAX_HARMONICS = 52
 _ROWS_PER_HARMONIC = 6
+_MAX_LEVELS = 336  # a week of half hours
+_MAX_CELLS = 2e7  # rows times levels
 _SMOOTH_HARMONICS = 2
 MANY_CYCLES = 30  # over which one jump is spread too thin to matter
 SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
@@ -158,7 +160,10 @@ def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> li
     found = []
     for period in sorted(periods):
         fewest = 1 if period > SHORT_SEASON else SHORT_SEASON // 2
-        most = min(_MAX_HARMONICS, max(budget - len(taken), fewest))
+        # A daily job's sharp edges need a level for every step, which several cycles can give.
+        is_resolved = period % 1 == 0 and period * len(time) < _MAX_CELLS and period <= _MAX_LEVELS
+        limit = period if is_resolved and span >= _ROWS_PER_HARMONIC * period else _MAX_HARMONICS
+        most = min(limit, max(budget - len(taken), fewest))
         if smooth and span < MANY_CYCLES * period and period > SHORT_SEASON:
             most = min(most, _SMOOTH_HARMONICS)
         frequencies = np.arange(1, min(period // 2, most) + 1) / period

@@ -1,12 +1,15 @@
 """Models whose parameters drift linearly in time."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
 from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._utils.linalg import EXACT_PRECISION
+from sklearn_breaks._search.running_sums import RunningSums
+from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._utils.linalg import EXACT_PRECISION, orthonormalize
 from sklearn_breaks._utils.typing import Array
 
 
@@ -65,3 +68,40 @@ def with_trend(model: AffineMoments, time: Array, changing: bool) -> AffineMomen
     if model.takes_regressors:
         return model.with_regressors(time[None], changing)
     return TrendingModel(model, time, changing)
+
+
+class TrendCriterion(FirstStepCriterion):
+    """The sum of squares of a model with a trend that is not a regression of rows.
+
+    The usual criterion gives the moments of every segment one weight. Those of a trend vary so
+    much with the segment that it would put each break near an end of the sample.
+    """
+
+    def __init__(self, model: AffineMoments) -> None:
+        super().__init__(model)
+        squares = model.squares
+        terms = _line_squares(model) if squares is None else lambda rows: squares[..., rows]
+        self.is_additive = True
+        self.sums = RunningSums(terms, model.n_rows, (model.n_params + 1) ** 2)
+
+
+def _line_squares(model: AffineMoments) -> Callable[[slice], Array]:
+    """Return the `squares` of the base model's moments, at their mean derivative, by rows."""
+    assert model.drift is not None
+    base, time = model.drift
+    whitened = orthonormalize(base.whitening @ model.own_errors())
+    mean = base.slopes.mean(-1)
+    # How much each row says, as under sample weights.
+    weights = np.broadcast_to(np.tensordot(mean, base.slopes, 2) / np.sum(mean**2), time.shape)
+    to_theta = np.linalg.solve(base.coordinates @ base.basis, base.coordinates)
+    level, slope = (whitened.weights.T @ mean.T @ to_theta @ b for b in np.split(model.basis, 2))
+
+    def terms(rows: slice) -> Array:
+        design = level + slope * time[rows, None, None]
+        scaled = design * np.maximum(weights[rows, None, None], 0)
+        errors = -whitened.vectors.T[rows, :, None]
+        targets = design.mT @ errors
+        normal = np.block([[design.mT @ scaled, targets], [targets.mT, errors.mT @ errors]])
+        return normal.transpose(1, 2, 0)
+
+    return terms

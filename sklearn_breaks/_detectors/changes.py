@@ -32,6 +32,9 @@ def largest_changes(regimes: Regimes) -> list[str]:
         scores = np.nan_to_num(moves / (np.hypot(before_error, after_error) + rounding))
         # A model whose table is not one of parameters says for itself.
         named = getattr(regimes.models[index + 1], "what_changed", None)
+        patterns = regimes.time_effects and regimes.time_effects.patterns
+        if patterns and patterns.move(index) > scores.max():
+            named = "season"
         found.append("variance" if is_variance else named or names[int(scores.argmax())])
     return found
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -16,7 +15,6 @@ from sklearn_breaks._panel.period_models import short_panel_of
 from sklearn_breaks._panel.short_panel_scan import SHORTEST_PANEL_REGIME
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.problem import BreakProblem
-from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import ShortSampleWarning
@@ -47,12 +45,6 @@ class PeriodProblem(BreakProblem):
     @property
     def rows_needed(self) -> int:
         return super().rows_needed if self.has_noise_model else SHORTEST_PANEL_REGIME
-
-    @cached_property
-    def criterion(self) -> FirstStepCriterion:
-        """With a trend, the sum of squares dates and counts the breaks in every search."""
-        criterion = super().criterion
-        return (self.has_trend and criterion._of_squares) or criterion
 
     def first_rows(self) -> Array:
         return self.clusters.starts

@@ -31,7 +31,13 @@ def warn_if_breaks_differ(
     if (is_default and options.dating not in ("wald", "lm")) or not problem.has_noise_model:
         return
     # A search for the main phases is not after every break.
-    if options.criterion == "size" or set(problem.noise.pilot.edges[1:-1]) <= set(dates):
+    if options.criterion == "size":
+        return
+    # The binary search tests other segments than those between its final breaks.
+    if not options.has_default_test and options.n_breaks is None and options.search != "binary":
+        _warn_of_baseless(problem, dates)
+    is_crowded = (len(dates) + 2) * min_size > len(problem.sample) and len(dates) > 1
+    if is_crowded or set(problem.noise.pilot.edges[1:-1]) <= set(dates):
         return
     reaches = _clear_breaks(problem, min_size)
     missed = [row for row, reach in reaches.items() if not any(each in reach for each in dates)]
@@ -47,6 +53,23 @@ def warn_if_test_is_blind(problem: BreakProblem, splits: Array, pvalue: float) -
         return
     if missed := [row for row in _clear_breaks(problem, 0) if row in splits]:
         _warn(problem, missed, "This test has little power against")
+
+
+def _warn_of_baseless(problem: BreakProblem, dates: Sequence[int]) -> None:
+    """Warn of several breaks for which the default test sees no evidence. One may be chance."""
+    if len(dates) < 2:
+        return
+    scorer = unlimited_search(problem, UNASKED_LEVEL).scorer
+    edges = (0, *dates, len(problem.sample))
+    segments = zip(edges, edges[2:], strict=False)
+    pairs = zip(dates, segments, strict=True)
+    if len(rows := [row for row, segment in pairs if scorer.pvalue(segment) > _NO_EVIDENCE]) > 1:
+        warn(
+            f"The default test finds no evidence for the breaks at {_labels(problem, rows)}. The "
+            "chosen statistic or criterion finds too many where regimes are short or the errors "
+            "are dependent. Raise trim, or use the defaults.",
+            DoubtfulBreakWarning,
+        )
 
 
 def _clear_breaks(problem: BreakProblem, min_size: int) -> dict[int, range]:
@@ -67,9 +90,13 @@ def _clear_breaks(problem: BreakProblem, min_size: int) -> dict[int, range]:
     return reaches
 
 
-def _warn(problem: BreakProblem, rows: list[int], fault: str) -> None:
+def _labels(problem: BreakProblem, rows: list[int]) -> str:
     sample = problem.sample
-    dates = listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+    return listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
+
+
+def _warn(problem: BreakProblem, rows: list[int], fault: str) -> None:
+    dates = _labels(problem, rows)
     warn(
         f"{fault} a break at {dates}, which the default search finds beyond doubt. A large break, "
         "or several, can inflate the variance of a classical statistic and so hide from it. Use "

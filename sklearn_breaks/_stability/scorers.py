@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._calendar.trend_model import TrendCriterion
 from sklearn_breaks._panel.period_models import short_panel_of
 from sklearn_breaks._panel.short_panel_scan import ShortPanelScan
 from sklearn_breaks._panel.squares import PeriodSquares, row_limits
@@ -58,6 +59,9 @@ class RefitScorer(SegmentScorer):
         workers: Workers,
         seed: int = 0,
     ) -> None:
+        model = problem.model
+        if problem.has_trend and model.regression is None and not model.exact:
+            vars(problem)["criterion"] = TrendCriterion(model.linearize())
         super().__init__(problem, cuts, workers)
         self.one_break = OneBreakTest(
             problem.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap

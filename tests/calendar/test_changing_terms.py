@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from sklearn_breaks import BreakDetector, SegmentedRegressor, stability_test
+from sklearn_breaks import BreakDetector, GMMRegressor, SegmentedRegressor, stability_test
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
 N = 420
@@ -52,6 +54,7 @@ def test_a_named_season_breaks():
     detector = BreakDetector(season=7, changing=["season"])
     model = SegmentedRegressor(detector=detector).fit(X, QUIETER_WEEKENDS)
     (row,) = model.breakpoints_
+    assert model.detector_.breaks_["changed"].tolist() == ["season"]
     assert 294 <= row <= 299  # the weekdays before the first quiet weekend say nothing
     after = (row <= T)[:, None]
     fitted = least_squares(QUIETER_WEEKENDS, REGRESSOR, WEEKDAYS * after, WEEKDAYS * ~after)[0]
@@ -86,3 +89,16 @@ def test_a_season_that_grows_with_the_level_is_followed():
     model.fit(X[:350], y[:350])
     assert model.breakpoints_.tolist() == [200]
     assert np.abs(model.predict(X) - truth).max() < 1.5
+
+
+def test_a_pipeline_is_fitted_to_what_the_trend_leaves():
+    y = 0.03 * T + 8 * AFTER + REGRESSOR + NOISE
+    pipeline = make_pipeline(StandardScaler(), GMMRegressor())
+    scores = [BreakDetector(each, trend=True).fit(X, y).score(X, y) for each in (pipeline, None)]
+    assert scores[0] == pytest.approx(scores[1])
+
+
+@pytest.mark.parametrize("options", [{"search": "global"}, {"criterion": "bic"}])
+def test_every_search_dates_a_jump_in_several_trending_series(options):
+    series = pd.DataFrame({"a": 8 * (T >= 150) - 0.01 * T + NOISE, "b": 0.02 * T + REGRESSOR})
+    assert BreakDetector(trend=True, **options).fit(series).breakpoints_.tolist() == [150]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 from sklearn_breaks import BreakDetector, GELRegressor, GMMRegressor, stability_test
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
@@ -47,3 +48,9 @@ def test_a_break_does_not_widen_the_smoothing_of_regimes_that_share_parameters()
     detector = BreakDetector(model, changing=["intercept"]).fit(frame, frame["x"] + JUMP)
     assert detector.breakpoints_.tolist() == [96]
     assert detector.estimators_[0].bandwidth_ <= 2
+
+
+def test_a_criterion_that_splits_persistent_noise_warns():
+    persistent = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=600))
+    with pytest.warns(DoubtfulBreakWarning, match="no evidence for the breaks"):
+        assert BreakDetector(criterion="bic", trim=0.05).fit(persistent).n_breaks_ > 1
