@@ -1,6 +1,5 @@
 """The monitors' watch on the columns of X: faults by name and date, and their warnings."""
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -52,7 +51,7 @@ class InputWatch:
         self.n_rows = 0
         self.held: list[Array] = []
         self.due = self.finder.slack
-        self.labels: deque[tuple[int, pd.Index]] = deque()
+        self.labels: list[tuple[int, pd.Index]] = []
         self.found: list[DatedFault] = []
 
     def values(self, table: Table, order: Array | None, used: Array) -> Array:
@@ -100,6 +99,6 @@ class InputWatch:
 
     def _forget_labels(self, before: int) -> None:
         while self.labels and self.labels[0][0] < before:
-            first, labels = self.labels.popleft()
+            first, labels = self.labels.pop(0)
             if first + len(labels) > before:
-                self.labels.appendleft((before, labels[np.arange(before - first, len(labels))]))
+                self.labels.insert(0, (before, labels[np.arange(before - first, len(labels))]))

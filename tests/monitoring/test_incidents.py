@@ -105,6 +105,7 @@ def test_spikes_that_recur_raise_no_alarm(rng):
     assert sum(OnlineMonitor().fit(each[:200]).update(each[200:]).alarm_ for each in samples) <= 1
 
 
+@pytest.mark.filterwarnings("ignore:'year', 'month' cannot be told apart")
 def test_the_calendar_is_no_break(rng):
     X = pd.DataFrame({"hour": HOURS.hour, "dow": HOURS.day_of_week + 1}, HOURS)
     X["x"] = rng.normal(size=1500) + 2 * (np.arange(1500) >= 1400)
@@ -155,7 +156,7 @@ def test_a_binary_classifier_is_reported_by_its_positive_class(rate, rng):
     monitor = OnlineMonitor(LogisticRegression()).fit(X[:800], y[:800]).update(X[800:], y[800:])
     assert monitor.summary().facts["What moved"].startswith("the level (class yes) rose")
     (alarm,) = monitor.alarms_.itertuples()
-    assert alarm.before == pytest.approx(rate, abs=0.05)
+    assert alarm.before == pytest.approx(np.mean(y[:800] == "yes"))
     since = y[800 + alarm.break_position : 801 + alarm.position]
     assert alarm.after == pytest.approx(np.mean(since == "yes"), abs=0.02)
 
