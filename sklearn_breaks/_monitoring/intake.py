@@ -171,6 +171,8 @@ class BatchChecker:
             if stop - first < size:
                 return None
             values = _values(sample, slice(first, first + size))
+            if size > 1 and np.array_equal(*values):  # a feed that is stuck repeats no batch
+                return None
         else:
             if stop - first <= _MIN_DISTINCT:
                 return None

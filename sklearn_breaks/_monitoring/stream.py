@@ -16,7 +16,7 @@ from sklearn_breaks._utils.typing import Array
 # In measuring a change, a value counts for at most this many times its winsorizing limit, so that
 # a glitch leaves some digits in the running sums.
 _LARGEST_TERM = 1e6
-# A break is put down to the level if that explains this share of what a feature does.
+# A break is put down to the level if that explains this share of what a feature or the loss does.
 _LEVEL_SHARE = 0.8
 
 
@@ -151,7 +151,7 @@ class Stream:
         fit = self.first_fit
         centred = fit.centred(rows)
         errors = np.concatenate([rows.residuals, rows.plain]) - fit.coefficients() @ centred
-        limits = _LARGEST_TERM * fit.limits
+        limits = _LARGEST_TERM * (fit.limits + np.abs(fit.slopes[:, :1]))
         errors.clip(-limits, limits, out=errors)
         limits = _LARGEST_TERM * fit.max_weight / np.diag(fit.to_weights)[:, None]
         centred.clip(-np.abs(limits), np.abs(limits), out=centred)
@@ -162,13 +162,24 @@ class Stream:
         found = self.step_log.date(self.shares > 0, allowances)
         if self.excess is None:
             self.baseline = self.standardizer.before(self.step_log.n_steps - found.n_steps)
-        # A feature that has hardly varied since the break cannot be told from the level.
-        weight = self.first_fit.channel_weights()[found.channel]
-        level = found.channel - weight
-        squares, products = np.split(found.terms, [self.first_fit.n_weights])
-        explained = products[[level, found.channel]] ** 2 * squares[[weight, 0]]
-        is_level = explained[0] >= _LEVEL_SHARE * explained[1]
-        return found._replace(channel=int(level)) if is_level else found
+        return found._replace(channel=self._plainest_cause(found))
+
+    def _plainest_cause(self, found: Break) -> int:
+        """Return the break's channel, or a level whose move explains most of that one's.
+
+        A shift in the level raises the loss too, and looks like the effect of any feature that
+        has hardly varied since.
+        """
+        fit = self.first_fit
+        weights = fit.channel_weights()
+        squares, products = np.split(found.terms, [fit.n_weights])
+        explained = products**2 / np.maximum(squares[weights], np.finfo(float).tiny)
+        level = found.channel - weights[found.channel]
+        if fit.n_plain and found.channel == len(weights) - 1:
+            explained[-1] = products[-1] if products[-1] > 0 else np.inf
+            level = explained[: -fit.n_plain : fit.n_weights].argmax() * fit.n_weights
+        is_level = explained[level] >= _LEVEL_SHARE * explained[found.channel]
+        return int(level) if is_level and self.shares[:, level].any() else found.channel
 
     def _watch_size(self, start: int) -> None:
         """Go on from some break to whether it is larger than the tolerance, with new money."""

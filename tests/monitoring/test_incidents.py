@@ -71,6 +71,20 @@ def test_a_fault_in_single_rows_shows_at_once(rng):
     assert monitor.n_samples_seen_ == 100  # though the warning was an error
 
 
+def test_a_stuck_series_is_not_refused_as_a_repeat(rng):
+    monitor = OnlineMonitor().fit(rng.normal(size=200)).update(np.zeros(30))
+    with pytest.warns(InputFaultWarning, match="stuck at one value since row 0"):
+        monitor.update(np.zeros(30))
+
+
+def test_a_shift_in_the_level_is_not_put_down_to_the_loss(rng):
+    for _ in range(6):
+        X = rng.normal(size=(700, 2))
+        y = X[:, 0] + rng.normal(size=700) + 4 * (np.arange(700) >= 600)
+        monitor = OnlineMonitor(LoggedRegressor(0)).fit(X[:500], y[:500]).update(X[500:], y[500:])
+        assert list(monitor.alarms_["changed"]) == ["level"]
+
+
 @pytest.mark.parametrize("name", ["temp", "y"])
 def test_dropped_rows_are_not_passed_over_in_silence(name, log):
     X, y = log[0][["temp", "score"]].copy(), log[1]
