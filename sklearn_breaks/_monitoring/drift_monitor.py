@@ -3,12 +3,12 @@
 from typing import Any, Self
 
 import pandas as pd
-from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone, is_classifier
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._adapters.kinds import kind_of, read_for
+from sklearn_breaks._adapters.kinds import find_kind, kind_of, read_for
 from sklearn_breaks._gmm.estimators.protocol import RegimeRows
 from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.table import as_column
@@ -96,7 +96,11 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         self.n_jobs = n_jobs
 
     def __sklearn_tags__(self) -> Tags:
-        return monitor_tags(super().__sklearn_tags__(), self.estimator, self.missing)
+        tags = monitor_tags(super().__sklearn_tags__(), self.estimator, self.missing)
+        if find_kind(self.estimator) is not None and is_classifier(self.estimator):
+            tags.estimator_type = None
+            tags.regressor_tags = None
+        return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit the model, and keep a copy of the history.

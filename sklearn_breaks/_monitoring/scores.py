@@ -7,7 +7,7 @@ from that running fit, as in the recursive residuals of Brown, Durbin and Evans 
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments.rows import RowNames, Rows
+from sklearn_breaks._gmm.moments.rows import RowNames, Rows, without_rounding
 from sklearn_breaks._utils.linalg import orthonormalize
 from sklearn_breaks._utils.typing import Array
 
@@ -43,8 +43,11 @@ class RunningFit:
         self.squares = np.zeros(n_series)
         self.max_weight = np.inf
         self.limits = np.full((n_series, 1), np.inf)
+        self.is_exact = False
         self.add(*self.measure(history))
         self._solve()
+        # Rounding must not pass for the noise of a regime that has none, such as an outage.
+        self.is_exact = not self._without_rounding(self.measure(history)[1]).any(axis=1).all()
         self.squares = np.sum(self.measure(history)[1] ** 2, axis=1)
         self._set_limits()
 
@@ -56,6 +59,8 @@ class RunningFit:
         """Return the rows' weights, and their errors under the present fit."""
         weights = self.to_weights @ self.centred(rows)
         errors = np.concatenate([rows.residuals, rows.plain]) - self.slopes @ weights
+        if self.is_exact:
+            errors = self._without_rounding(errors)
         if max(weights.max(), -weights.min()) > self.max_weight:
             shrinkage = self.max_weight / np.maximum(np.abs(weights).max(axis=0), self.max_weight)
             weights *= shrinkage
@@ -122,6 +127,9 @@ class RunningFit:
     def coefficients(self) -> Array:
         """Return each series' coefficients on `centred`, of shape (series, weight)."""
         return self.slopes @ self.to_weights
+
+    def _without_rounding(self, errors: Array) -> Array:
+        return without_rounding(errors, np.abs(self.slopes).sum(axis=1, keepdims=True))
 
     def _solve(self) -> None:
         n_rows = self.n_rows

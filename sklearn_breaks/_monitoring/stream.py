@@ -151,7 +151,7 @@ class Stream:
         fit = self.first_fit
         centred = fit.centred(rows)
         errors = np.concatenate([rows.residuals, rows.plain]) - fit.coefficients() @ centred
-        limits = _LARGEST_TERM * (fit.limits + np.abs(fit.slopes[:, :1]))
+        limits = _LARGEST_TERM * fit.limits
         errors.clip(-limits, limits, out=errors)
         limits = _LARGEST_TERM * fit.max_weight / np.diag(fit.to_weights)[:, None]
         centred.clip(-np.abs(limits), np.abs(limits), out=centred)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.base import is_regressor
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -45,6 +46,11 @@ def deployed():
 @parametrize_with_checks([OnlineMonitor(Ridge()), DriftMonitor(Ridge())])
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
+
+
+def test_a_monitor_of_a_classifier_is_no_regressor():
+    assert is_regressor(DriftMonitor(Ridge()))
+    assert not is_regressor(DriftMonitor(LogisticRegression()))
 
 
 def test_a_deployed_model_online(deployed):

@@ -78,6 +78,18 @@ def test_an_outage_that_ends_while_it_is_learnt_does_not_blind_the_monitor():
     assert_allclose(monitor.alarms_["break_position"], [100, 700], atol=2)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.InputFaultWarning")
+@pytest.mark.parametrize("min_change", [None, "10%"])
+@pytest.mark.parametrize("level", [9.7, 10, 1234.5])
+def test_an_outage_of_exact_zeros_has_two_ends(level, min_change):
+    series = levels([level], [1600])
+    series.iloc[500:1400] = 0.0
+    monitor = OnlineMonitor(restart=True, min_change=min_change).fit(series[:300])
+    alarms = monitor.update(series[300:]).alarms_
+    assert list(alarms["break_position"]) == pytest.approx([200, 1100], abs=1)
+    assert_allclose(alarms["after"], [0, level], atol=1.5)
+
+
 def test_rare_events_are_learnt_for_longer():
     rng = np.random.default_rng(0)
     events = rng.random(2600) < np.repeat([0.02, 0.6], [2100, 500])
