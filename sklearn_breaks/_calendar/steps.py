@@ -50,7 +50,8 @@ class Steps:
             if size := _exact_step(counts):
                 return replace(steps, size=size)
             # Off any grid a slope is in the clock's own units, and a season needs a typical gap.
-            steps = replace(steps, size=_usual_gaps(counts)[0] if for_season else 1.0)
+            n_steps = np.maximum(np.diff(counts) / _usual_gaps(counts)[0], 1).round().sum()
+            steps = replace(steps, size=np.ptp(counts) / n_steps if for_season else 1.0)
             if spelling is None:
                 return steps
         dated = cls("day", None, clock.zone, spelling)

@@ -10,10 +10,12 @@ from pandas.tseries.api import guess_datetime_format
 from sklearn_breaks._utils.typing import Array
 
 DECIMAL_YEARS = "years"
-_YEARS = (1700, 2200)  # in which a number may be a date
-# Formats by their number of digits. Weeks are tried after months.
+_YEARS = (1700, 2100)  # in which a number may be a date
+# Formats by their number of digits, in the order in which they are tried.
 _DIGITS = {
-    6: ("%Y%m", "%G%V"),
+    5: ("quarters",),
+    6: ("%Y%m", "%y%m%d", "%G%V"),
+    7: ("%Y%j",),
     8: ("%Y%m%d",),
     10: ("%Y%m%d%H",),
     12: ("%Y%m%d%H%M",),
@@ -28,14 +30,15 @@ _TEXT_FORMATS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y", "%b-%y", "%b %Y
 def spelling_of(numbers: Array) -> str | None:
     """Return how the numbers spell dates, if they do: a format, an epoch's unit or "years"."""
     first, last = numbers.min(), numbers.max()
-    if _YEARS[0] <= first and last < _YEARS[1]:
-        return DECIMAL_YEARS
-    leading = str(int(first))
-    if first > 0 and _YEARS[0] <= int(leading[:4]) < _YEARS[1] and not (numbers % 1).any():
-        for spelling in _DIGITS.get(len(leading), ()):
-            with suppress(ValueError):
-                dates_of_numbers(np.unique(numbers), spelling)
+    is_year = _YEARS[0] <= first and last < _YEARS[1]
+    for spelling in ("%Y.%m",) if is_year else _DIGITS.get(len(str(int(first))), ()):
+        with suppress(ValueError):
+            dates_of_numbers(numbers[:: len(numbers) // 20 + 1], spelling)  # to fail early
+            years = pd.DatetimeIndex(dates_of_numbers(np.unique(numbers), spelling)).year
+            if _YEARS[0] <= years[0] and years[-1] < _YEARS[1]:
                 return spelling
+    if is_year:
+        return DECIMAL_YEARS
     low, high = _EPOCH_SECONDS
     for unit, rate in _TICKS_A_SECOND.items():
         # Times that reach back to 1970 show what they are only by being whole hours.
@@ -51,10 +54,15 @@ def dates_of_numbers(numbers: Array, spelling: str) -> Array:
         years = (np.floor(numbers).astype(int) - 1970).astype("datetime64[Y]")
         starts = years.astype("datetime64[s]")
         return starts + ((years + 1) - starts) * (numbers % 1)
-    text = pd.Index(numbers.astype(np.int64).astype(str))
+    digits = np.round(numbers * 100, 6) if "." in spelling else numbers
+    if (digits % 1).any():
+        raise ValueError(f"The clock held dates of the form {spelling}, but these times do not.")
+    text = pd.Index(digits.astype(np.int64).astype(str))
+    if spelling == "quarters":
+        return pd.PeriodIndex(text.str[:4] + "Q" + text.str[4:], freq="Q").to_timestamp().to_numpy()
     if spelling == "%G%V":  # a week is dated by its Monday
-        return pd.to_datetime(text + "1", format="%G%V%u").to_numpy()
-    return pd.to_datetime(text, format=spelling).to_numpy()
+        text, spelling = text + "1", "%G%V%u"
+    return pd.to_datetime(text, format=spelling.replace(".", "")).to_numpy()
 
 
 def possible_dates(labels: pd.Index) -> list[pd.DatetimeIndex]:
