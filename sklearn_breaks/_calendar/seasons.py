@@ -1,7 +1,6 @@
 """Seasonal terms that all regimes share."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,9 +47,11 @@ class Season(NamedTuple):
     frequencies: Array
     effects: Array  # (n_series, 2 * n_frequencies)
     gain: Gain | None = None
+    mean: float = 0.0  # over the sample, about which a gain stretches it
 
     def __call__(self, time: Array) -> Array:
-        return self.effects @ waves(self.frequencies, time, self.gain)
+        pattern = self.effects @ waves(self.frequencies, time)
+        return pattern if self.gain is None else (pattern - self.mean) * self.gain(time)
 
     def strongest(self, periods: Sequence[float], count: int) -> Array:
         """Return the frequencies of the largest waves that are harmonics of these periods."""
@@ -60,12 +61,17 @@ class Season(NamedTuple):
         return self.frequencies[is_harmonic][np.argsort(-power[is_harmonic])[:count]]
 
 
-def waves(frequencies: Array, time: Array, gain: Gain | None = None) -> Array:
+def waves(frequencies: Array, time: Array) -> Array:
     """Return the cosines, then the sines."""
     angles = 2 * np.pi * np.mod(np.outer(frequencies, time), 1.0)
     terms = np.vstack([np.cos(angles), np.sin(angles)])
     terms[np.abs(terms) < 1e-9] = 0.0  # or the sine at half a cycle a step would count as a column
-    return terms if gain is None else terms * gain(time)
+    return terms
+
+
+def stretched(terms: Array, time: Array, gain: Gain | None) -> Array:
+    """Return the terms times the gain. Where phases are absent their means would be a level."""
+    return terms if gain is None else (terms - terms.mean(1, keepdims=True)) * gain(time)
 
 
 def fit_season(
@@ -102,9 +108,10 @@ def refit_season(
     gain: Gain | None = None,
 ) -> tuple[Season, Array]:
     """Return the season of these waves and the errors left, with the regimes fitted too."""
-    terms = waves(frequencies, time, gain)
-    effects, left = regression.fit_shared(terms, edges)
-    return Season(frequencies, effects[:, : len(terms)], gain), left
+    terms = waves(frequencies, time)
+    effects, left = regression.fit_shared(stretched(terms, time, gain), edges)
+    effects = effects[:, : len(terms)]
+    return Season(frequencies, effects, gain, effects[0] @ terms.mean(1)), left
 
 
 def wave_evidence(season: Season, left: Array, time: Array) -> Array:
@@ -124,8 +131,7 @@ def with_gain(
     season: Season, series: Array, time: Array, regression: ErrorRegression, edges: Sequence[int]
 ) -> Season:
     """Return the season of one series, refitted to grow with its level if it clearly does."""
-    plain, left = refit_season(season.frequencies, time, regression, edges)
-    pattern = plain(time)[0]
+    pattern = season(time)[0] - season.mean
     adjusted = series - pattern
     starts = time[list(edges[:-1])]
     lines = np.zeros((len(starts), 2))
@@ -136,15 +142,19 @@ def with_gain(
             line[:] = np.polyfit(since, adjusted[rows], 1)[::-1]
     mean = adjusted.mean()
     if abs(mean) <= 1e-9 * np.abs(series).max():
-        return plain
+        return season
     lines /= mean
     swell = pattern * (Gain(starts, lines)(time) - 1)
-    errors = replace(regression, errors=regression.errors - pattern)
-    elasticity = errors.fit_shared(np.array([swell, pattern]), edges)[0][0, 0]
+    elasticity = regression.fit_shared(np.array([swell, pattern]), edges)[0][0, 0]
     elasticity = np.clip(elasticity, 0, _MAX_ELASTICITY)
     gain = Gain(starts, elasticity * lines + np.array([1 - elasticity, 0]))
-    grown, left_by_gain = refit_season(season.frequencies, time, regression, edges, gain)
-    return grown if log_squares(left_by_gain) + 2 * np.log(len(time)) < log_squares(left) else plain
+    plain, grown = (
+        log_squares(regression.fit_shared(each[None], edges)[1])
+        for each in (pattern, pattern * gain(time))
+    )
+    if grown + 2 * np.log(len(time)) >= plain:
+        return season
+    return refit_season(season.frequencies, time, regression, edges, gain)[0]
 
 
 def log_squares(errors: Array) -> float:

@@ -85,7 +85,7 @@ class Steps:
         """Yield the round steps near the usual gaps, months first and then the longest."""
         gaps = _usual_gaps(days)
         if self.origin.dtype.kind == "M":
-            months = {round(gap / _DAYS_IN["month"]) for gap in gaps} | {1, 0.5}
+            months = {round(gap / _DAYS_IN["month"]) for gap in gaps} | {1, 1 / 2, 1 / 3}
             for size in sorted(months - {0}, reverse=True):
                 yield replace(self, measure="month", size=size)
         # Each gap is rounded to the largest unit that it nearly fills.
@@ -141,7 +141,11 @@ class Steps:
         """
         time = np.unique(time)
         if self.measure == "number":
-            return [given] if _exact_step(time) else [given, given / self.size]
+            return (
+                [given]
+                if _exact_step(time) or given < 2 * self.size
+                else [given, given / self.size]
+            )
         custom = _CUSTOMARY.get(round(given), 0.0)
         if self.measure == "weekday" and round(given) in (_WEEK, round(_YEAR)):
             return [self._in_steps(custom)]

@@ -19,6 +19,7 @@ from sklearn_breaks._calendar.seasons import (
     log_squares,
     recurrent_swings,
     refit_season,
+    stretched,
     waves,
     with_gain,
 )
@@ -265,7 +266,7 @@ def _with_own_seasons(terms: TimeTerms) -> TimeTerms:
             "changing names 'season', which can break only in one series or one regression. Fit "
             "each series by itself, or add the season's terms to the moment function."
         )
-    frequencies, effects, _ = terms.season
+    frequencies, effects = terms.season[:2]
     own = changeable_frequencies(terms.season, terms.periods, terms.time)
     is_shared = ~np.isclose(frequencies[:, None], own).any(1)
     shared = Season(frequencies[is_shared], effects[:, np.tile(is_shared, 2)])
@@ -281,10 +282,14 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
     for round_ in range(_MAX_ROUNDS):
         regression = terms.unadjusted(model)
         if find:
+            if round_ == 1 and len(edges) > 2:  # the breaks may have bent the first guesses
+                terms = replace(terms, periods=())
             terms = replace(terms, periods=_more_periods(terms, regression, edges))
         if terms.periods:
             season = fit_season(terms.periods, terms.time, regression, edges, smooth=not round_)
             terms = terms.with_season(terms.growing(season, regression, edges))
+        elif terms.season is not None:
+            terms = replace(terms, problem=terms.given, season=None).with_season(None)
         if round_ == _MAX_ROUNDS - 1:
             break
         # Only tested breaks count: a false one would bend the season into confirming it.
@@ -292,7 +297,7 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         found = search.by_tests(max_count=len(terms.time)).partition.edges
         if terms.season is not None and np.ptp(terms.time) < MANY_CYCLES * max(terms.periods):
             frequencies = np.concatenate(harmonics(terms.periods, terms.time))
-            season_terms = waves(frequencies, terms.time, terms.season.gain)
+            season_terms = stretched(waves(frequencies, terms.time), terms.time, terms.season.gain)
             found = without_echoes(found, season_terms, regression)
         if round_ and found == edges:
             break

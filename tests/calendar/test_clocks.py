@@ -87,6 +87,7 @@ def yearly(dates):
 
 
 EVENTS = DAYS[0] + pd.to_timedelta(np.sort(RNG.uniform(0, 70, 600)), "D")
+MANY_DAYS = pd.date_range("2021", periods=900)
 OFFICE_HOURS = pd.date_range("2021-01-04", periods=1500, freq="h")
 
 
@@ -94,6 +95,7 @@ OFFICE_HOURS = pd.date_range("2021-01-04", periods=1500, freq="h")
     ("dates", "period", "pattern"),
     [
         (DAYS[DAYS.day_of_week < 6], 6, weekly),
+        (MANY_DAYS[MANY_DAYS.day_of_week > 4], 2, weekly),
         (pd.date_range("1990-01-01", periods=1200, freq="7D"), 52, yearly),
         (pd.date_range("1990", periods=1200, freq="7D"), 52, lambda d: np.arange(len(d)) % 52 / 4),
         (pd.bdate_range("2015", periods=1500), 252, yearly),
