@@ -5,13 +5,17 @@ two functions are the only way to it from outside the class.
 """
 
 import sys
+from contextvars import ContextVar
 from typing import Any, SupportsIndex
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from sklearn_breaks._utils.portable import portable
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import VersionWarning
+
+_is_pickling = ContextVar("is_pickling", default=False)
 
 
 def set_state(estimator: Any, state: Any) -> None:
@@ -33,7 +37,16 @@ class VersionedEstimator(BaseEstimator):
     """
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> tuple:
-        return _new_estimator, (_VersionStamp(), type(self)), self.__getstate__()
+        token = _is_pickling.set(True)
+        try:
+            return _new_estimator, (_VersionStamp(), type(self)), self.__getstate__()
+        finally:
+            _is_pickling.reset(token)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the attributes. skops asks for them directly, and cannot save pandas' objects."""
+        state = super().__getstate__()
+        return state if _is_pickling.get() else portable(state)
 
 
 class _VersionStamp:
