@@ -1,5 +1,6 @@
 """What a scikit-learn estimator is and can take, asked without fitting it."""
 
+import inspect
 from typing import Any
 
 from sklearn import get_config
@@ -7,7 +8,7 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.metadata_routing import MetadataRouter, get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from sklearn_breaks._adapters.logged import LoggedModel
@@ -36,13 +37,13 @@ def last_step(estimator: Any) -> Any:
 
 
 def takes_missing(estimator: Any) -> bool:
-    """Whether X may hold NaN. A Pipeline's own tags do not say."""
+    """Whether its tags, or those of all a Pipeline's steps, promise that X may hold NaN."""
     if isinstance(estimator, FrozenEstimator):
         return takes_missing(estimator.estimator)
-    parts = [estimator, *estimator.get_params(deep=True).values()]
-    if any("Imputer" in type(part).__name__ for part in parts):
-        return True
-    return get_tags(last_step(estimator)).input_tags.allow_nan
+    if isinstance(estimator, Pipeline):
+        steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+        return all(map(takes_missing, steps))
+    return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.allow_nan
 
 
 def weight_params(estimator: Any, weights: Array | None) -> dict[str, Array]:
@@ -50,7 +51,7 @@ def weight_params(estimator: Any, weights: Array | None) -> dict[str, Array]:
     if weights is None or is_frozen(estimator):
         return {}
     if get_config()["enable_metadata_routing"]:
-        return {"sample_weight": weights}
+        return {requested_weights(estimator) or "sample_weight": weights}
     return {_weights_name(estimator): weights}
 
 
@@ -60,21 +61,35 @@ def _weights_name(estimator: Any) -> str:
         return f"{name}__{_weights_name(step)}"
     if has_fit_parameter(estimator, "sample_weight"):
         return "sample_weight"
-    if not any(has_fit_parameter(estimator, name) for name in ("params", "fit_params", "kwargs")):
+    parameters = inspect.signature(estimator.fit).parameters.values()
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         raise TypeError(
             f"{type(estimator).__name__}.fit takes no sample_weight, so its rows cannot be "
             "weighted. Use an estimator that does, or fit without weights."
         )
     # A search or a target's transformer hands its parameters on, under the names they came by.
-    inner = getattr(estimator, "estimator", getattr(estimator, "regressor", None))
-    return "sample_weight" if inner is None else _weights_name(inner)
+    inner = list(filter(is_predictor, estimator.get_params(deep=False).values()))
+    return _weights_name(inner[0]) if inner else "sample_weight"
 
 
-def requests_weights(estimator: Any) -> bool:
-    """Whether metadata routing is on, and some part of the estimator has asked for weights."""
+def requested_weights(estimator: Any) -> str | None:
+    """Return the name under which `fit` takes routed weights, if any part has asked for them."""
     if not get_config()["enable_metadata_routing"]:
-        return False
-    return bool(get_routing_for_object(estimator).consumes("fit", ["sample_weight"]))
+        return None
+    routing = get_routing_for_object(estimator)
+    if not (names := _requests_for_weights(routing)):
+        return None
+    return names[-1] if isinstance(routing, MetadataRouter) else "sample_weight"
+
+
+def _requests_for_weights(routing: Any) -> list[str]:
+    """Return the name by which each part asks for its `sample_weight`, the last step's last."""
+    if isinstance(routing, MetadataRouter):
+        return [name for _, route in routing for name in _requests_for_weights(route.router)]
+    request = routing.fit.requests.get("sample_weight")
+    if request is True:
+        return ["sample_weight"]
+    return [request] if isinstance(request, str) and request.isidentifier() else []
 
 
 def seeded_clone(estimator: Any) -> Any:

@@ -47,6 +47,20 @@ def slope_table(errors: Errors, basis: ErrorBasis, shown: Array) -> pd.DataFrame
     return coefficient_table(names, estimates[:, shown].ravel(), spreads[:, shown].ravel())
 
 
+def break_size(errors: Errors, split: int) -> float:
+    """Return the square root of the chi-square for a change in every slope at this row."""
+    residuals, directions, _ = errors
+    after = np.arange(residuals.shape[1]) >= split
+    pooled = _squares(residuals, directions)
+    apart = _squares(residuals, np.concatenate([directions, directions * after], axis=1))
+    shares = np.maximum(pooled - apart, 0.0) / np.maximum(pooled, 1e-300)
+    return float(np.sqrt(len(after) * shares.sum()))
+
+
+def _squares(residuals: Array, design: Array) -> Array:
+    return ((residuals - fitted(slopes(residuals, design), design)) ** 2).sum(1)
+
+
 def largest_change(errors: Errors, split: int, names: list[str], changing: Array) -> str:
     """Name what best explains the difference between the rows before `split` and the rest."""
     residuals, directions, _ = errors
@@ -54,7 +68,7 @@ def largest_change(errors: Errors, split: int, names: list[str], changing: Array
 
     def squares(moving: Array) -> Array:
         design = np.concatenate([directions, directions[:, moving] * after], axis=1)
-        return ((residuals - fitted(slopes(residuals, design), design)) ** 2).sum(1)
+        return _squares(residuals, design)
 
     about = np.array(names)
     level = np.arange(len(names)) == 0

@@ -1,21 +1,23 @@
 """A model's errors on rows that it has not seen, in the history and afterwards."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
+import pandas as pd
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_breaks._adapters import capabilities, outputs
 from sklearn_breaks._adapters.directions import Direction, choose_directions, evaluate
+from sklearn_breaks._adapters.fitting import fit_rows
 from sklearn_breaks._adapters.folds import N_FOLDS, always_trained_on, folds_of
 from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.outputs import FoldModel
 from sklearn_breaks._input import Sample, Table
-from sklearn_breaks._input.labels import target_of
 from sklearn_breaks._utils.typing import Array
 
 LEVEL = "level"
@@ -64,6 +66,11 @@ class ErrorBasis:
         return len(self.center)
 
     @property
+    def order(self) -> Array:
+        """The directions' positions, from the likeliest to show a change to the least."""
+        return np.argsort([-2, -1, *(feature.priority for feature in self.features)])
+
+    @property
     def labels(self) -> list[str]:
         """A distinct name for each direction."""
         labels = self.names[:2]
@@ -109,21 +116,24 @@ class CrossFit:
 
 
 def cross_fit(
-    estimator: Any, sample: Sample, columns: Array | None = None
+    estimator: Any, sample: Sample, columns: Array | None, params: Mapping[str, Any]
 ) -> tuple[CrossFit, Errors]:
-    """Fit the folds, and return them with the held-out errors. `columns` limits the features."""
-    classes = None if sample.classes is None else outputs.classes_by_frequency(sample)
+    """Fit the folds, and return them with the held-out errors.
+
+    `columns` limits the features, and `params` go to the estimator's `fit`.
+    """
     if logged := logged_columns(estimator, sample.table.names):
-        estimator = clone(estimator).fit(
-            sample.table.rows(sample.callers_rows()), target_of(sample)
-        )
-    if capabilities.is_frozen(estimator):
-        classes = None if classes is None else _with_unseen(classes, estimator.classes_)
+        estimator = fit_rows(estimator, sample)  # which matches y's labels to its columns
+    is_frozen = capabilities.is_frozen(estimator)
+    classes = None
+    if sample.classes is not None:
+        classes = outputs.ordered_classes(sample, estimator.classes_ if is_frozen else None)
+    if is_frozen:
         folds = np.zeros(len(sample), dtype=np.intp)
         fold_models = [FoldModel(estimator, classes)]
     else:
         folds = folds_of(sample)
-        fold_models = _fit_folds(estimator, sample, classes, folds)
+        fold_models = _fit_folds(estimator, sample, classes, folds, params)
     scores = _scores(fold_models, sample, folds)
     calibrator = None
     if classes is not None and not fold_models[0].gives_probabilities:
@@ -132,42 +142,29 @@ def cross_fit(
     return CrossFit(fold_models, basis), basis.errors(scores, sample)
 
 
-def _with_unseen(classes: Array, known: Array) -> Array:
-    """Add the classes that a frozen model knows and the sample lacks."""
-    unseen = [label for label in known if label not in set(classes)]
-    if len(unseen) == len(known):
-        raise ValueError(
-            f"The frozen model predicts the classes {list(known)}, but y holds {list(classes)}. "
-            "Give y the labels that the model was trained on."
-        )
-    return np.array([*classes, *unseen], dtype=object) if unseen else classes
-
-
 def _fit_folds(
-    estimator: Any, sample: Sample, classes: Array | None, folds: Array
+    estimator: Any, sample: Sample, classes: Array | None, folds: Array, params: Mapping[str, Any]
 ) -> list[FoldModel]:
     if len(sample) < N_FOLDS:
         raise ValueError(
             f"n_samples={len(sample)} is too few to predict each row from the others. Give more "
             "rows, or wrap a fitted model in FrozenEstimator."
         )
-    target = target_of(sample)
-    labels = classes
-    if classes is not None and not outputs.depends_on_labels(estimator):
-        # Names decide ties and internal splits, so the folds' models are not told them.
-        target = outputs.class_positions(sample, classes)
-        labels = np.arange(len(classes))
-    rows = sample.callers_rows()
+    seeded = capabilities.seeded_clone(estimator)
     shared = always_trained_on(sample, folds)
-    fold_models = []
-    for fold in range(N_FOLDS):
-        train = (folds != fold) | shared
-        weights = None if sample.weights is None else sample.weights[train]
-        model = capabilities.seeded_clone(estimator)
-        params = capabilities.weight_params(model, weights)
-        model.fit(sample.table.rows(rows[train]), target[train], **params)
-        fold_models.append(FoldModel(model, labels))
-    return fold_models
+
+    def fit_each(sample: Sample, labels: Array | None) -> list[FoldModel]:
+        trainings = [(folds != fold) | shared for fold in range(N_FOLDS)]
+        return [FoldModel(fit_rows(seeded, sample, rows, params), labels) for rows in trainings]
+
+    try:
+        return fit_each(sample, classes)
+    except ValueError:
+        if classes is not None:  # some take no labels but 0, 1, 2..., which keep y's order
+            numbered = replace(sample, classes=np.arange(len(np.asarray(sample.classes))))
+            with suppress(ValueError):
+                return fit_each(numbered, pd.Index(sample.classes).get_indexer(classes))
+        raise
 
 
 def _scores(fold_models: list[FoldModel], sample: Sample, turns: Array) -> Array:
@@ -216,7 +213,7 @@ def _fit_basis(
     count = min(len(sample) // _ROWS_PER_DIRECTION, _MAX_FEATURE_DIRECTIONS)
     if classes is not None:  # the last class's error follows from the others'
         n_series = int(np.clip(len(classes) - 1, 1, _MAX_CLASSES))
-        count = min(count, int(len(sample) - target[0].sum()) // _EVENTS_PER_DIRECTION)
+        count = min(count, int(len(sample) - target.sum(1).max()) // _EVENTS_PER_DIRECTION)
         predictions = predictions[:n_series]
         target = target[:n_series]
     count = max(min(count, _MAX_MOMENTS // len(target) - 2), 0)

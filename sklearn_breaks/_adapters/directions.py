@@ -5,6 +5,7 @@ look significant.
 """
 
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Direction:
     center: float = 0.0
     scale: float = 1.0
     category: str = ""  # as the user knows it
+    priority: int = 0  # 0 for the likeliest to show a change
 
     def of(self, values: Array) -> Array:
         if self.shape == "category":
@@ -63,32 +65,57 @@ def choose_directions(
     """Return the `count` directions likeliest to show a change, among `columns` if given.
 
     An effect that holds for part of the sample shows in the predictions. One that reverses
-    cancels there, and shows in the size of the errors instead.
+    cancels there, and shows in the size of the errors instead. Each direction is judged by what
+    it adds to those before it, so that correlated features do not take all the places.
     """
     step = max(len(sample) // _MAX_SCREENED_ROWS, 1)
     rows = sample.callers_rows()[::step]
-    effects = _standardized(predictions[:, ::step])
-    sizes = _standardized(np.abs(residuals[:, ::step]))
     candidates = []
-    evidence = []
+    evaluated = []
     for column in _columns(sample.table) if columns is None else columns:
         values = sample.table.column(column)[rows]
         for direction in _candidates(sample.table, int(column), values):
-            series = direction.of(values)
-            spread = _standardized(series[None] ** 2)[0]
             candidates.append(direction)
-            evidence.append([np.max((effects @ series) ** 2), np.max(sizes @ spread)])
-    if len(candidates) <= count:
-        return candidates
-    importance, variance_effects = np.array(evidence).T
-    # What chance would reach among so many candidates.
-    stands_out = variance_effects > np.sqrt(2 * len(rows) * np.log(len(candidates)))
-    heteroskedastic = np.argsort(-variance_effects, kind="stable")[
-        : min(stands_out.sum(), count // 2)
-    ]
-    importance[heteroskedastic] = np.inf
-    chosen = np.sort(np.argsort(-importance, kind="stable")[:count])
-    return [candidates[index] for index in chosen]
+            evaluated.append(direction.of(values).astype(np.float32))
+    if not candidates:
+        return []
+    series = np.array(evaluated)
+    effects = _standardized(predictions[:, ::step])
+    by_effect = _matching_pursuit(series, effects, count)
+    # Errors grow with an amount, and peak at even odds, whatever the features do.
+    powers = np.vstack([np.ones(len(rows)), effects, effects**2])
+    sizes = _standardized(_unexplained(np.abs(residuals[:, ::step]), powers))
+    by_chance = np.sqrt(2 * len(rows) * np.log(len(candidates)))
+    by_size = _matching_pursuit(_standardized(series**2), sizes, count // 2, by_chance)
+    # A column's curve follows its slope, and the errors' size hardly tells the two apart.
+    by_size = [j for i in by_size for j in (max(i - (candidates[i].shape == "curve"), 0), i)]
+    in_turn = [index for pair in zip_longest(by_effect, by_size) for index in pair]
+    chosen = [index for index in dict.fromkeys(in_turn) if index is not None][:count]
+    return [replace(candidates[index], priority=chosen.index(index)) for index in sorted(chosen)]
+
+
+def _matching_pursuit(
+    series: Array, targets: Array, count: int, least: float = -np.inf
+) -> list[int]:
+    """Choose in turn the series whose product with what the others leave of a target is largest.
+
+    With `least`, only a positive product above it counts.
+    """
+    chosen: list[int] = []
+    left = targets
+    while len(chosen) < min(count, len(series)):
+        products = left.astype(series.dtype) @ series.T
+        scores = (np.abs(products) if np.isinf(least) else products).max(0)
+        scores[chosen] = -np.inf
+        if scores.max() <= least:
+            break
+        chosen.append(int(scores.argmax()))
+        left = _unexplained(targets, series[chosen])
+    return chosen
+
+
+def _unexplained(targets: Array, regressors: Array) -> Array:
+    return targets - np.linalg.lstsq(regressors.T, targets.T)[0].T @ regressors
 
 
 def _columns(table: Table) -> Any:

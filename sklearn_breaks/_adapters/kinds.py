@@ -1,6 +1,7 @@
 """The one place that asks what kind an estimator is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from sklearn.pipeline import Pipeline
@@ -15,6 +16,7 @@ from sklearn_breaks._gmm.estimators.linear_kind import LinearKind
 from sklearn_breaks._gmm.estimators.means import ColumnMeans
 from sklearn_breaks._gmm.estimators.means_kind import MeansKind
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
+from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.sample import Sample
 
 
@@ -70,6 +72,21 @@ def kind_or_default(estimator: Any, y: Any, missing: str) -> ModelKind:
     if y is None:
         return kind_of(ColumnMeans.unnamed(missing))
     return kind_of(GMMRegressor(missing=missing))
+
+
+@contextmanager
+def fitting_with(kind: ModelKind, params: Mapping[str, Any]) -> Iterator[None]:
+    """Give the estimator's `fit` these parameters in a block. They may be data: keep none."""
+    if isinstance(kind, PredictorKind):
+        kind.params = params
+    elif params:
+        raise TypeError(
+            f"fit got the parameters {listing(params)}, but it can hand them on only to a "
+            "scikit-learn regressor or classifier. Leave them out."
+        )
+    yield
+    if isinstance(kind, PredictorKind):
+        kind.params = {}
 
 
 def read_for(

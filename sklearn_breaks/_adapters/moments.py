@@ -1,6 +1,8 @@
 """A model's errors as a moment model: a regression on the directions, whose slopes may break."""
 
 import numpy as np
+from scipy import special
+from sklearn.linear_model import LogisticRegression
 
 from sklearn_breaks._adapters.cross_fit import Errors
 from sklearn_breaks._gmm.moments import AffineModel, MomentModel
@@ -13,6 +15,9 @@ _MAX_BINS = 10
 _ROWS_PER_BIN = 200
 # No row's error is taken to be smaller than this share of the average, lest a few rows decide.
 _SMALLEST_SPREAD = 0.2
+_EVENTS_PER_TEST = 100  # that each direction beyond the level needs
+_BEYOND_CHANCE = float(special.kolmogi(1e-4))
+_SMALLEST_NEW_SHARE = 0.1  # of a direction's variance, which those before it must leave
 
 
 class _ClassErrors(WeightedLinearModel):
@@ -27,20 +32,100 @@ class _Products(AffineModel):
     may_have_outliers = False
 
 
-def moment_model(
-    errors: Errors, changing: Array, *, are_classes: bool, weights: Array | None = None
-) -> MomentModel:
+def moment_model(errors: Errors, changing: Array, weights: Array | None) -> MomentModel:
     """Return the model in which the errors' dependence on the `changing` directions may break."""
     residuals, directions, _ = weigh(errors, weights)
-    n = residuals.shape[1]
     if len(residuals) == 1:
-        family = _ClassErrors if are_classes else WeightedLinearModel
-        exogenous = np.zeros(len(changing), dtype=bool)
-        root = directions[0, 0]
-        return family(directions[0], residuals[0], exogenous, np.empty((0, n)), changing, root=root)
+        return _regression(WeightedLinearModel, residuals[0], directions[0], changing)
     # What the model gets wrong throughout would otherwise move with the mix of its inputs.
     left = residuals - fitted(slopes(residuals, directions), directions)
-    products = (left[:, None] * directions[:, changing]).reshape(-1, n)
+    return _means((left[:, None] * directions[:, changing]).reshape(-1, left.shape[1]))
+
+
+def class_model(
+    errors: Errors, outcomes: Array, changing: Array, weights: Array | None, order: Array | None
+) -> MomentModel:
+    """Return the same for a classifier, whose log-odds may break along the directions.
+
+    `outcomes` indicates each class, with shape (k, n). If the directions have an `order`, only
+    so many of the first are tested as each class has the events for.
+    """
+    n = outcomes.shape[1]
+    weights = np.ones(n) if weights is None else weights / weights.mean()
+    regressions = []
+    min_rows = 0.0
+    for outcome, residual, directions in zip(outcomes, *errors[:2], strict=True):
+        probabilities = _recalibrated(outcome, outcome - residual, directions, weights)
+        variances = probabilities * (1 - probabilities)
+        usual = variances.mean() + 1 / n
+        # Halfway to the usual variance, lest one surprise count for too much.
+        variances = (variances / usual + 1) / 2
+        design = directions * np.sqrt(weights * variances)
+        pearson = (outcome - probabilities) * np.sqrt(weights / variances)
+        kept = np.ones_like(changing)
+        if order is not None:
+            kept = _testable(design, order, probabilities) | _plainly_move(design, pearson)
+        regressions.append((pearson, design[kept], changing[kept]))
+        # A regime must be as uncertain as one toss of a coin, or each rare event would be one.
+        min_rows = max(min_rows, 0.25 / usual)
+    if len(regressions) == 1:
+        model = _regression(_ClassErrors, *regressions[0])
+    else:
+        model = _means(np.vstack([design[moves] * each for each, design, moves in regressions]))
+    model.min_rows = int(min(min_rows, np.sqrt(n)))
+    return model
+
+
+def _recalibrated(outcome: Array, probabilities: Array, directions: Array, weights: Array) -> Array:
+    """Return the probabilities less what they get wrong throughout, by logistic regression.
+
+    That bias is not linear in the directions, so it would move with the mix of the inputs.
+    """
+    if not np.ptp(outcome):
+        return probabilities
+    least = 1 / len(outcome)
+    log_odds = special.logit(np.clip(probabilities, least, 1 - least))
+    design = np.vstack([log_odds - log_odds.mean(), directions[1:]]).T
+    model = LogisticRegression(solver="newton-cholesky").fit(design, outcome, weights)
+    return model.predict_proba(design)[:, 1]
+
+
+def _testable(design: Array, order: Array, probabilities: Array) -> Array:
+    """Mark the level, and the first directions that are not nearly combinations of the others.
+
+    A rare event's errors are too skewed for more, and near-duplicates differ only where the
+    outcome is all but certain.
+    """
+    triangle = np.asarray(np.linalg.qr(design[order].T, mode="r"))
+    new = np.zeros(len(order))
+    new[: len(triangle)] = triangle.diagonal() ** 2
+    is_distinct = new > _SMALLEST_NEW_SHARE * np.sum(triangle[1:] ** 2, axis=0)
+    variances = probabilities * (1 - probabilities)
+    # One over the squared skewness of the errors' sum. For a rare class, it counts the events.
+    n_events = variances.sum() ** 3 / (1 + variances @ np.abs(1 - 2 * probabilities)) ** 2
+    count = 1 + max(int(n_events / _EVENTS_PER_TEST), 1)
+    is_distinct[0] = True
+    return np.isin(np.arange(len(order)), order[is_distinct][:count])
+
+
+def _plainly_move(design: Array, errors: Array) -> Array:
+    """Mark the directions whose CUSUM is too large for chance to add to the false alarms."""
+    level = design[0] / np.linalg.norm(design[0])
+    scores = (design - np.outer(design @ level, level)) * errors
+    bridges = np.cumsum(scores - scores.mean(1, keepdims=True), axis=1)
+    moves = np.abs(bridges).max(1) > _BEYOND_CHANCE * np.linalg.norm(scores, axis=1)
+    return moves & (np.arange(len(design)) > 0)
+
+
+def _regression(
+    family: type[WeightedLinearModel], residuals: Array, design: Array, changing: Array
+) -> MomentModel:
+    exogenous = np.zeros(len(changing), dtype=bool)
+    no_instruments = np.empty((0, len(residuals)))
+    return family(design, residuals, exogenous, no_instruments, changing, root=design[0])
+
+
+def _means(products: Array) -> MomentModel:
     every = np.ones(len(products), dtype=bool)
     return _Products(products, -np.eye(len(products))[..., None], every)
 

@@ -1,6 +1,5 @@
 """A model's predictions and its target, as series that can be subtracted."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._input import Sample
+from sklearn_breaks._input.columns import listing
 from sklearn_breaks._utils.typing import Array
-
-# Parameters such as class_weight and priors, whose values refer to the labels or their order.
-_ABOUT_LABELS = re.compile(r"class_(weight|prior)|priors|constant|pos_|_label|scoring|strategy")
 
 
 @dataclass(frozen=True)
@@ -50,11 +47,24 @@ class FoldModel:
         return (np.asarray(self.model.predict(X))[:, None] == classes).astype(float)
 
 
-def classes_by_frequency(sample: Sample) -> Array:
-    """Return the classes in an order that their names do not affect: the commonest first."""
+def ordered_classes(sample: Sample, known: Array | None = None) -> Array:
+    """Return the classes: of two, the positive first, and of more, the commonest first.
+
+    Those `known` to a frozen model count even if the sample lacks them.
+    """
     assert sample.classes is not None and sample.y is not None
     codes, firsts, counts = np.unique(sample.y, return_index=True, return_counts=True)
-    return sample.classes[codes[np.lexsort([firsts, -counts])].astype(np.intp)]
+    classes = sample.classes[codes[np.lexsort([firsts, -counts])].astype(np.intp)]
+    known = np.sort(classes) if known is None else np.asarray(known)
+    unseen = [label for label in known if label not in set(classes)]
+    if len(unseen) == len(known):
+        raise ValueError(
+            f"The frozen model predicts the classes {listing(known)}, but y holds "
+            f"{listing(classes)}. Give y the labels that the model was trained on."
+        )
+    if unseen:
+        classes = np.array([*classes, *unseen], dtype=object)
+    return classes[::-1] if len(classes) == 2 and classes[1] == known[-1] else classes
 
 
 def class_positions(sample: Sample, classes: Array) -> Array:
@@ -69,16 +79,3 @@ def observed(sample: Sample, classes: Array | None) -> Array:
     if classes is None:
         return sample.y.reshape(len(sample), -1).T
     return (class_positions(sample, classes) == np.arange(len(classes))[:, None]).astype(float)
-
-
-def depends_on_labels(classifier: Any) -> bool:
-    """Whether the classifier's options would mean something else if classes were renamed."""
-    return any(
-        _ABOUT_LABELS.search(name.rpartition("__")[2]) and not _is_neutral(value)
-        for name, value in classifier.get_params(deep=True).items()
-    )
-
-
-def _is_neutral(value: Any) -> bool:
-    neutral = ("balanced", "balanced_subsample", "loss", "mean", "median", "most_frequent")
-    return value is None or (isinstance(value, str) and value in neutral)

@@ -95,7 +95,8 @@ class PipelineKind(RawInputKind):
 
     def _completed(self, steps: list[tuple[str, Any]], last: FittedModel) -> PipelineFit:
         name = self.estimator.steps[-1][0]
-        return PipelineFit(Pipeline([*steps, (name, last.estimator)]), last)
+        self.trained = Pipeline([*steps, (name, last.estimator)])
+        return PipelineFit(self.trained, last)
 
     def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
         return self.last.bind(self._prepared(sample).sample, changing)
@@ -118,7 +119,8 @@ class PipelineKind(RawInputKind):
         steps, transformed = self._prepared(history)
         last, rows = self.last.watch(transformed)
         name = self.estimator.steps[-1][0]
-        return MonitoredPipeline(Pipeline([*steps, (name, last.estimator)]), last), rows
+        self.trained = Pipeline([*steps, (name, last.estimator)])
+        return MonitoredPipeline(self.trained, last), rows
 
     def fitted(self) -> PipelineFit:
         return PipelineFit(self.estimator, self.last.fitted())

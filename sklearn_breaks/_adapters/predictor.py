@@ -1,6 +1,6 @@
 """Any regressor or classifier, tested by how its held-out errors depend on X over time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,12 +10,15 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils import get_tags
 
 from sklearn_breaks._adapters import capabilities
+from sklearn_breaks._adapters.broken_inputs import broken_input, warn_of_costly_faults
 from sklearn_breaks._adapters.changes import largest_change, slope_table
 from sklearn_breaks._adapters.corrected import CorrectedModel, PredictorFit
 from sklearn_breaks._adapters.cross_fit import CALIBRATION, LEVEL, CrossFit, Errors, cross_fit
+from sklearn_breaks._adapters.fitting import fit_rows, learns_from_gaps, predicts_gaps
 from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.moments import (
     RIDGE,
+    class_model,
     fitted,
     moment_model,
     precisions,
@@ -23,6 +26,7 @@ from sklearn_breaks._adapters.moments import (
     weigh,
 )
 from sklearn_breaks._adapters.monitored import MonitoredPredictor, as_rows
+from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.time_tracking import warn_if_time_is_learnt
 from sklearn_breaks._gmm.estimators.protocol import (
     ModelKind,
@@ -35,7 +39,8 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._input import Sample, Table, read_table, resolve, select
-from sklearn_breaks._input.labels import target_of
+from sklearn_breaks._input.labels import encode_labels
+from sklearn_breaks._input.sample import read_sample
 from sklearn_breaks._input.table import reject_missing
 from sklearn_breaks._utils.typing import Array
 
@@ -67,18 +72,44 @@ class _Log(Table):
 
 
 class RawInputKind(ModelKind):
-    """A model that reads X for itself, whatever its columns hold."""
+    """A model that reads X for itself, whatever its columns hold.
+
+    Gaps are its own business, unless they may be dropped and a trial shows that it refuses them.
+    """
+
+    trained: Any = None  # a fitted copy, on which the gaps in later rows are tried
+
+    def _trained(self, options: Mapping[str, Any]) -> Any:
+        """Return a fitted model, if the rows come after a fit. A monitor's is the estimator."""
+        is_own = self.trained is None and options.get("fitted") is not None
+        return self.estimator if is_own else self.trained
+
+    def read(self, X: Any, y: Any, *, missing: str = "raise", **options: Any) -> Sample:
+        sample = super().read(X, y, missing=missing, **options)
+        if missing != "drop" or self._trained(options) is not None:
+            return sample
+        if learns_from_gaps(self.estimator, sample):
+            return sample
+        table = replace(sample.table, keeps_missing=False)
+        target = None if sample.y is None else y if sample.classes is None else encode_labels(y)[0]
+        complete = read_sample(table, target, missing, many_targets=self.takes_many_targets)
+        return replace(complete, classes=sample.classes)
 
     def read_table(self, X: Any, missing: str, **options: Any) -> Table:
-        """Gaps are the estimator's business, unless it cannot take them and they may be dropped."""
-        keeps_missing = missing != "drop" or capabilities.takes_missing(self.estimator)
-        table = replace(read_table(X, raw=True, **options), keeps_missing=keeps_missing)
+        table = read_table(X, raw=True, **options)
+        trained = self._trained(options)
+        must_drop = missing == "drop" and trained is not None and not predicts_gaps(trained, table)
+        table = replace(table, keeps_missing=not must_drop)
         logged = logged_columns(self.estimator, table.names)
         return _Log(**vars(table), predictions=logged) if logged else table
 
 
 class PredictorKind(RawInputKind):
     units: UnitUse = "added"
+
+    def __init__(self, estimator: Any, params: Mapping[str, Any] | None = None) -> None:
+        super().__init__(estimator)
+        self.params = params or {}  # of the estimator's `fit`
 
     def held_out(self, sample: Sample, columns: Array | None = None) -> tuple[CrossFit, Errors]:
         """Return what measures the model's errors in new rows, and those in the sample's own."""
@@ -90,7 +121,10 @@ class PredictorKind(RawInputKind):
         inputs = (sample.positions, sample.y, sample.weights, columns)
         key = (id(self.estimator), *(None if each is None else each.tobytes() for each in inputs))
         if key not in sample.table.memo:
-            held_out, _ = sample.table.memo[key] = cross_fit(self.estimator, sample, columns)
+            held_out, _ = sample.table.memo[key] = cross_fit(
+                self.estimator, sample, columns, self.params
+            )
+            self.trained = held_out.fold_models[0].model
             if not capabilities.is_frozen(self.estimator):
                 warn_if_time_is_learnt(sample, held_out.fold_models[0])
         return sample.table.memo[key]
@@ -107,7 +141,13 @@ class PredictorKind(RawInputKind):
             held_out, weigh(errors, sample.weights), weigh(errors, weights), may_change
         )
         sample.table.memo[self, len(sample)] = binding
-        model = moment_model(errors, may_change, are_classes=are_classes, weights=weights)
+        if are_classes:
+            basis = held_out.basis
+            outcomes = observed(sample, basis.classes)[: basis.n_series]
+            order = basis.order if changing is None else None
+            model = class_model(errors, outcomes, may_change, weights, order)
+        else:
+            model = moment_model(errors, may_change, weights)
         if len(sample) < _SHORTEST_SAMPLE:
             model.min_rows = _SHORTEST_SAMPLE // 2
         return model
@@ -119,12 +159,9 @@ class PredictorKind(RawInputKind):
         return GMMMethod()
 
     def fit(self, sample: Sample) -> PredictorFit:
-        estimator = clone(self.estimator)
-        if not capabilities.is_frozen(estimator):
-            params = capabilities.weight_params(estimator, sample.weights)
-            X = sample.table.rows(sample.callers_rows())
-            estimator.fit(X, target_of(sample), **params)
-        return PredictorFit(estimator, len(sample))
+        if capabilities.is_frozen(self.estimator):
+            return PredictorFit(clone(self.estimator), len(sample))
+        return PredictorFit(fit_rows(self.estimator, sample, params=self.params), len(sample))
 
     def fit_regimes(
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
@@ -136,6 +173,8 @@ class PredictorKind(RawInputKind):
         changes = [None, *self._what_changed(sample, edges)]
         for (start, stop), change in zip(pairwise(edges), changes, strict=True):
             own = errors.take(slice(start, stop))
+            if capabilities.is_frozen(self.estimator):
+                warn_of_costly_faults(sample.take(start, stop), own)
             left = own.residuals - fitted(usual, own.directions)
             correction = usual + slopes(left, own.directions * changing[:, None], RIDGE)
             estimator = CorrectedModel(held_out, correction)
@@ -146,12 +185,14 @@ class PredictorKind(RawInputKind):
     def _what_changed(self, sample: Sample, edges: Sequence[int]) -> list[str]:
         """Return "level", "calibration" or a feature's name for each break of a bound sample."""
         held_out, _, errors, changing = self._binding(sample)
-        return [
-            largest_change(
-                errors.take(slice(start, stop)), split - start, held_out.basis.names, changing
+        names = []
+        for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False):
+            own = errors.take(slice(start, stop))
+            name = broken_input(
+                sample.take(start, stop), own, split - start, held_out.fold_models[0]
             )
-            for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False)
-        ]
+            names.append(name or largest_change(own, split - start, held_out.basis.names, changing))
+        return names
 
     def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
         held_out, errors = self.held_out(history)

@@ -31,7 +31,7 @@ def warn_if_time_is_learnt(sample: Sample, fold_model: FoldModel) -> None:
         name
         for j, name in enumerate(table.names)
         if _share_of_a_step(values[:, j], table.categorical[j]) > _MIN_R2
-        and _is_used(sample, fold_model, j)
+        and is_used(sample, fold_model, j)
     ]
     if names:
         warn(
@@ -62,7 +62,7 @@ def _share_of_a_step(column: Array, is_categorical: bool) -> float:
     return float(np.max(1 - within / (shares * (1 - shares))))
 
 
-def _is_used(sample: Sample, fold_model: FoldModel, column: int) -> bool:
+def is_used(sample: Sample, fold_model: FoldModel, column: int) -> bool:
     """Whether the predictions change when early and late rows swap this feature."""
     rows = sample.callers_rows()[np.linspace(0, len(sample) - 1, _N_TRIED).astype(np.intp)]
     X = sample.table.rows(rows)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._adapters.kinds import read_for
+from sklearn_breaks._adapters.kinds import fitting_with, read_for
 from sklearn_breaks._calendar.time_terms import (
     check_time_options,
 )
@@ -33,18 +33,21 @@ class Detection(NamedTuple):
     found: SearchResult
 
 
-def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None) -> Sample:
+def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Sample:
     """Fit a `BreakDetector` in place, and return the sample that it read."""
-    return detect(detector, X, y, sample_weight).sample
+    return detect(detector, X, y, sample_weight, **params).sample
 
 
 @once_a_fit()
-def detect(detector: Any, X: Any, y: Any = None, sample_weight: Any = None) -> Detection:
+def detect(
+    detector: Any, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
+) -> Detection:
     options = checked_options(detector)
     reading = {"unit": detector.unit, "time": detector.time, "missing": detector.missing}
     kind, sample = read_for(detector.estimator, X, y, **reading)
     sample = weighted(sample, sample_weight)
-    searched = search(detector, kind, sample, options)
+    with fitting_with(kind, params):
+        searched = search(detector, kind, sample, options)
     found = searched.found
     periods = searched.problem.sample  # the sample itself, unless rows share times
     breakpoints = periods.position_of(list(searched.edges[1:-1]))

@@ -10,6 +10,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn_breaks._adapters.capabilities import takes_missing
 from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
 from sklearn_breaks._detectors.detection import fit_detector
+from sklearn_breaks._detectors.encoding import keeping_dtypes
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
 from sklearn_breaks._detectors.report import summarize, tabulate_breaks
 from sklearn_breaks._input import Table
@@ -19,6 +20,7 @@ from sklearn_breaks._utils.summary import Summary
 from sklearn_breaks._utils.typing import Array
 
 
+@keeping_dtypes
 class BreakDetector(TransformerMixin, VersionedEstimator):
     """Find and date the breaks in a model, and encode its regimes as features.
 
@@ -217,7 +219,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         tags.target_tags.required = kind is not None and kind.target == "required"
         return tags
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> Self:
         """Find the breaks and fit each regime.
 
         Parameters
@@ -228,12 +230,14 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         sample_weight : array-like of shape (n_samples,), optional
             How much each row counts in the fits and the tests; 0 leaves it out. Scaling them all
             adds no evidence.
+        **params : dict
+            For the `fit` of a scikit-learn estimator. Those with an entry for each row are split.
 
         Returns
         -------
         self
         """
-        fit_detector(self, X, y, sample_weight)
+        fit_detector(self, X, y, sample_weight, **params)
         return self
 
     @property
@@ -264,6 +268,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         Returns
         -------
         ndarray of shape (n_samples, n_features_out)
+            Or with `set_output` a frame, in which the columns that are not split keep their dtypes.
         """
         table = self._read(X)
         return regimes_of(self).encoder(table.features(), assign(self, table))

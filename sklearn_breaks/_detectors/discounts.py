@@ -5,6 +5,7 @@ model's errors on their directions, which predicts the errors that come next. Th
 a break, so trust in the last regime is earned only where regimes have tended to last.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import Any
@@ -36,12 +37,14 @@ _NEGLIGIBLE = 0.05
 _SMALLEST_WEIGHT = 1e-9
 
 
-def row_discounts(estimator: Any, sample: Sample, regimes: Array) -> Array:
+def row_discounts(
+    estimator: Any, sample: Sample, regimes: Array, params: Mapping[str, Any]
+) -> Array:
     """Return each row's weight, which is 1 for the last."""
     if not sample.table.is_raw:
         numeric = np.zeros(len(sample.table.names), dtype=bool)
         sample = replace(sample, table=replace(sample.table, categorical=numeric))
-    held_out, errors = PredictorKind(estimator).held_out(sample)
+    held_out, errors = PredictorKind(estimator, params).held_out(sample)
     return discounts(weigh(errors, sample.weights), regimes, _variance_of_fit(held_out, sample))
 
 

@@ -1,15 +1,22 @@
 """Regimes as columns."""
 
+import functools
+import math
+import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from sklearn_breaks._input import frames
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.typing import Array
 
 ENCODINGS = ("interact", "onehot", "ordinal")
+Family = TypeVar("Family", bound=Any)
 
 
 @dataclass(frozen=True)
@@ -22,30 +29,50 @@ class Encoder:
     intercept_changes: bool
 
     def __call__(self, values: Any, regimes: Array) -> Any:
+        n, d = values.shape
+        is_split = self.expanded if self.kind == "interact" else np.zeros(d, dtype=bool)
+        n_split = int(is_split.sum())
+        n_features = self.n_regimes * n_split + d - n_split
+        shape = (n, n_features + (1 if self.kind == "ordinal" else self._n_indicators))
+        # Where each of X's columns goes in regime 0, and how far on in each later regime.
+        firsts = np.empty(d, dtype=np.intp)
+        firsts[is_split] = np.arange(n_split)
+        firsts[~is_split] = np.arange(self.n_regimes * n_split, n_features)
+        strides = n_split * is_split
+        added = self._regime_columns(regimes)
         if sparse.issparse(values):
-            return self._sparse(values, regimes)
-        if self.kind == "ordinal":
-            return np.column_stack([values, regimes])
-        indicators = regimes[:, None] == np.arange(self.n_regimes)
-        if self.kind == "onehot":
-            return np.hstack([values, indicators])
-        blocks = [
-            np.where(inside[:, None], values[:, self.expanded], 0.0) for inside in indicators.T
-        ]
-        return np.hstack([*blocks, values[:, ~self.expanded], indicators[:, : self._n_indicators]])
-
-    def _sparse(self, values: Any, regimes: Array) -> Any:
-        indicators = regimes[:, None] == np.arange(self.n_regimes)
-        blocks = [values]
-        added = regimes[:, None] if self.kind == "ordinal" else indicators
-        if self.kind == "interact":
-            split = values[:, self.expanded]
-            blocks = [split.multiply(inside[:, None]) for inside in indicators.T]
-            blocks.append(values[:, ~self.expanded])
-            added = indicators[:, : self._n_indicators]
-        encoded = sparse.hstack([*blocks, type(values)(added)], format="csr", dtype=float)
-        encoded.eliminate_zeros()
+            cells = values.tocoo()
+            columns = firsts[cells.col] + strides[cells.col] * regimes[cells.row]
+            moved = type(values)((cells.data, (cells.row, columns)), shape=(n, n_features))
+            encoded = sparse.hstack([moved, type(values)(added)], format="csr", dtype=float)
+            encoded.eliminate_zeros()
+            return encoded
+        encoded = self._zeros(shape, values.dtype)
+        for j in range(d):
+            encoded[np.arange(n), firsts[j] + strides[j] * regimes] = values[:, j]
+        encoded[added.row, n_features + added.col] = added.data
         return encoded
+
+    def _regime_columns(self, regimes: Array) -> Any:
+        """Return the regimes' numbers or indicators, as a sparse matrix."""
+        n = len(regimes)
+        if self.kind == "ordinal":
+            return sparse.coo_array(regimes[:, None])
+        if not self._n_indicators:
+            return sparse.coo_array((n, 0))
+        return sparse.coo_array((np.ones(n), (np.arange(n), regimes)), shape=(n, self.n_regimes))
+
+    def _zeros(self, shape: tuple[int, int], dtype: np.dtype) -> Array:
+        size = math.prod(shape) * dtype.itemsize
+        # The next step will copy it, and a system that has promised too much kills the process.
+        if 2 * size < _physical_memory():
+            with suppress(MemoryError):
+                return np.zeros(shape, dtype)
+        raise ValueError(
+            f"encode={self.kind!r} with {self.n_regimes} regimes would turn {shape[0]} rows into "
+            f"{shape[1]} columns, or {size / 1e9:.3g} GB, too much for this machine's memory. Use "
+            "encode='ordinal', or predict for each row's regime; or transform fewer rows at a time."
+        )
 
     def names(self, features: Sequence[str]) -> list[str]:
         regimes = [f"regime{i}" for i in range(self.n_regimes)]
@@ -66,4 +93,29 @@ class Encoder:
 
     @property
     def _n_indicators(self) -> int:
-        return self.n_regimes * self.intercept_changes
+        return self.n_regimes * (self.intercept_changes or self.kind == "onehot")
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):  # Windows, which refuses what it cannot provide
+        return math.inf
+
+
+def keeping_dtypes(transformer: Family) -> Family:
+    """Make a class's `transform` give the columns that it hands on their dtypes, in a frame.
+
+    It must wrap the finished class: only what `set_output` returns shows that a frame is wanted.
+    """
+    transform = transformer.transform
+
+    @functools.wraps(transform)
+    def typed_transform(self: Any, X: Any) -> Any:
+        encoded = transform(self, X)
+        if not frames.column_names(encoded):
+            return encoded
+        return frames.with_dtypes_of(as_column(X), encoded, [self.time, self.unit])
+
+    transformer.transform = typed_transform
+    return transformer

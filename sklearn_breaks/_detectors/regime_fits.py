@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from sklearn.dummy import DummyClassifier
 
+from sklearn_breaks._adapters.capabilities import is_frozen, last_step
+from sklearn_breaks._adapters.fitting import predicts
 from sklearn_breaks._adapters.folds import discrete_columns, with_gaps_as_a_level
 from sklearn_breaks._detectors.wrapper import Training
 from sklearn_breaks._gmm.estimators.base import MomentEstimator
@@ -18,7 +20,7 @@ from sklearn_breaks._input import Table
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.labels import target_of
 from sklearn_breaks._utils.typing import Array
-from sklearn_breaks._utils.warn import in_regime, warn
+from sklearn_breaks._utils.warn import deferring_warnings, in_regime, warn
 from sklearn_breaks.exceptions import FallbackWarning, ShortSampleWarning
 
 # A regime with fewer rows has its model tried out. Some fit without complaint and then cannot
@@ -66,7 +68,45 @@ class RegimeFitter:
                 estimators.append(self._fit_one(inside))
                 if columns := self._refused_categories(estimators[-1], inside):
                     refused[regime] = columns
+        self._warn_if_last_is_short(estimators)
         return estimators, Fallbacks(self.pooled if refused else None, refused)
+
+    def _warn_if_last_is_short(self, estimators: list[Any]) -> None:
+        """Warn if a regressor loses more by the last regime's few rows than it gains by the break.
+
+        The longest regime's model stands for the truth. The estimator learns it again from the
+        last regime's inputs and noise, and is tried on the longest regime's inputs.
+        """
+        sample = self.sample
+        regimes = self.training.regimes
+        longest = int(np.bincount(regimes).argmax())
+        is_last = regimes == len(estimators) - 1
+        truth, last = estimators[longest], estimators[-1]
+        if sample.y is None or sample.classes is not None or not hasattr(last, "predict"):
+            return
+        if last is truth or last is vars(self).get("pooled") or is_frozen(last):
+            return
+        truth, last = deepcopy(truth), deepcopy(last)
+        own, others = self._rows(is_last), self._rows(regimes == longest)
+        with warnings.catch_warnings(action="ignore"), deferring_warnings():
+            try:
+                unchanged = np.asarray(truth.predict(own))
+                change = np.asarray(last.predict(own)) - unchanged
+                y = sample.y.copy()
+                y[is_last] -= change.reshape(y[is_last].shape)
+                training = replace(self.training, sample=replace(sample, y=y.clip(sample.y.min(0))))
+                relearnt = training.fit(self.estimator, is_last)
+                errors = np.asarray(relearnt.predict(others)) - np.asarray(truth.predict(others))
+            except ValueError:  # a category that one of them lacks, which has its own warning
+                return
+        if np.mean(errors**2) > np.mean(change**2):
+            warn(
+                f"The last regime's {is_last.sum()} rows are too few for "
+                f"{type(last_step(self.estimator)).__name__}: on inputs like earlier ones its "
+                f"model would be off by about {np.sqrt(np.mean(errors**2)):.3g}, and ignoring the "
+                f"break by {np.sqrt(np.mean(change**2)):.3g}. To forecast, use BreakWeighted.",
+                ShortSampleWarning,
+            )
 
     def _fit_one(self, inside: Array) -> Any:
         sample = self.sample
@@ -138,12 +178,7 @@ class RegimeFitter:
         return {j: np.unique(self._discrete[j][unseen[j]]) for j in columns}
 
     def _predicts(self, fitted: Any, chosen: Array) -> bool:
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                fitted.predict(self._rows(chosen))
-            except ValueError:
-                return False
-        return True
+        return predicts(fitted, self._rows(chosen))
 
 
 def _without_row_values(fitted: Any) -> Any:

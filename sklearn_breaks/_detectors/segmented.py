@@ -68,6 +68,9 @@ class Segmented(DetectorWrapper):
             return False
         return self.estimator is None or is_same_model(model, detector.estimator)
 
+    def _latest_fit(self) -> Any:
+        return self.estimators_[-1]
+
     def _read(self, X: Any) -> Table:
         check_is_fitted(self)
         return self._read_features(self.detector_, X, fitted=self)

@@ -120,7 +120,7 @@ class BreakWeighted(DetectorWrapper):
         weight_params(self.estimator, np.ones(1))  # fail now, not on the day of the first break
         detector, training = self._detect(X, y, sample_weight, params)
         sample = training.sample
-        weights = row_discounts(self.estimator, sample, training.regimes)
+        weights = row_discounts(self.estimator, sample, training.regimes, training.params)
         is_plain = (weights == 1).all()
         self.estimator_ = training.fit(self.estimator, slice(None), None if is_plain else weights)
         self._store(detector, X)
@@ -129,6 +129,9 @@ class BreakWeighted(DetectorWrapper):
         if is_classifier(self):
             self.classes_ = self.estimator_.classes_
         return self
+
+    def _latest_fit(self) -> Any:
+        return self.estimator_
 
     def _read(self, X: Any) -> Table:
         """Read X. Every row is taken to be of the last regime, so none needs a clock."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn import config_context, get_config
+from sklearn import get_config
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, get_tags
@@ -14,17 +14,16 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_breaks._adapters.capabilities import (
-    is_frozen,
-    requests_weights,
-    takes_missing,
-    weight_params,
-)
+from sklearn_breaks._adapters.capabilities import is_frozen, requested_weights, takes_missing
+from sklearn_breaks._adapters.fitting import fit_rows, learns_from_gaps, predicts_gaps
+from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
+from sklearn_breaks._adapters.predictor import PredictorKind
+from sklearn_breaks._detectors.comparison import is_same_model
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, regimes_of
 from sklearn_breaks._gmm.estimators.scoring import weights_of
-from sklearn_breaks._input import Sample, Table, check_columns, frames, read_sample, read_table
+from sklearn_breaks._input import Sample, Table, check_columns, read_sample, read_table
 from sklearn_breaks._input.labels import encode_labels, target_of
 from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._utils.state import VersionedEstimator
@@ -49,28 +48,7 @@ class Training:
 
     def fit(self, estimator: Any, chosen: Array | slice, factors: Array | None = None) -> Any:
         """Fit a copy to the chosen rows. `factors` multiply the caller's weights."""
-        sample = self.sample
-        rows = sample.callers_rows()[chosen]
-        weights = factors
-        if sample.weights is not None:
-            weights = sample.weights[chosen] * (1.0 if factors is None else factors)
-        n_rows = len(sample.labels)
-        params = {name: _for_rows(value, rows, n_rows) for name, value in self.params.items()}
-        target = None if sample.y is None else target_of(sample)[chosen]
-        # Factors are not the caller's metadata, so no step need have been told to ask for them.
-        are_ours = factors is not None and sample.weights is None and not params
-        is_unasked = are_ours and not requests_weights(estimator)
-        with config_context(enable_metadata_routing=False if is_unasked else None):
-            params |= weight_params(estimator, weights)
-            return clone(estimator).fit(sample.table.rows(rows), target, **params)
-
-
-def _for_rows(value: Any, rows: Array, n_rows: int) -> Any:
-    """Slice a parameter that has an entry for each row, and leave any other alone."""
-    if isinstance(value, list | tuple):
-        return [value[row] for row in rows] if len(value) == n_rows else value
-    has_rows = getattr(value, "shape", ())[:1] == (n_rows,)
-    return frames.take_rows(value, rows) if has_rows else value
+        return fit_rows(estimator, self.sample, chosen, self.params, factors)
 
 
 class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
@@ -88,6 +66,10 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
     @abstractmethod
     def _watched_model(self, detector: BreakDetector, X: Any, y: Any) -> Any:
         """Return the estimator for a detector that has none."""
+
+    @abstractmethod
+    def _latest_fit(self) -> Any:
+        """Return the fitted estimator that predicts the last regime."""
 
     @abstractmethod
     def _read(self, X: Any) -> Table:
@@ -165,20 +147,27 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
         if get_config()["enable_metadata_routing"] and self.estimator is not None:
             given = params if sample_weight is None else params | {"sample_weight": sample_weight}
             params = dict(process_routing(self, "fit", **given)["estimator"]["fit"])
-            sample_weight = params.pop("sample_weight", None)
+            sample_weight = params.pop(requested_weights(self.estimator) or "sample_weight", None)
         detector = self._given_detector()
         if is_frozen(self.detector):
             table = self._read_features(detector, X, fitted=None)
         else:
             if detector.estimator is None:
                 detector.estimator = self._watched_model(detector, X, y)
-            table = _fit_and_read(detector, X, y, sample_weight).table
-        sample = weighted(self._with_target(detector, table, y), sample_weight)
+            shared = params if params and self._is_watched_by(detector) else {}
+            table = _fit_and_read(detector, X, y, sample_weight, shared).table
+        sample = weighted(self._training_rows(detector, table, y), sample_weight)
         if is_frozen(self.detector):
             regimes = assign(detector, table)[sample.callers_rows()]
         else:
             regimes = detector.breakpoints_.searchsorted(sample.positions, side="right")
         return detector, Training(sample, regimes, params)
+
+    def _is_watched_by(self, detector: BreakDetector) -> bool:
+        """Whether the detector fits copies of the estimator, which need its fit parameters too."""
+        model = self._model()
+        is_same = model is detector.estimator or is_same_model(model, detector.estimator)
+        return is_same and isinstance(find_kind(model), PredictorKind)
 
     def _given_detector(self) -> BreakDetector:
         """Return a copy of the detector to fit, or the fitted one inside a frozen detector."""
@@ -216,22 +205,31 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
             table = read_table(X, fitted=fitted, raw=True, **clock)
         else:
             table = read_features(detector, X, fitted=fitted, missing="drop", **clock)
-        return self._with_gaps(detector, table)
+        keeps_missing = not self._may_drop(detector) or fitted is None
+        if not keeps_missing and not is_moment_estimator(self._model()):
+            keeps_missing = predicts_gaps(self._latest_fit(), table)
+        return replace(table, keeps_missing=keeps_missing)
 
-    def _with_gaps(self, detector: BreakDetector, table: Table) -> Table:
+    def _may_drop(self, detector: BreakDetector) -> bool:
+        return "drop" in (detector.missing, getattr(self._model(), "missing", None))
+
+    def _training_rows(self, detector: BreakDetector, table: Table, y: Any) -> Sample:
+        """Return the rows to fit, less those whose gaps the estimator refuses and may be spared."""
         model = self._model()
-        if getattr(model, "missing", None) == "drop":
-            return replace(table, keeps_missing=False)
-        return replace(table, keeps_missing=detector.missing != "drop" or takes_missing(model))
+        sample = self._with_target(detector, replace(table, keeps_missing=True), y)
+        if not self._may_drop(detector):
+            return sample
+        if not is_moment_estimator(model) and learns_from_gaps(model, sample):
+            return sample
+        return self._with_target(detector, replace(table, keeps_missing=False), y)
 
     def _with_target(self, detector: BreakDetector, table: Table, y: Any) -> Sample:
         """Return the rows of a table already read that the estimator can use, with their y."""
         classes = None
         if is_classifier(self) and y is not None:
             y, classes = encode_labels(y)
-        table = self._with_gaps(detector, table)
-        drops = "drop" in (detector.missing, getattr(self._model(), "missing", None))
-        sample = read_sample(table, y, "drop" if drops else "raise", many_targets=True)
+        missing = "drop" if self._may_drop(detector) else "raise"
+        sample = read_sample(table, y, missing, many_targets=True)
         return replace(sample, classes=classes)
 
 
@@ -244,10 +242,12 @@ def if_model_has(method: str) -> Any:
     return available_if(check)
 
 
-def _fit_and_read(detector: BreakDetector, X: Any, y: Any, sample_weight: Any) -> Sample:
+def _fit_and_read(
+    detector: BreakDetector, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]
+) -> Sample:
     """Fit the detector, and return its sample without reading the data again."""
     if type(detector).fit is BreakDetector.fit:
-        return fit_detector(detector, X, y, sample_weight)
+        return fit_detector(detector, X, y, sample_weight, **params)
     weights = {} if sample_weight is None else {"sample_weight": sample_weight}
     return read_rows(detector.fit(X, y, **weights), X, y)  # a subclass's own fit must run
 

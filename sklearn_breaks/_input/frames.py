@@ -81,6 +81,38 @@ def reverse_column(data: Any, position: int) -> Any:
     return flat.reshape(data.shape)
 
 
+def with_dtypes_of(source: Any, frame: Any, skipped: list[Any]) -> Any:
+    """Return a frame with the source's own columns in place of those named alike.
+
+    Its other columns become floats. The source's `skipped` names are not looked for.
+    """
+    if not column_names(source):  # an array, whose columns share one dtype
+        return frame.infer_objects() if isinstance(frame, pd.DataFrame) else frame
+    own = {name: j for j, name in enumerate(feature_names(source)) if name not in skipped}
+    names = column_names(frame)
+    if isinstance(frame, pd.DataFrame):
+        frame = frame.astype(
+            {
+                name: float
+                for name, dtype in frame.dtypes.items()
+                if dtype.kind == "O" and name not in own
+            }
+        )
+        for name in own.keys() & names:
+            frame[name] = take_column(source, own[name]).set_axis(frame.index)
+        return frame
+    wrapped = _wrap(frame)
+    columns = []
+    for name in names:
+        if name in own and type(source) is type(frame):
+            columns.append(_wrap(source)[name])
+            continue
+        values = take_column(source, own[name]) if name in own else wrapped[name]
+        dtype = None if name in own else nw.Float64
+        columns.append(nw.new_series(name, values.to_list(), dtype, backend=wrapped.implementation))
+    return wrapped.with_columns(columns).to_native()
+
+
 def to_pandas(data: Any) -> Any:
     """Return a foreign frame or series in pandas, and anything else as it is.
 

@@ -6,21 +6,34 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, special
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
+from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
+from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
-from sklearn.tree import DecisionTreeRegressor, ExtraTreeClassifier
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeClassifier
 
-from sklearn_breaks import BreakDetector, GMMRegressor, end_of_sample_test, plotting, stability_test
+from sklearn_breaks import (
+    BreakDetector,
+    DriftMonitor,
+    GMMRegressor,
+    LoggedClassifier,
+    LoggedRegressor,
+    SegmentedRegressor,
+    end_of_sample_test,
+    plotting,
+    stability_test,
+)
 from sklearn_breaks._adapters.folds import assign_folds
 from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks.datasets import make_iv_breaks
+from sklearn_breaks.exceptions import InputFaultWarning
 
 N = 900
 AFTER = np.arange(N) >= 540
@@ -130,15 +143,155 @@ def test_a_class_boundary_moves(model):
     np.testing.assert_allclose(detector.estimators_[1].predict_proba(X).sum(1), 1)
 
 
-def test_relabelling_changes_nothing_even_in_a_random_model():
+def test_renaming_the_classes_in_their_order_changes_nothing_even_in_a_random_model():
     X, _, rng = draw()
     codes = labels(2 * X["x0"] + 3 * AFTER - 1, rng) + labels(2 * X["x1"], rng)
     model = ExtraTreeClassifier(min_samples_leaf=15)
-    codings = ([0, 1, 2], [70, -3, 5], ["z", "a", "m"])
+    codings = ([0, 1, 2], [-3, 5, 70], ["a", "m", "z"])
     first, *others = (BreakDetector(model).fit(X, np.array(names)[codes]) for names in codings)
     assert first.n_breaks_
     for other in others:
         pd.testing.assert_frame_equal(other.breaks_, first.breaks_, check_exact=True)
+
+
+class NumberedOnly(LogisticRegression):
+    def fit(self, X, y):
+        if set(y) != {0, 1}:
+            raise ValueError("Invalid classes")
+        return super().fit(X, y)
+
+
+def test_the_folds_get_the_users_labels_unless_they_refuse_them():
+    X, _, rng = draw()
+    y = np.array(["no", "yes"])[labels(2 * X["x0"] + 2, rng)]
+    rising = DecisionTreeClassifier(max_depth=2, monotonic_cst=[1, 0, 0])
+    for fold in BreakDetector(rising).fit(X, y).estimators_[0].estimators_:
+        assert list(fold.classes_) == ["no", "yes"]
+        assert np.corrcoef(fold.predict_proba(X)[:, 1], X["x0"])[0, 1] > 0.5
+    numbered = BreakDetector(NumberedOnly()).fit(X, y).estimators_[0]
+    named = BreakDetector(LogisticRegression()).fit(X, y).estimators_[0]
+    np.testing.assert_allclose(numbered.predict_proba(X), named.predict_proba(X))
+
+
+@pytest.mark.parametrize("offset", [-2, 2])
+def test_the_report_speaks_of_the_positive_class(offset):
+    X, _, rng = draw()
+    y = labels(X["x0"] + offset + 2 * AFTER - 1, rng)
+    *_, before, after = BreakDetector(LogisticRegression()).fit(X, y).summary().tables.values()
+    assert before.loc["P(1): level", "estimate"] < 0 < after.loc["P(1): level", "estimate"]
+
+
+def test_a_timid_classifier_whose_inputs_shift_has_no_break():
+    """Its bias is not linear in the directions. A linear allowance rejected half of these."""
+    rejections = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=3000) + 2 * (np.arange(3000) >= 1500)
+        log = pd.DataFrame({"x": x, "score": special.expit(0.8 * x + 0.4)})
+        y = labels(2 * x + 1, rng)
+        rejections += stability_test(LoggedClassifier("score"), log, y).pvalue < 0.05
+    assert rejections <= 4
+
+
+def test_a_rare_class_is_tested_along_few_directions_and_any_that_plainly_moves():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(6000, 6))).add_prefix("x")
+    odds = X["x0"] + X["x1"] + X["x2"] - 5.5
+    kind = kind_of(LogisticRegression())
+    assert kind.bind(kind.read(X, labels(odds, rng))).n_params == 2
+    flipping = odds + np.where(X.index < 3000, 1.2, -1.2) * X["x5"]
+    fits = [BreakDetector(LogisticRegression()).fit(X, labels(flipping, rng)) for _ in range(5)]
+    assert sum(list(fit.breaks_["changed"]) == ["x5"] for fit in fits) >= 4
+
+
+def test_correlated_features_leave_room_for_another():
+    X, _, rng = draw(width=10)
+    load = rng.normal(size=N)
+    X.iloc[:, :9] = load[:, None] + 0.2 * X.iloc[:, :9]
+    y = 2 * load + np.where(AFTER, 0.8, -0.8) * X["x9"] + rng.normal(size=N) * (0.3 + abs(load))
+    assert_one_break(BreakDetector(Ridge()).fit(X, y), "x9")
+
+
+def weather(rng):
+    z = rng.normal(size=(N, 3))
+    X = pd.DataFrame({"temp": 15 + 4 * z[:, 0], "load": 0.6 * z[:, 0] + 0.8 * z[:, 1]})
+    X = X.assign(spare=z[:, 2], shop=rng.choice(["a", "b", "c"], N))
+    return X, 0.5 * X["temp"] + X["load"] + 3 * (X["shop"] == "a") + 0.5 * rng.normal(size=N)
+
+
+@pytest.fixture(scope="module")
+def deployed():
+    shops = OneHotEncoder(handle_unknown="ignore")
+    columns = make_column_transformer((SimpleImputer(), ["temp", "load"]), (shops, ["shop"]))
+    return make_pipeline(columns, Ridge()).fit(*weather(np.random.default_rng(1)))
+
+
+@pytest.mark.parametrize(
+    ("column", "fault"),
+    [
+        ("temp", lambda values: np.nan),
+        ("temp", lambda values: 0.0),
+        ("temp", lambda values: values / 100),
+        ("shop", lambda values: values.replace("a", "A")),
+    ],
+    ids=["missing", "zero", "rescaled", "renamed"],
+)
+def test_a_broken_input_is_named_where_it_breaks_and_where_it_recovers(deployed, column, fault):
+    X, y = weather(np.random.default_rng(0))
+    X.loc[300:599, column] = fault(X.loc[300:599, column])
+    X.loc[300:599, "spare"] = np.nan
+    frozen = BreakDetector(FrozenEstimator(deployed)).fit(X, y)
+    logged = BreakDetector(LoggedRegressor("p")).fit(X.assign(p=deployed.predict(X)), y)
+    assert list(frozen.breaks_["changed"]) == list(logged.breaks_["changed"]) == [column] * 2
+
+
+def test_a_fault_that_only_enlarges_the_errors_is_warned_of(deployed):
+    X, y = weather(np.random.default_rng(0))
+    X.loc[AFTER, "shop"] = X["shop"].str.upper()
+    with pytest.warns(InputFaultWarning, match="'shop' broke or recovered at 540"):
+        BreakDetector(FrozenEstimator(deployed)).fit(X, y)
+
+
+def test_a_fault_that_is_not_behind_the_break_is_not_blamed(deployed):
+    X, y = weather(np.random.default_rng(0))
+    X.loc[AFTER, "spare"] = np.nan
+    assert_one_break(BreakDetector(FrozenEstimator(deployed)).fit(X, y + AFTER), "level")
+    log = X.assign(p=deployed.predict(X), spare=np.where(X.index < 800, X["load"], np.nan))
+    assert_one_break(BreakDetector(LoggedRegressor("p")).fit(log, y + AFTER), "level")
+    y = y + 80 * AFTER
+    log = log.assign(lag=y.shift(1))
+    assert_one_break(BreakDetector(LoggedRegressor("p")).fit(log, y), "level")
+
+
+class Filler(TransformerMixin, BaseEstimator):
+    def fit(self, X, y=None):
+        return self
+
+    def transform(self, X):
+        return np.nan_to_num(X)
+
+
+@pytest.mark.parametrize(
+    ("steps", "keeps"),
+    [
+        ([Filler(), Ridge()], True),
+        ([StandardScaler(), DecisionTreeRegressor(max_depth=3)], True),
+        ([PCA(), DecisionTreeRegressor(max_depth=3)], False),
+        ([Filler(), GMMRegressor()], True),
+        ([StandardScaler(), GMMRegressor()], False),
+    ],
+    ids=str,
+)
+def test_gaps_are_dropped_only_if_the_pipeline_refuses_them(steps, keeps):
+    X, y, _ = draw()
+    X.loc[::10, "x2"] = np.nan
+    pipeline = make_pipeline(*steps)
+    detector = BreakDetector(pipeline, missing="drop")
+    model = SegmentedRegressor(detector=detector).fit(X, y)
+    assert ("90 dropped" in model.summary()) != keeps
+    assert np.isnan(model.predict(X)).sum() == (0 if keeps else 90)
+    assert np.isfinite(model.detector_.score(X, y))
+    assert np.isfinite(DriftMonitor(pipeline, missing="drop").fit(X[:800], y[:800]).score(X, y))
 
 
 def test_a_rare_classs_errors_are_not_outliers():

@@ -1,5 +1,7 @@
 """SegmentedRegressor, SegmentedClassifier and BreakWeighted around any estimator."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,6 +110,51 @@ def test_weights_and_parameters_follow_their_rows(routing):
     np.testing.assert_array_equal(given["row_id"], np.arange(240, N))
     np.testing.assert_array_equal(given["weight"], 1 + np.arange(240, N) / N)
     assert given["note"] == "kept"
+
+
+class Validated(Ridge):
+    def fit(self, X, y, sample_weight=None, eval_set=None, row_id=None):
+        assert eval_set == "held out"
+        np.testing.assert_array_equal(DATES[row_id], X.index)
+        return super().fit(X, y, sample_weight)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        BreakDetector(Validated()),
+        BreakWeighted(Validated()),
+        BreakWeighted(Validated(), detector=BreakDetector(Ridge())),
+        SegmentedRegressor(detector=BreakDetector(Validated())),
+    ],
+    ids=repr,
+)
+def test_fit_parameters_reach_the_folds_and_are_not_kept(model):
+    assert list(model.fit(X, Y, eval_set="held out", row_id=np.arange(N)).breakpoints_) == [240]
+    assert b"held out" not in pickle.dumps(model)
+
+
+@pytest.mark.parametrize("piped", [False, True])
+def test_weights_routed_under_another_name_are_discounted(piped):
+    weights = 1 + np.arange(N) / N
+    expected = BreakWeighted(Ridge()).fit(X, Y, weights)
+    with sklearn.config_context(enable_metadata_routing=True):
+        ridge = Ridge().set_fit_request(sample_weight="w")
+        model = BreakWeighted(make_pipeline("passthrough", ridge) if piped else ridge)
+        model.fit(X, Y, w=weights)
+    np.testing.assert_allclose(model.predict(X), expected.predict(X))
+
+
+def test_a_last_regime_that_has_not_seen_the_season_warns():
+    season = pd.DataFrame({"heat": 10 * np.sin(np.arange(N) / 20)}, DATES)
+    y = season["heat"] + Y - X["a"] - 6 * AFTER
+    last = np.arange(N) >= 370
+    tree = SegmentedRegressor(DecisionTreeRegressor(max_depth=5), detector=regimes_from(370))
+    with pytest.warns(ShortSampleWarning, match="30 rows are too few .* use BreakWeighted"):
+        tree.fit(season, y + last)
+    # Here the model of all rows would be worse still, and a line needs no whole season.
+    tree.fit(season, y + 40 * last)
+    tree.set_params(estimator=Ridge()).fit(season, y + last)
 
 
 def test_a_frozen_detector_keeps_its_regimes_and_a_frozen_model_is_corrected():
