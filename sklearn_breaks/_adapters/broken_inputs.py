@@ -4,6 +4,7 @@ A column that is missing or constant has no effect left to test, so its correlat
 blame. Only a look at the inputs themselves can name it.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,60 +30,78 @@ _N_COMPARED = 300  # rows on each side of a fault
 _CHANCE = 1e-4
 
 
+def faulty_columns(sample: Sample) -> list[int]:
+    """Return the columns that break or recover at some time."""
+    faults = _fault_edges(sample.table, sample.callers_rows(), len(sample) // 3)
+    return sorted({column for column, _ in faults})
+
+
 def broken_input(sample: Sample, errors: Errors, split: int, model: FoldModel) -> str | None:
     """Name the column that broke, or recovered, where the errors of these two regimes change."""
+
+    def fits_the_break(row: int) -> bool:
+        return break_size(errors, row) >= break_size(errors, split) - _TOLERANCE
+
+    fault = _likeliest_fault(sample, split, model, fits_the_break)
+    return None if fault is None else sample.table.names[fault[0]]
+
+
+def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> None:
+    """Warn of an input that broke within one regime, and changed the size of the errors.
+
+    Renamed categories can do so and leave them leaning as before, which is no break.
+    """
+
+    def around(row: int) -> tuple[Array, Array]:
+        return losses[max(row - _N_COMPARED, 0) : row], losses[row : row + _N_COMPARED]
+
+    def changes_the_loss(row: int) -> bool:
+        return bool(stats.mannwhitneyu(*around(row)).pvalue < _CHANCE)
+
+    if fault := _likeliest_fault(sample, len(sample) // 3, model, changes_the_loss):
+        column, row = fault
+        before, after = around(row)
+        warn(
+            f"The input {sample.table.names[column]!r} broke or recovered at "
+            f"{format_label(sample.labels[sample.positions[row]])}, where the model's mean squared "
+            f"error goes from {before.mean():.3g} to {after.mean():.3g}. No break is reported "
+            "there, as the errors lean the same way as before. Check that column.",
+            InputFaultWarning,
+        )
+
+
+def _likeliest_fault(
+    sample: Sample, split: int, model: FoldModel, matters: Callable[[int], bool]
+) -> tuple[int, int] | None:
+    """Return the column and row of the fault in the most useful input, of those that matter."""
     rows = sample.callers_rows()
     table = sample.table
-
-    def faulty_columns(table: Table) -> list[int]:
-        return [
-            column
-            for column, row in _fault_edges(table, rows, split)
-            if break_size(errors, row) >= break_size(errors, split) - _TOLERANCE
-        ]
-
-    columns = faulty_columns(table)
-    if logged := logged_columns(model.model, table.names):  # an input would break them too
-        columns = [column for column in columns if column not in logged] or columns
-    else:
-        columns = [column for column in columns if is_used(sample, model, column)]
-    if not columns:
-        return None
-    assert sample.y is not None
+    assert sample.y is not None and table.categorical is not None
+    is_category = table.categorical
     target = sample.y.reshape(len(sample), -1)[:, 0]
+
+    def faults_in(table: Table) -> list[tuple[int, int]]:
+        return [(column, row) for column, row in _fault_edges(table, rows, split) if matters(row)]
+
+    def usefulness(fault: tuple[int, int]) -> float:
+        column, row = fault
+        sides = slice(row), slice(row, None)
+        values = sample.X[:, column]
+        return max(_r2(values[side], target[side], is_category[column]) for side in sides)
+
+    faults = faults_in(table)
+    if logged := logged_columns(model.model, table.names):  # an input would break them too
+        faults = [fault for fault in faults if fault[0] not in logged] or faults
+    else:
+        faults = [fault for fault in faults if is_used(sample, model, fault[0])]
+    if not faults:
+        return None
     # Where y itself leaps or stops, an input that does so too is more likely its lag.
     values = np.zeros((len(table.values), 1))
     values[rows, 0] = target
-    if faulty_columns(replace(table, values=values, categorical=None)):
+    if faults_in(replace(table, values=values, categorical=None)):
         return None
-    assert table.categorical is not None
-    shares = {
-        column: max(
-            _share_explained(sample.X[side, column], target[side], table.categorical[column])
-            for side in (slice(split), slice(split, None))
-        )
-        for column in columns
-    }
-    return table.names[max(shares, key=shares.__getitem__)]
-
-
-def warn_of_costly_faults(sample: Sample, errors: Errors) -> None:
-    """Warn of an input that broke within one regime, and changed the size of the errors.
-
-    A renamed category can do so and leave them leaning as before, which is no break.
-    """
-    rows = sample.callers_rows()
-    for column, row in _fault_edges(sample.table, rows, (len(rows) + 2) // 3):
-        before = errors.losses[max(row - _N_COMPARED, 0) : row]
-        after = errors.losses[row : row + _N_COMPARED]
-        if len(before) and len(after) and stats.mannwhitneyu(before, after).pvalue < _CHANCE:
-            warn(
-                f"The input {sample.table.names[column]!r} broke or recovered at "
-                f"{format_label(sample.labels[sample.positions[row]])}, where the model's mean "
-                f"squared error goes from {before.mean():.3g} to {after.mean():.3g}. No break is "
-                "reported there, as the errors lean the same way as before. Check that column.",
-                InputFaultWarning,
-            )
+    return max(faults, key=usefulness)
 
 
 def _fault_edges(table: Table, rows: Array, split: int) -> list[tuple[int, int]]:
@@ -100,7 +119,7 @@ def _onsets(table: Table, rows: Array, split: int) -> list[tuple[int, int]]:
     return [(fault.column, stop + fault.start) for fault in faults]
 
 
-def _share_explained(column: Array, target: Array, is_category: bool) -> float:
+def _r2(column: Array, target: Array, is_category: bool) -> float:
     """Return the adjusted R2 of the target on a column's categories, or on its deciles."""
     bins = pd.Series(column)
     if not is_category:

@@ -66,11 +66,6 @@ class ErrorBasis:
         return len(self.center)
 
     @property
-    def order(self) -> Array:
-        """The directions' positions, from the likeliest to show a change to the least."""
-        return np.argsort([-2, -1, *(feature.priority for feature in self.features)])
-
-    @property
     def labels(self) -> list[str]:
         """A distinct name for each direction."""
         labels = self.names[:2]
@@ -116,11 +111,16 @@ class CrossFit:
 
 
 def cross_fit(
-    estimator: Any, sample: Sample, columns: Array | None, params: Mapping[str, Any]
+    estimator: Any,
+    sample: Sample,
+    columns: Array | None,
+    skipped: list[int],
+    params: Mapping[str, Any],
 ) -> tuple[CrossFit, Errors]:
     """Fit the folds, and return them with the held-out errors.
 
-    `columns` limits the features, and `params` go to the estimator's `fit`.
+    The features are those of the `columns`, or of all, that are not `skipped`. `params` go to
+    the estimator's `fit`.
     """
     if logged := logged_columns(estimator, sample.table.names):
         estimator = fit_rows(estimator, sample)  # which matches y's labels to its columns
@@ -138,7 +138,7 @@ def cross_fit(
     calibrator = None
     if classes is not None and not fold_models[0].gives_probabilities:
         calibrator = _Calibrator(scores, outputs.class_positions(sample, classes))
-    basis = _fit_basis(sample, scores, classes, calibrator, columns, logged)
+    basis = _fit_basis(sample, scores, classes, calibrator, columns, [*logged, *skipped])
     return CrossFit(fold_models, basis), basis.errors(scores, sample)
 
 
@@ -201,7 +201,7 @@ def _fit_basis(
     classes: Array | None,
     calibrator: Any,
     columns: Array | None,
-    logged: list[int],
+    skipped: list[int],
 ) -> ErrorBasis:
     predictions = scores if calibrator is None else calibrator.predict_proba(scores.T).T
     target = outputs.observed(sample, classes)
@@ -219,9 +219,9 @@ def _fit_basis(
     count = max(min(count, _MAX_MOMENTS // len(target) - 2), 0)
     if columns is not None:
         count = max(count, 2 * len(columns))
-    if logged:  # the calibration stands for them
+    if skipped:
         columns = np.setdiff1d(
-            range(len(sample.table.names)) if columns is None else columns, logged
+            range(len(sample.table.names)) if columns is None else columns, skipped
         )
     features = choose_directions(sample, predictions, target - predictions, count, columns)
 

@@ -1,7 +1,7 @@
 """The few functions of X along which a model's errors are watched.
 
 They are chosen without regard to the order of the rows, so choosing them cannot make a break
-look significant.
+look significant. The one exception is a direction that moves beyond any doubt.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._utils.typing import Array
@@ -17,6 +17,7 @@ from sklearn_breaks._utils.typing import Array
 _N_KNOTS = 33
 _MAX_LEVELS = 12  # of one categorical column
 _MIN_ROWS = 10  # that must differ from a direction's usual value
+_BY_CHANCE = 1e-4  # that a stable sample has some direction that plainly moves
 _MAX_SPARSE_COLUMNS = 200
 _MAX_SCREENED_ROWS = 20_000
 
@@ -35,7 +36,7 @@ class Direction:
     center: float = 0.0
     scale: float = 1.0
     category: str = ""  # as the user knows it
-    priority: int = 0  # 0 for the likeliest to show a change
+    priority: int = 0  # 0 for the likeliest to show a change, and less if it plainly has
 
     def of(self, values: Array) -> Array:
         if self.shape == "category":
@@ -90,8 +91,25 @@ def choose_directions(
     # A column's curve follows its slope, and the errors' size hardly tells the two apart.
     by_size = [j for i in by_size for j in (max(i - (candidates[i].shape == "curve"), 0), i)]
     in_turn = [index for pair in zip_longest(by_effect, by_size) for index in pair]
-    chosen = [index for index in dict.fromkeys(in_turn) if index is not None][:count]
-    return [replace(candidates[index], priority=chosen.index(index)) for index in sorted(chosen)]
+    moving = _plainly_moving(series, residuals[:, ::step])[: count // 4 + 1]
+    chosen = [index for index in dict.fromkeys(moving + in_turn) if index is not None][:count]
+    priorities = {index: place - len(moving) for place, index in enumerate(chosen)}
+    return [replace(candidates[index], priority=priorities[index]) for index in sorted(chosen)]
+
+
+def _plainly_moving(series: Array, residuals: Array) -> list[int]:
+    """Return the series whose product with the errors has a CUSUM beyond chance, clearest first.
+
+    Its scale comes from sums over blocks of rows, which allows for serial correlation.
+    """
+    n = series.shape[1]
+    starts = np.arange(0, n, int(np.sqrt(n) / 2) + 1)
+    centred = (residuals - residuals.mean(1, keepdims=True)).astype(series.dtype)
+    sums = np.array([np.add.reduceat(series * each, starts, axis=1) for each in centred], float)
+    sums -= sums.sum(-1, keepdims=True) * np.diff(starts, append=n) / n
+    cusums = np.abs(sums.cumsum(-1)).max(-1) / (np.linalg.norm(sums, axis=-1) + 1e-300)
+    is_moving = cusums.max(0) > special.kolmogi(_BY_CHANCE / cusums.size)
+    return np.argsort(-cusums.max(0), kind="stable")[: is_moving.sum()].tolist()
 
 
 def _matching_pursuit(

@@ -16,7 +16,6 @@ _ROWS_PER_BIN = 200
 # No row's error is taken to be smaller than this share of the average, lest a few rows decide.
 _SMALLEST_SPREAD = 0.2
 _EVENTS_PER_TEST = 100  # that each direction beyond the level needs
-_BEYOND_CHANCE = float(special.kolmogi(1e-4))
 _SMALLEST_NEW_SHARE = 0.1  # of a direction's variance, which those before it must leave
 
 
@@ -43,12 +42,16 @@ def moment_model(errors: Errors, changing: Array, weights: Array | None) -> Mome
 
 
 def class_model(
-    errors: Errors, outcomes: Array, changing: Array, weights: Array | None, order: Array | None
+    errors: Errors,
+    outcomes: Array,
+    changing: Array,
+    weights: Array | None,
+    priorities: Array | None,
 ) -> MomentModel:
     """Return the same for a classifier, whose log-odds may break along the directions.
 
-    `outcomes` indicates each class, with shape (k, n). If the directions have an `order`, only
-    so many of the first are tested as each class has the events for.
+    `outcomes` indicates each class, with shape (k, n). If the features' directions have
+    `priorities`, only so many are tested as each class has the events for.
     """
     n = outcomes.shape[1]
     weights = np.ones(n) if weights is None else weights / weights.mean()
@@ -63,8 +66,8 @@ def class_model(
         design = directions * np.sqrt(weights * variances)
         pearson = (outcome - probabilities) * np.sqrt(weights / variances)
         kept = np.ones_like(changing)
-        if order is not None:
-            kept = _testable(design, order, probabilities) | _plainly_move(design, pearson)
+        if priorities is not None:
+            kept = _testable(design, priorities, probabilities)
         regressions.append((pearson, design[kept], changing[kept]))
         # A regime must be as uncertain as one toss of a coin, or each rare event would be one.
         min_rows = max(min_rows, 0.25 / usual)
@@ -90,12 +93,13 @@ def _recalibrated(outcome: Array, probabilities: Array, directions: Array, weigh
     return model.predict_proba(design)[:, 1]
 
 
-def _testable(design: Array, order: Array, probabilities: Array) -> Array:
+def _testable(design: Array, priorities: Array, probabilities: Array) -> Array:
     """Mark the level, and the first directions that are not nearly combinations of the others.
 
     A rare event's errors are too skewed for more, and near-duplicates differ only where the
     outcome is all but certain.
     """
+    order = np.r_[0, 1, 2 + np.argsort(priorities)]
     triangle = np.asarray(np.linalg.qr(design[order].T, mode="r"))
     new = np.zeros(len(order))
     new[: len(triangle)] = triangle.diagonal() ** 2
@@ -105,16 +109,9 @@ def _testable(design: Array, order: Array, probabilities: Array) -> Array:
     n_events = variances.sum() ** 3 / (1 + variances @ np.abs(1 - 2 * probabilities)) ** 2
     count = 1 + max(int(n_events / _EVENTS_PER_TEST), 1)
     is_distinct[0] = True
-    return np.isin(np.arange(len(order)), order[is_distinct][:count])
-
-
-def _plainly_move(design: Array, errors: Array) -> Array:
-    """Mark the directions whose CUSUM is too large for chance to add to the false alarms."""
-    level = design[0] / np.linalg.norm(design[0])
-    scores = (design - np.outer(design @ level, level)) * errors
-    bridges = np.cumsum(scores - scores.mean(1, keepdims=True), axis=1)
-    moves = np.abs(bridges).max(1) > _BEYOND_CHANCE * np.linalg.norm(scores, axis=1)
-    return moves & (np.arange(len(design)) > 0)
+    tested = np.isin(np.arange(len(order)), order[is_distinct][:count])
+    tested[2:] |= priorities < 0
+    return tested
 
 
 def _regression(

@@ -10,7 +10,11 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils import get_tags
 
 from sklearn_breaks._adapters import capabilities
-from sklearn_breaks._adapters.broken_inputs import broken_input, warn_of_costly_faults
+from sklearn_breaks._adapters.broken_inputs import (
+    broken_input,
+    faulty_columns,
+    warn_of_costly_fault,
+)
 from sklearn_breaks._adapters.changes import largest_change, slope_table
 from sklearn_breaks._adapters.corrected import CorrectedModel, PredictorFit
 from sklearn_breaks._adapters.cross_fit import CALIBRATION, LEVEL, CrossFit, Errors, cross_fit
@@ -111,7 +115,9 @@ class PredictorKind(RawInputKind):
         super().__init__(estimator)
         self.params = params or {}  # of the estimator's `fit`
 
-    def held_out(self, sample: Sample, columns: Array | None = None) -> tuple[CrossFit, Errors]:
+    def held_out(
+        self, sample: Sample, columns: Array | None = None, skipped: Sequence[int] = ()
+    ) -> tuple[CrossFit, Errors]:
         """Return what measures the model's errors in new rows, and those in the sample's own."""
         if get_tags(self.estimator).input_tags.pairwise:
             raise ValueError(
@@ -119,10 +125,14 @@ class PredictorKind(RawInputKind):
                 "Give the estimator the features, and let it compute the kernel."
             )
         inputs = (sample.positions, sample.y, sample.weights, columns)
-        key = (id(self.estimator), *(None if each is None else each.tobytes() for each in inputs))
+        key = (
+            id(self.estimator),
+            *skipped,
+            *(None if each is None else each.tobytes() for each in inputs),
+        )
         if key not in sample.table.memo:
             held_out, _ = sample.table.memo[key] = cross_fit(
-                self.estimator, sample, columns, self.params
+                self.estimator, sample, columns, list(skipped), self.params
             )
             self.trained = held_out.fold_models[0].model
             if not capabilities.is_frozen(self.estimator):
@@ -133,7 +143,11 @@ class PredictorKind(RawInputKind):
         names = sample.table.names
         logged = [names[j] for j in logged_columns(self.estimator, names)]
         named, columns = _read_changing(changing, sample.table, logged)
-        held_out, errors = self.held_out(sample, columns)
+        # A broken column tells the time, so its directions would absorb the errors that it causes.
+        is_deployed = capabilities.is_frozen(self.estimator) and changing is None
+        held_out, errors = self.held_out(
+            sample, columns, faulty_columns(sample) if is_deployed else ()
+        )
         may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
         are_classes = sample.classes is not None
         weights = sample.weights if are_classes else precisions(errors, sample.weights)
@@ -144,8 +158,10 @@ class PredictorKind(RawInputKind):
         if are_classes:
             basis = held_out.basis
             outcomes = observed(sample, basis.classes)[: basis.n_series]
-            order = basis.order if changing is None else None
-            model = class_model(errors, outcomes, may_change, weights, order)
+            priorities = np.array([feature.priority for feature in basis.features])
+            model = class_model(
+                errors, outcomes, may_change, weights, priorities if changing is None else None
+            )
         else:
             model = moment_model(errors, may_change, weights)
         if len(sample) < _SHORTEST_SAMPLE:
@@ -174,7 +190,7 @@ class PredictorKind(RawInputKind):
         for (start, stop), change in zip(pairwise(edges), changes, strict=True):
             own = errors.take(slice(start, stop))
             if capabilities.is_frozen(self.estimator):
-                warn_of_costly_faults(sample.take(start, stop), own)
+                warn_of_costly_fault(sample.take(start, stop), own.losses, held_out.fold_models[0])
             left = own.residuals - fitted(usual, own.directions)
             correction = usual + slopes(left, own.directions * changing[:, None], RIDGE)
             estimator = CorrectedModel(held_out, correction)
