@@ -4,6 +4,7 @@ __all__ = [
     "BreakLimitWarning",
     "ConvexHullError",
     "DoubtfulBreakWarning",
+    "DriftWarning",
     "FailedCandidatesWarning",
     "FallbackWarning",
     "InputFaultWarning",
@@ -30,6 +31,10 @@ class DoubtfulBreakWarning(UserWarning):
     """The data have two readings, a break or noise, and the answer could give only one."""
 
 
+class DriftWarning(UserWarning):
+    """The model wanders or trends inside its regimes, so it is not stable, breaks or no breaks."""
+
+
 class FailedCandidatesWarning(UserWarning):
     """Some refits failed and were left out of a scan or a reference distribution."""
 
@@ -54,8 +59,8 @@ class ShortSampleWarning(UserWarning):
     """The sample has too few rows for what was asked."""
 
 
-class TrendWarning(UserWarning):
-    """A trend explains the data as well as the breaks that were found."""
+class TrendWarning(DriftWarning):
+    """The drift is a straight line, which explains the data as well as any breaks found."""
 
 
 class UnstableHistoryWarning(UserWarning):

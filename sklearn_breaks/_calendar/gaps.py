@@ -25,20 +25,20 @@ def bridged(problem: BreakProblem) -> BreakProblem:
         return problem
     lengths = np.r_[1, gaps / np.median(gaps[gaps > 0])]
     rows = np.flatnonzero(lengths >= _LONG_GAP)
-    if not len(rows) or not problem.noise.fitted.is_dependent:
+    if not len(rows) or not problem.noise.is_dependent:
         return problem
     noise = problem.noise
     errors = noise.regression.errors
     n = errors.shape[1]
     moves = np.zeros_like(errors)
     for move, series, whitener, shocks in zip(
-        moves, errors, noise.fitted.whiteners, noise.fitted.innovations, strict=True
+        moves, errors, noise.whiteners, noise.innovations, strict=True
     ):
         weights = whitener.weights
         response = signal.lfilter([1.0], weights, np.eye(1, n)[0])
         spreads = np.sqrt(np.cumsum(response**2))[np.minimum(lengths[rows], n).astype(int) - 1]
-        jumps = whitener(series)[rows]
-        sizes = np.abs(jumps) / (_PLAUSIBLE * shocks.std() + 1e-300)
+        jumps = whitener.with_scale(None)(series)[rows]
+        sizes = np.abs(whitener(series)[rows]) / (_PLAUSIBLE * shocks.std() + 1e-300)
         move[rows] = jumps * (1 - 1 / spreads) * (sizes > 0.5) * (sizes < spreads)
         move[:] = signal.lfilter([1.0], weights, move)
     if not moves.any():

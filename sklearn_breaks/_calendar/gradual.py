@@ -1,5 +1,7 @@
 """Telling a gradual change from a break."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sklearn_breaks._search.noise_model import NoiseModel
@@ -19,6 +21,10 @@ def prefers_trend(noise: NoiseModel, time: Array) -> bool:
     trending = level.with_column(time - time[0])
     if trending is level:
         return False
-    steps = noise.pilot if level is noise.regression else noise.pilot_of(level)
+    steps = noise.series if level is noise.regression else noise.noise_of(level)
     price = _TREND_COST * break_penalty(len(level.errors), len(time))
-    return noise.pilot_of(trending).cost + price < steps.cost
+    gain = 0.0
+    for index, each in enumerate(steps):
+        with_trend = replace(trending.of_series(index), errors=each.regression.errors)
+        gain += max(each.pilot.cost - each.chooser.choose(with_trend).cost, 0.0)
+    return gain > price

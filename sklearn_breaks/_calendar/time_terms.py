@@ -30,7 +30,6 @@ from sklearn_breaks._input import Clock
 from sklearn_breaks._input.spelled_dates import possible_dates
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.cleaning import without_outliers
-from sklearn_breaks._search.finding import SearchResult
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
@@ -43,7 +42,6 @@ from sklearn_breaks.exceptions import (
     DoubtfulBreakWarning,
     InputWarning,
     ShortSampleWarning,
-    TrendWarning,
 )
 
 _MAX_ROUNDS = 4
@@ -91,6 +89,7 @@ class TimeTerms:
         problem = replace(
             self.given, model=model, method=method, has_trend=self.has_trend, n_absorbed=n_absorbed
         )
+        problem = replace(problem, cycles=[(self.time + 0.5) / period for period in self.periods])
         return replace(self, problem=problem, season=season)
 
     def refitted(self, edges: Sequence[int]) -> "TimeTerms":
@@ -186,16 +185,6 @@ def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:
             f"{remedy if model.takes_regressors else 'Fit each series by itself'}, or take "
             "logarithms if the season grows with the level.",
             DoubtfulBreakWarning,
-        )
-
-
-def warn_if_trending(terms: TimeTerms, found: SearchResult) -> None:
-    """Warn if breaks that were found with no trend in the model may be the steps of one."""
-    if found.is_doubtful() and prefers_trend(terms.problem.noise, terms.time):
-        warn(
-            "A trend explains these data at least as well as the breaks do, so they may be the "
-            "steps of a gradual change. Set trend=True, or trend='auto', to find out.",
-            TrendWarning,
         )
 
 

@@ -54,7 +54,8 @@ def detect(
     models, unit_intercepts = fit_regimes(kind, sample, searched)
     intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
-    reported = reported_positions(breakpoints, intervals)
+    largest = periods.position_of(list(found.drift.largest_changes if found.drift else ()))
+    reported = np.concatenate([reported_positions(breakpoints, intervals), largest])
     regimes = Regimes(
         kind=kind,
         models=models,
@@ -65,6 +66,7 @@ def detect(
         persistence=_persistence(searched.problem, options),
         time_effects=searched.effects,
         is_variance=tuple(searched.is_variance),
+        largest_changes=largest,
         search=found.search,
         time_column=sample.table.time_column,
         unit_column=None if sample.table.units is None else sample.table.units.column,
@@ -83,6 +85,7 @@ def detect(
     detector.detection_order_ = np.array(found.partition.order, dtype=int)
     detector.segment_tests_ = tabulate_tests(found.tests, periods)
     detector.criterion_values_ = found.criterion_values
+    detector.is_drifting_ = found.drift is not None
     detector.is_optimal_ = found.is_optimal
     detector.n_failed_ = found.n_failed
     detector.min_size_ = searched.problem.as_min_size(found.min_size)
@@ -96,7 +99,7 @@ def detect(
 
 def _persistence(problem: BreakProblem, options: SearchOptions) -> float:
     has_noise_model = options.statistic == "auto" and problem.has_noise_model
-    return problem.noise.fitted.persistence.correlation if has_noise_model else 0.0
+    return problem.noise.persistence.correlation if has_noise_model else 0.0
 
 
 def checked_options(detector: Any) -> SearchOptions:

@@ -32,7 +32,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         Pipeline, is fitted three times and tested by its held-out errors; a `FrozenEstimator`
         is used as it is. It sees X as given, without the time column.
     n_breaks : int, optional
-        The number of breaks, if it is known.
+        The number of breaks, if it is known. They are then the largest changes.
     search : {"auto", "multiscale", "sequential", "binary", "global"}, default="auto"
         "multiscale" proposes breaks at every time scale, then drops and adds them by testing.
         "auto" is that with the default criterion and statistic, and otherwise "sequential", which
@@ -40,8 +40,10 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         "global" dates them all at once, in quadratic time. "binary" is Augustine-Ohwo's (2015)
         procedure as written, which trims each segment by a share of its own length and finds
         too many breaks in short samples.
-    criterion : {"test", "bic", "lwz", "hq"}, default="test"
-        How the number of breaks is chosen. Only "test" allows for serial correlation.
+    criterion : {"test", "size", "bic", "lwz", "hq"}, default="test"
+        How the number of breaks is chosen. Only "test" allows for serial correlation. "size" gives
+        the main phases, whatever the noise: each break explains a few per cent of the variation,
+        and its p-value may be large.
     statistic : str, default="auto"
         The test of each segment; see `stability_test`.
     dating : {"difference", "exhaustive", "linearized", "wald", "lm"}, default="difference"
@@ -105,9 +107,13 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     breaks_ : DataFrame
         A row a break: its `date` and `position`, the `lower` and `upper` dates of its 95%
         interval, its `pvalue`, and what `changed` most.
+    is_drifting_ : bool
+        Whether the model still wanders or trends inside its regimes. If so it is not stable, even
+        with no break, and `fit` warns unless the breaks were counted by size or by the user.
     n_breaks_ : int
     breakpoints_ : ndarray of shape (n_breaks,)
-        The position, in time order, of the first row of each new regime.
+        The position, in time order, of the first row of each new regime. A change that takes many
+        rows is dated at its middle, and its interval covers it.
     break_dates_ : Index of shape (n_breaks,)
         Those rows' times or index labels.
     pvalues_ : ndarray of shape (n_breaks,)

@@ -31,6 +31,7 @@ class Regimes:
     persistence: float  # the errors' lag-one correlation, where the tests estimated it
     time_effects: TimeEffects | None
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
+    largest_changes: Array  # where a drifting model's main phases begin, the largest first
     search: str  # the name of the one that ran
     time_column: int | None  # among the columns that the unit's leaves
     unit_column: int | None

@@ -11,6 +11,8 @@ from sklearn_breaks._detectors.regimes import regimes_of
 from sklearn_breaks._gmm.estimators.first_stage import WEAK_NOTE
 from sklearn_breaks._gmm.estimators.fitting import weak_first_stage
 from sklearn_breaks._input import Sample
+from sklearn_breaks._input.columns import listing
+from sklearn_breaks._search.drifting import DRIFT_ADVICE
 from sklearn_breaks._search.intervals import DateIntervals
 from sklearn_breaks._search.scorer import SegmentTest
 from sklearn_breaks._search.splitter import Segment
@@ -37,6 +39,8 @@ def summarize(detector: Any) -> Summary:
 def _facts(detector: Any) -> dict[str, str]:
     if detector.n_breaks is not None:
         chosen_by = "given"
+    elif detector.criterion == "size":
+        chosen_by = "by size"
     elif detector.criterion != "test":
         chosen_by = f"by {detector.criterion.upper()}"
     else:
@@ -53,8 +57,10 @@ def _facts(detector: Any) -> dict[str, str]:
     facts = {
         "Rows": rows,
         "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
-        "Search": f"{regimes.search}, regimes of at least {detector.min_size_} {steps}",
     }
+    if detector.is_drifting_:
+        facts["Drift"] = "yes, so the model is not stable"
+    facts["Search"] = f"{regimes.search}, regimes of at least {detector.min_size_} {steps}"
     if regimes.time_effects is not None:
         facts |= regimes.time_effects.describe()
     if detector.trend:
@@ -110,7 +116,11 @@ def _notes(detector: Any) -> list[str]:
     ]
     if any(weak_first_stage(model.estimator) for model in regimes.models):
         notes.append(WEAK_NOTE)
-    if regimes.persistence > _PERSISTENT:
+    if detector.is_drifting_:
+        dates = listing(map(format_label, regimes.row_labels.at(regimes.largest_changes)), 5)
+        largest = f"Its largest changes are at {dates}. " if dates else ""
+        notes.append(f"The model drifts inside its regimes. {largest}{DRIFT_ADVICE}")
+    elif regimes.persistence > _PERSISTENT:
         notes.append(
             f"The errors are persistent (like an AR({regimes.persistence:.2f}) series), so the "
             "tests can miss breaks. Add lags, trend= or season=, or difference the data."

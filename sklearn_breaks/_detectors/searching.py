@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.effects import TimeEffects, less_effects
 from sklearn_breaks._calendar.gaps import bridged
-from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, warn_if_trending
+from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
 from sklearn_breaks._gmm.moments import MomentModel
@@ -58,8 +58,6 @@ def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOption
     else:
         for warning in held:
             warning.issue()
-    if detector.n_breaks is None and not detector.trend:
-        warn_if_trending(searched.terms, searched.found)
     effects = TimeEffects.fit(searched.terms, searched.edges, given)
     return replace(searched, effects=effects, model=None if is_panel else given.model)
 

@@ -16,6 +16,8 @@ from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.splitter import Partition
 from sklearn_breaks._stability.scorers import choose_scorer
 from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.warn import deferring_warnings
+from sklearn_breaks.exceptions import DriftWarning
 
 # A variance break whose interval at this level holds a break in the parameters is that break.
 _SAME_BREAK = 0.999
@@ -40,7 +42,11 @@ def find_breaks_with_variance(
     if problem.noise.is_absent or not problem.noise.cuts.capacity():
         return of_parameters, is_variance
     sizes = _innovation_sizes(problem, of_parameters.partition)
-    of_variance = find_breaks(choose_scorer(sizes, options, workers, seed), options)
+    with deferring_warnings() as deferred:
+        of_variance = find_breaks(choose_scorer(sizes, options, workers, seed), options)
+    for warning in deferred:
+        if not issubclass(warning.category, DriftWarning):  # a variance may wander freely
+            warning.issue()
 
     tests = of_parameters.any_break, of_variance.any_break
     of_parameters = replace(of_parameters, any_break=lambda: min(1.0, *(2 * p() for p in tests)))
@@ -59,7 +65,9 @@ def _innovation_sizes(problem: BreakProblem, partition: Partition) -> BreakProbl
     if (of_rows := row_error_sizes(problem, partition.edges)) is not None:
         return of_rows
     noise = problem.noise
-    innovations = whiten_each(noise.fitted.whiteners, noise.errors_of(partition.edges).errors)
+    innovations = whiten_each(
+        [each.with_scale(None) for each in noise.whiteners], noise.errors_of(partition.edges)
+    )
     model = mean_model(np.abs(innovations), np.ones(len(innovations), dtype=bool))
     return BreakProblem(problem.sample, model, GMMMethod(), problem.independent, problem.has_trend)
 

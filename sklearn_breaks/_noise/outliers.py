@@ -13,17 +13,26 @@ _USUAL_SHARE = 0.9
 _LIMIT = 2.7
 
 
-def outlying_excess(errors: Array) -> Array:
-    """Return how far each error lies beyond what is usual around its neighbours' median."""
-    n = errors.shape[1]
-    if n < 2 * _WINDOW:
+def median_deviations(errors: Array, window: int = _WINDOW) -> Array:
+    """Return the errors (k, n) less their running median, or zeros if they are too few."""
+    if errors.shape[1] < 2 * window:
         return np.zeros_like(errors)
-    medians = np.array([ndimage.median_filter(series, _WINDOW) for series in errors])
-    reach = _WINDOW // 2
+    medians = np.array([ndimage.median_filter(series, window) for series in errors])
+    reach = window // 2
     medians[:, :reach] = medians[:, reach, None]
     medians[:, -reach:] = medians[:, -reach - 1, None]
-    deviations = errors - medians
-    sizes = np.abs(deviations)
-    rank = int(_USUAL_SHARE * n)
-    limits = _LIMIT * np.partition(sizes, rank, axis=1)[:, rank, None]
+    return errors - medians
+
+
+def outlying_excess(errors: Array, scales: Array | float = 1.0, window: int = _WINDOW) -> Array:
+    """Return how far each of the errors (k, n) lies beyond what is usual about a running median."""
+    deviations = median_deviations(errors, window)
+    rank = int(_USUAL_SHARE * errors.shape[1])
+    usual = np.partition(np.abs(deviations) / scales, rank, axis=1)[:, rank, None]
+    limits = _LIMIT * usual * scales
     return deviations - np.clip(deviations, -limits, limits)
+
+
+def is_continuous(series: Array) -> Array:
+    """Mark the series (k, n) that can have outliers. In labels, the rare values are the signal."""
+    return np.mean(np.diff(series) == 0, axis=1) < 0.5

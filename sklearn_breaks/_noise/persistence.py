@@ -9,6 +9,7 @@ from sklearn_breaks._gmm.covariance import HAC, variance_ratio
 from sklearn_breaks._gmm.covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._noise.dependence import fit_dependence, fit_first_order, periodogram
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._utils.typing import Array
 
@@ -39,29 +40,26 @@ class Persistence(NamedTuple):
         return int(np.clip(round(length), 1, max(n_rows // 10, 1)))
 
 
-def fit_whiteners(pilot: ErrorRegression, n_breaks: int) -> tuple[list[Whitener], bool]:
-    """Return a filter for each series of the pilot's errors, and whether BIC asks for any.
+def fit_whitener(
+    pilot: ErrorRegression, n_breaks: int, scale: Array | None
+) -> tuple[Whitener, bool]:
+    """Return a filter for the pilot's one series of errors, and whether BIC asks for it.
 
     Fitting the regimes took out part of the noise at the design's own frequencies. It is put
     back as the fitted model expects it, which is a step of restricted maximum likelihood.
     """
     n = pilot.n_rows
     absorbed = _absorbed_share(pilot, n_breaks)
-    whiteners = []
-    is_dependent = False
-    for spectrum in periodogram(pilot.errors):
-        fit = fit_dependence(spectrum, n)
-        is_dependent |= fit.penalty > 0
-        if not fit.penalty:
-            fit = fit_first_order(spectrum + absorbed * fit.variance, n)
-        else:
-            for _ in range(_RESTORING_ROUNDS):
-                expected = fit.variance / np.maximum(fit.gain(len(spectrum) - 1), 1 / n**2)
-                # A unit root has no finite level to restore.
-                expected = np.minimum(expected, np.abs(spectrum).max())
-                fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
-        whiteners.append(fit.whitener(n))
-    return whiteners, is_dependent
+    spectrum = periodogram(homoskedastic(pilot.errors[0], scale))
+    fit = fit_dependence(spectrum, n)
+    if not fit.penalty:
+        return fit_first_order(spectrum + absorbed * fit.variance, n).whitener(n), False
+    for _ in range(_RESTORING_ROUNDS):
+        expected = fit.variance / np.maximum(fit.gain(len(spectrum) - 1), 1 / n**2)
+        # A unit root has no finite level to restore.
+        expected = np.minimum(expected, np.abs(spectrum).max())
+        fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
+    return fit.whitener(n), True
 
 
 def _absorbed_share(pilot: ErrorRegression, n_breaks: int) -> Array:

@@ -60,6 +60,14 @@ class ErrorRegression:
         added = basis.weights[:, -1] @ np.vstack([self.regressors[:c], column])
         return type(self)(self.errors, design, c + 1, np.insert(self.regressors, c, added, 0))
 
+    def with_level_free(self) -> Self:
+        """Return the regression with its constant, if it has one, among the changing columns."""
+        ones = np.ones(self.n_rows)
+        c = self.n_changing
+        if c == len(self.design) or orthonormalize([*self.design, ones], 1e-9).kept[-1]:
+            return self
+        return self.with_column(ones)
+
     def fit_shared(self, more: Array, edges: Sequence[int]) -> tuple[Array, Array]:
         """Fit each regime's changing columns, with `more` columns and the rest common to all.
 
@@ -77,6 +85,26 @@ class ErrorRegression:
         products = within @ instruments.T
         effects = products[size:] @ np.linalg.pinv(products[:size], _DEPENDENT)
         return effects, within[size:] - effects @ within[:size]
+
+    def of_series(self, index: int) -> Self:
+        return replace(self, errors=self.errors[index, None])
+
+    def weighted(self, scale: Array | None) -> Self:
+        """Return the regression with each row divided by its scale."""
+        if scale is None:
+            return self
+        regressors = None if self.regressors is None else self.regressors / scale
+        return type(self)(self.errors / scale, self.design / scale, self.n_changing, regressors)
+
+    def on_regressors(self) -> Self:
+        """Return the regression by least squares, with no instruments.
+
+        That is biased, but it fits best and moves whenever the model does.
+        """
+        if self.regressors is None:
+            return self
+        basis = orthonormalize(self.regressors)
+        return type(self)(self.errors, basis.vectors, int(basis.kept[: self.n_changing].sum()))
 
     def take(self, start: int, stop: int) -> Self:
         rows = slice(start, stop)

@@ -1,8 +1,10 @@
 """The filter that turns dependent noise into independent innovations."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import fft, linalg
@@ -13,15 +15,17 @@ from sklearn_breaks._utils.typing import Array
 _FEW_LAGS = 64
 
 
-@dataclass(frozen=True)
+@dataclass
 class Whitener:
-    """A stationary autoregression: the innovation is ``sum(weights[j] * noise[t - j])``.
+    """A stationary autoregression whose shocks have a known relative `scale`.
 
-    The first rows of a series have no past, and get the exact filter for what they do have. Any
-    stretch of rows can therefore be whitened by itself, with no row lost.
+    The innovation is ``sum(weights[j] * noise[t - j]) / scale[t]``. The first rows of a series have
+    no past, and get the exact filter for what they do have. Any stretch of rows can therefore be
+    whitened by itself, with no row lost.
     """
 
     weights: Array = field(default_factory=lambda: np.ones(1))
+    scale: Array | None = None  # (n,); None is constant
 
     @property
     def order(self) -> int:
@@ -39,41 +43,62 @@ class Whitener:
         """Return the noise's spectrum over the innovations', at ``pi * (0, 1, ... n) / n``."""
         return 1 / np.abs(fft.rfft(self.weights, 2 * n)) ** 2
 
+    @property
+    def is_identity(self) -> bool:
+        return not self.order and self.scale is None
+
+    def with_scale(self, scale: Array | None) -> Self:
+        """Return the same filter with another scale, and without factorising it again."""
+        whitener = copy(self)
+        whitener.scale = scale
+        return whitener
+
+    def take(self, start: int, stop: int) -> Self:
+        return self if self.scale is None else self.with_scale(self.scale[start:stop])
+
     def __call__(self, series: Array) -> Array:
         """Return the innovations of series whose last axis is time."""
-        if not self.order:
-            return series
-        innovations = sum_of_lags(series, self.weights)
-        size = min(self.order, series.shape[-1])
-        innovations[..., :size] = series[..., :size] @ self._head[:size, :size].T
-        return innovations
-
-    def past_half(self, series: Array) -> Array:
-        """Multiply by the lower triangle of the noise's precision, with its diagonal halved."""
-        n = series.shape[-1]
-        if n <= self.order:
-            head = self._head[:n, :n]
-            return series @ _lower_half(head.T @ head).T
-        lags = np.correlate(self.weights, self.weights, "full")[self.order :]
-        lags[0] /= 2
-        product = sum_of_lags(series, lags)
+        innovations = series
         if self.order:
-            size = self.order
-            product[..., :size] -= series[..., :size] @ _lower_half(self._corner).T
-            product[..., -size:] -= series[..., -size:] @ _lower_half(self._corner[::-1, ::-1]).T
+            innovations = sum_of_lags(series, self.weights)
+            size = min(self.order, series.shape[-1])
+            innovations[..., :size] = series[..., :size] @ self._head[:size, :size].T
+        return innovations if self.scale is None else innovations / self.scale
+
+    def times_precision(self, series: Array, *, past_half: bool = False) -> Array:
+        """Multiply by the noise's precision, or by its lower triangle with the diagonal halved."""
+        n = series.shape[-1]
+        size = min(self.order, n)
+        precisions = np.ones(n) if self.scale is None else self.scale**-2.0
+        product = np.zeros(series.shape)
+        if size:
+            head = self._head[:size, :size]
+            corner = head.T * precisions[:size] @ head
+            if past_half:
+                corner = np.tril(corner) - np.diag(corner.diagonal() / 2)
+            product[..., :size] = series[..., :size] @ corner.T
+        precisions[:size] = 0.0
+        if not past_half:
+            weighted = sum_of_lags(series, self.weights) * precisions
+            return product + sum_of_lags(weighted[..., ::-1], self.weights)[..., ::-1]
+        older = np.zeros_like(product[..., size:])  # each innovation's terms from earlier rows
+        for lag in np.flatnonzero(self.weights)[::-1] if n > size else ():
+            rows = slice(size - lag, n - lag)
+            term = self.weights[lag] * series[..., rows]
+            product[..., rows] += self.weights[lag] * precisions[size:] * (older + term / 2)
+            older += term
         return product
 
     @cached_property
-    def _corner(self) -> Array:
-        """What the precision lacks of a Toeplitz matrix at either end (Gohberg and Semencul)."""
-        hankel = linalg.hankel(self.weights[1:])
-        return hankel @ hankel
-
-    @cached_property
     def _head(self) -> Array:
-        """The lower triangular matrix that whitens the first `order` rows."""
+        """The lower triangular matrix that whitens the first `order` rows.
+
+        Their precision is a Toeplitz matrix less two corners (Gohberg and Semencul).
+        """
         lags = np.correlate(self.weights, self.weights, "full")[self.order : -1]
-        precision = linalg.toeplitz(lags) - self._corner - self._corner[::-1, ::-1]
+        hankel = linalg.hankel(self.weights[1:])
+        corner = hankel @ hankel
+        precision = linalg.toeplitz(lags) - corner - corner[::-1, ::-1]
         return np.linalg.cholesky(precision).T[::-1, ::-1].copy()
 
     def is_stationary(self) -> bool:
@@ -81,10 +106,6 @@ class Whitener:
             return not self.order or bool(np.isfinite(self._head).all())
         except np.linalg.LinAlgError:
             return False
-
-
-def whiten_each(whiteners: Sequence[Whitener], errors: Array) -> Array:
-    return np.array([whitener(series) for whitener, series in zip(whiteners, errors, strict=True)])
 
 
 def sum_of_lags(series: Array, weights: Array) -> Array:
@@ -100,5 +121,5 @@ def sum_of_lags(series: Array, weights: Array) -> Array:
     return total
 
 
-def _lower_half(matrix: Array) -> Array:
-    return np.tril(matrix) - np.diag(matrix.diagonal() / 2)
+def whiten_each(whiteners: Sequence[Whitener], errors: Array) -> Array:
+    return np.array([whitener(series) for whitener, series in zip(whiteners, errors, strict=True)])

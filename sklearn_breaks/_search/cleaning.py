@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._noise.outliers import outlying_excess
+from sklearn_breaks._noise.outliers import is_continuous, median_deviations, outlying_excess
+from sklearn_breaks._noise.scale import fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._utils.typing import Array
 
 _MAX_ROUNDS = 8
 
@@ -16,7 +18,10 @@ _SETTLED = 0.01
 
 
 def without_outliers(
-    model: AffineMoments, edges: Sequence[int] | None = None, start: AffineMoments | None = None
+    model: AffineMoments,
+    edges: Sequence[int] | None = None,
+    start: AffineMoments | None = None,
+    cycles: Sequence[Array] = (),
 ) -> AffineMoments:
     """Return the model with the outliers about its regimes' fits pulled in.
 
@@ -26,14 +31,17 @@ def without_outliers(
     cleaned = model if start is None else start
     if model.series is None or model.exact or not model.may_have_outliers:
         return cleaned
-    # In labels, or counts that are mostly zero, the rare values are the signal.
-    is_continuous = np.mean(np.diff(model.series) == 0, axis=1, keepdims=True) < 0.5
+    may_clean = is_continuous(model.series)[:, None]
+    scales = None
     for _ in range(_MAX_ROUNDS):
         errors = cleaned.own_errors()
         if edges is not None:
             errors = cleaned.on_series_scale(FirstStepCriterion(cleaned).fit(edges).errors())
         taken = model.series - cleaned.series
-        excess = outlying_excess(errors + taken) * is_continuous
+        if scales is None:
+            fits = [fit_scale(each, cycles) for each in median_deviations(errors + taken)]
+            scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
+        excess = outlying_excess(errors + taken, scales) * may_clean
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)

@@ -16,6 +16,7 @@ from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.running_sums import RunningSums
 from sklearn_breaks._search.saddlepoint import NoiseSample, saddlepoint_statistic
+from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import eliminate, orthonormalize, psd_inverse, times_transpose
 from sklearn_breaks._utils.typing import Array
 
@@ -67,13 +68,14 @@ class WhitenedSegment:
         ]
         self.innovations = np.array([fit.innovations for fit in self.fits])
 
-    def evidence(self, start: int, stop: int, *, worth: float = 0.0, ramp: float = 1) -> Contrast:
-        """Test that the coefficients differ in these rows of the segment.
+    def evidence(self, change: Transition, stop: int, *, worth: float = 0.0) -> Contrast:
+        """Test that the coefficients differ from a change in the segment until row `stop`.
 
         Holding back only lowers the statistic, and is skipped for one that is below `worth`.
-        The change may phase in over `ramp` rows about the first.
         """
-        phase = _phase(self.n_rows, start, stop, ramp)
+        start = change.date
+        phase = change.phase(self.n_rows)
+        phase[stop:] = 0.0
         contrasts = [fit.contrast(phase, self.n_changing) for fit in self.fits]
         owners = np.repeat(np.arange(len(contrasts)), [len(each) for each in contrasts])
         df = len(owners)
@@ -106,7 +108,7 @@ class WhitenedSegment:
         left = np.dot(mix, left)
         usual = float(mix @ covariance @ mix)
         excess = _local_excess(weights, left, self._leverage(start, stop), usual)
-        rarity = self._tail_statistic(slice(start, stop), mix, weights, left, excess)
+        rarity = self._tail_statistic(slice(start, stop), mix, weights, left, excess, df)
         statistic = min(_as_chi_square(wald / excess, df, rows), rarity)
         return Contrast(statistic, df, wald / excess)
 
@@ -115,7 +117,7 @@ class WhitenedSegment:
         return sum(part @ part.T for part in self.outside)
 
     def _tail_statistic(
-        self, rows: slice, mix: Array, weights: Array, left: Array, excess: float
+        self, rows: slice, mix: Array, weights: Array, left: Array, excess: float, df: int
     ) -> float:
         """Return the chi-square that is as rare as a contrast of these rows, in the noise's law."""
         errors = np.dot(mix, self.innovations)
@@ -133,7 +135,7 @@ class WhitenedSegment:
             excess /= shown
         others = [np.dot(mix, part) for part in self.outside]
         return saddlepoint_statistic(
-            weights, NoiseSample(errors, left, others, mix @ self.outliers), excess
+            weights, NoiseSample(errors, left, others, mix @ self.outliers), excess, df
         )
 
     def _leverage(self, start: int, stop: int) -> Array:
@@ -167,7 +169,7 @@ class _NullFit:
         # The design is orthonormal already, unless the filter has changed it.
         self.basis = design
         self.weights = np.eye(len(design))
-        if whitener.order:
+        if not whitener.is_identity:
             self.basis, weights, *_ = orthonormalize(whitener(design))
             self.weights = weights.T
         # The move in the fit for a unit of the errors' projection on each column of the basis.
@@ -203,19 +205,9 @@ class _NullFit:
         others = np.vstack(
             [np.dot(self.weights / np.sqrt(len(self.errors)), self.design), self.errors]
         )
-        past = self.whitener.past_half(np.vstack([changing, others]))
-        past[c:] += self.whitener.past_half(others[:, ::-1])[:, ::-1]
-        return RunningSums.of_products(changing, past)
-
-
-def _phase(n_rows: int, start: int, stop: int, ramp: float) -> Array:
-    """Return how much of a change each row has."""
-    phase = np.zeros(n_rows)
-    phase[start:stop] = 1.0
-    reach = int(ramp / 2 + 1)
-    rows = np.arange(max(start - reach, 0), min(start + reach, stop))
-    phase[rows[0] : rows[-1] + 1] = np.clip((rows - start + 0.5) / ramp + 0.5, 0.0, 1.0)
-    return phase
+        past = self.whitener.times_precision(changing, past_half=True)
+        both = np.vstack([past, self.whitener.times_precision(others)])
+        return RunningSums.of_products(changing, both)
 
 
 def _combined(contrasts: list[Array], amounts: Array, owners: Array) -> Array:

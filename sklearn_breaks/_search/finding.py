@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_breaks._search.allowed_breaks import count_breaks, too_many_breaks
+from sklearn_breaks._search.drifting import Drift, find_drift, warn_of_drift
 from sklearn_breaks._search.information import CRITERIA, information
 from sklearn_breaks._search.intervals import (
     DateInterval,
@@ -17,18 +18,19 @@ from sklearn_breaks._search.intervals import (
 from sklearn_breaks._search.limits import (
     UNASKED_LEVEL,
     excluded_dates,
-    has_doubtful_step,
+    outlying_ends,
     warn_of_excluded_dates,
     warn_of_unproven_breaks,
 )
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.phases import main_phases
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.searches import SEARCHES
 from sklearn_breaks._search.searches.base import Search, Segmentation
 from sklearn_breaks._search.searches.multiscale import MultiscaleSearch, unlimited_search
-from sklearn_breaks._search.splitter import Partition, Segment
+from sklearn_breaks._search.splitter import Partition, Segment, break_gains
 from sklearn_breaks._utils.options import check_between, check_choice, check_count
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
@@ -40,11 +42,11 @@ _MAX_COMPARED = 50
 
 @dataclass(frozen=True)
 class SearchResult:
-    """The breaks, and the evidence for them. Rows are those of the bound model."""
+    """The breaks, and the evidence for them. Rows are those of the problem."""
 
     search: str  # the name of the one that ran
     partition: Partition
-    intervals: list[DateInterval]  # of each break's interval
+    intervals: list[DateInterval]  # of each break's date
     pvalues: Array
     tests: Mapping[Segment, SegmentTest]  # every segment tested, in order
     criterion_values: Array | None  # for 0, 1, 2... breaks
@@ -52,7 +54,7 @@ class SearchResult:
     min_size: int
     n_failed: int
     any_break: Callable[[], float]  # the p-value of no break at all; NaN if none would fit
-    is_doubtful: Callable[[], bool] = lambda: False  # whether some break may be a gradual change
+    drift: Drift | None = None
 
 
 DATING_STATISTICS = ("difference", "exhaustive", "wald", "lm", "linearized")
@@ -69,7 +71,7 @@ def check_options(options: SearchOptions) -> None:
             "search='multiscale' has its own tests, so it takes no other criterion, statistic or "
             "n_bootstrap. Use search='auto', which chooses a search that does."
         )
-    check_choice("criterion", options.criterion, ("test", *CRITERIA))
+    check_choice("criterion", options.criterion, ("test", "size", *CRITERIA))
     check_choice("dating", options.dating, DATING_STATISTICS)
     if isinstance(options.trim, str):
         check_choice("trim, unless it is a share of the sample,", options.trim, ("auto",))
@@ -105,17 +107,20 @@ def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
         held = excluded_dates(free, partition, cuts, options.alpha)
     if held:
         warn_of_excluded_dates(problem, held, cuts.min_size, _remedy_for_limit(options))
-    elif strays := problem.noise.outlying_ends():
+    elif strays := outlying_ends(problem.noise):
         remedy = "It may also be outliers: add rows, or use end_of_sample_test."
         warn_of_excluded_dates(problem, strays, cuts.min_size, remedy)
-    if not options.has_limit and options.n_breaks is None and options.max_breaks is None:
-        warn_of_unproven_breaks(free, partition)
+    drift = find_drift(problem, partition.edges)
+    if options.n_breaks is None and options.max_breaks is None and options.criterion != "size":
+        if not options.has_limit:
+            warn_of_unproven_breaks(free.scorer, partition, drift is not None)
+        if drift is not None:
+            warn_of_drift(problem, drift, partition.n_breaks)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
     is_robust = problem.method.cov == "robust" and isinstance(scorer, MultiscaleScorer)
     profiled = problem.has_trend or problem.steps != "rows" or is_robust
     intervals = date_intervals(problem, partition, free.scorer, held, profiled)
-    is_doubtful = partial(has_doubtful_step, free.scorer, partition)
-    return replace(found, intervals=intervals, is_doubtful=is_doubtful)
+    return replace(found, intervals=intervals, drift=drift)
 
 
 def date_intervals(
@@ -133,7 +138,7 @@ def date_intervals(
     if not dates:
         return []
     # Dates by generalised least squares are closer than Bai's limit for least squares allows.
-    is_whitened = profiled and scorer.dates_by_whitening and scorer.noise.fitted.is_dependent
+    is_whitened = profiled and scorer.dates_by_whitening and scorer.noise.is_dependent
     bai = [] if is_whitened else bai_intervals(problem, partition.edges)
     stretches: list[list[DateInterval]] = [[] for _ in dates]
     for place in held:
@@ -142,7 +147,9 @@ def date_intervals(
     intervals: list[DateInterval] = []
     for index, segment in enumerate(partition.neighbourhoods):
         parts: list[DateInterval] = [*bai[index : index + 1], *stretches[index]]
-        if (profiled or stretches[index]) and problem.model.is_affine:
+        if dates[index] in scorer.settled or (
+            (profiled or stretches[index]) and problem.model.is_affine
+        ):
             parts += filter(None, [scorer.profile(segment, dates[index])])
         intervals.append(IntervalUnion(tuple(parts)) if parts else FixedInterval(0))
     return intervals
@@ -220,12 +227,16 @@ def _count_and_date(search: Search) -> tuple[Segmentation, Array | None]:
     max_count = capacity
     if options.max_breaks is not None:
         max_count = min(capacity, options.max_breaks)
-    elif options.criterion != "test":
+    elif options.criterion in CRITERIA:
         max_count = min(capacity, _MAX_COMPARED)
 
     values = None
     if options.criterion == "test":
         found = search.by_tests(max_count)
+    elif options.criterion == "size":
+        edges = main_phases(search.scorer.problem, search.scorer.splitter.cuts, max_count)
+        ranks = np.argsort(-break_gains(search.scorer.problem.criterion, edges)).argsort()
+        found = Segmentation(Partition(edges, tuple(ranks.tolist())))
     else:
         rivals = search.for_each_count(max_count)
         fits = search.scorer.problem.criterion

@@ -1,15 +1,19 @@
 """Warning of the breaks that an answer leaves out: held back by a limit, or in doubt."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
+from sklearn_breaks._noise.outliers import is_continuous, outlying_excess
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
+from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.pilot import break_penalty
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.searches.multiscale import MultiscaleSearch, unlimited_search
-from sklearn_breaks._search.splitter import Partition, Segment
+from sklearn_breaks._search.splitter import Partition
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, ShortSampleWarning
@@ -17,7 +21,7 @@ from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, S
 # A break that no search was asked for is mentioned only if it is this clear.
 UNASKED_LEVEL = 0.001
 _ROWS_PER_SKEW = 4  # below which the score test's size passes 8%
-_SAME_PLACE = 20  # rows: twice the longest ramp
+_SAME_PLACE = 20  # rows
 _SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
 
 
@@ -39,7 +43,7 @@ def excluded_dates(
         # A better place at the far end is another break, if it is one at all.
         if not allowed[0] <= best <= allowed[-1] and abs(best - date) < cuts.min_size:
             places.add(best)
-    if np.diff(free.scorer.noise.pilot.edges).min() < cuts.min_size:
+    if np.diff(free.scorer.noise.edges).min() < cuts.min_size:
         edges = np.array(free.by_tests(max_count=cuts.n_rows).partition.edges)
         too_short = np.diff(edges) < cuts.min_size
         places.update(edges[1:-1][too_short[:-1] | too_short[1:]].tolist())
@@ -53,7 +57,7 @@ def warn_of_breaks_in_the_trim(problem: BreakProblem, cuts: AllowedBreaks) -> No
     def are_all_trimmed(dates: tuple[int, ...]) -> bool:
         return bool(dates) and not any(allowed[0] <= date <= allowed[-1] for date in dates)
 
-    if are_all_trimmed(problem.noise.pilot.edges[1:-1]):
+    if are_all_trimmed(problem.noise.edges[1:-1]):
         free = unlimited_search(problem, UNASKED_LEVEL)
         if are_all_trimmed(dates := free.by_tests(max_count=cuts.n_rows).partition.edges[1:-1]):
             remedy = "Lower trim, or use BreakDetector, which looks everywhere."
@@ -62,7 +66,7 @@ def warn_of_breaks_in_the_trim(problem: BreakProblem, cuts: AllowedBreaks) -> No
 
 def warn_of_rare_errors(problem: BreakProblem, cuts: AllowedBreaks) -> None:
     """Warn if the score test's shortest sides may hold none of the errors that matter."""
-    needed = int(_ROWS_PER_SKEW * problem.noise.fitted.squared_skewness)
+    needed = int(_ROWS_PER_SKEW * problem.noise.squared_skewness)
     if cuts.min_size < needed:
         warn(
             f"The errors are as skewed as rare events, so sides of {cuts.min_size} rows are too "
@@ -75,7 +79,7 @@ def warn_of_rare_errors(problem: BreakProblem, cuts: AllowedBreaks) -> None:
 def warn_of_excluded_dates(
     problem: BreakProblem, rows: list[int], min_size: int, remedy: str
 ) -> None:
-    shown = _labels(problem.sample, rows)
+    shown = labels_at(problem.sample, rows)
     warn(
         f"The data point to a break at {shown}, which is ruled out because regimes must have "
         f"{min_size} {problem.steps}. It is therefore missed or misdated. {remedy}",
@@ -83,66 +87,53 @@ def warn_of_excluded_dates(
     )
 
 
-def warn_of_unproven_breaks(free: MultiscaleSearch, partition: Partition) -> None:
+def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drifts: bool) -> None:
     """Warn of what would be a break, if the errors were not taken to be persistent."""
-    noise = free.scorer.noise
-    sample = free.scorer.problem.sample
-    if jumps := _unproven_jumps(free.scorer, partition):
+    sample = scorer.problem.sample
+    near_misses = [row for each in scorer.noise.series for row in each.pilot.near_misses]
+    if jumps := _unproven_jumps(scorer, partition):
         warn(
-            f"The data jump at {_labels(sample, jumps)}, but their errors are persistent enough "
-            "that this may be one large shock, so no break is reported there. Add season=, trend= "
-            "or the regressors that explain the persistence, or give "
-            "n_breaks.",
+            f"The data jump at {labels_at(sample, jumps)} (the largest first), but their errors "
+            "are persistent and heavy-tailed enough that this may be a large shock, so no break is "
+            "reported there. Add season=, trend= or the regressors that explain the persistence, "
+            "or give n_breaks.",
             DoubtfulBreakWarning,
         )
-    elif noise.pilot.near_misses and not partition.n_breaks:
+    elif near_misses and not partition.n_breaks and not drifts:
         warn(
-            f"The data may break at {_labels(sample, list(noise.pilot.near_misses))}, but "
-            "persistent noise explains them nearly as well, so no break is reported. Add "
-            "rows, give n_breaks, or set noise='independent' if you know that the errors are.",
+            f"The data may break at {labels_at(sample, near_misses)}, but persistent noise "
+            "explains them nearly as well, so no break is reported. Add rows, give n_breaks, or "
+            "set noise='independent' if you know that the errors are.",
             DoubtfulBreakWarning,
         )
+
+
+def outlying_ends(noise: NoiseModel) -> list[int]:
+    """Return the rows that cut off an end too short for a regime, but all far from the rest."""
+    series = noise.linear.series
+    if series is None or noise.is_absent or not noise.linear.may_have_outliers:
+        return []
+    errors = noise.linear.own_errors() + (0.0 if noise.outliers is None else noise.outliers)
+    size, n = noise.cuts.min_size, noise.cuts.n_rows
+    rows = set()
+    for signs in np.sign(outlying_excess(errors, 1.0, 2 * size - 1))[is_continuous(series)]:
+        first, last = (int(np.argmin(end * end[0] > 0)) for end in (signs, signs[::-1]))
+        rows |= {row for row, run in ((first, first), (n - last, last)) if 1 < run < size}
+    return sorted(rows)
 
 
 def _unproven_jumps(scorer: MultiscaleScorer, partition: Partition) -> list[int]:
     """Return the jumps that would be breaks if the shocks to persistent noise were normal."""
-    if not scorer.noise.fitted.is_dependent:
+    if not scorer.noise.is_dependent:
         return []
     jumps = []
-    for segment in partition.segments:
-        if scorer.test(segment) is None:
-            continue
-        evidence, date = max(scorer.clearest_changes(segment), key=lambda each: each[0].wald)
+    for contrast, date in filter(None, map(scorer.best_step, partition.segments)):
         is_new = all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
-        price = break_penalty(max(evidence.df, 1), scorer.cuts.n_rows)
-        if is_new and evidence.wald > _SUSPICIOUS * price:
-            jumps.append(date)
-    return jumps
+        price = break_penalty(max(contrast.df, 1), scorer.cuts.n_rows)
+        if is_new and contrast.wald > _SUSPICIOUS * price:
+            jumps.append((contrast.wald, date))
+    return [date for _, date in sorted(jumps, reverse=True)]
 
 
-def _labels(sample: Sample, rows: list[int]) -> str:
-    return listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
-
-
-# The widths of ramps, as shares of the rows between a break's neighbours. The last is a line.
-_RAMP_SHARES = (0.5, 2.0)
-
-
-# The most that a trend's step gains on a ramp by luck, as a chi-square. Its date was chosen for it.
-_LUCK_OF_THE_DATE = 7.0
-
-
-def has_doubtful_step(scorer: MultiscaleScorer, partition: Partition) -> bool:
-    """Whether a long ramp fits about as well as the step at one of the breaks."""
-    pairs = zip(partition.neighbourhoods, partition.edges[1:], strict=False)
-    return any(_lead_of_step(scorer, *pair) < _LUCK_OF_THE_DATE for pair in pairs)
-
-
-def _lead_of_step(scorer: MultiscaleScorer, segment: Segment, date: int) -> float:
-    """Return the chi-square by which the step at a date beats the best ramp about it."""
-    if scorer.date(segment) is None:
-        return np.inf
-    start, stop = segment
-    widths = [share * (stop - start) for share in _RAMP_SHARES]
-    ramp = max(scorer.plain_evidence(segment, date, width) for width in widths)
-    return scorer.plain_evidence(segment, date, 1) - ramp
+def labels_at(sample: Sample, rows: Sequence[int]) -> str:
+    return listing(map(format_label, sample.labels[sample.position_of(list(rows))]), 5)

@@ -1,43 +1,44 @@
 """The model of the noise that the default tests and the default search share."""
 
+from bisect import bisect, insort
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from sklearn_breaks._gmm.covariance import HAC
-from sklearn_breaks._gmm.moments import AffineMoments, MomentModel
-from sklearn_breaks._noise.outliers import SHORTEST_REGIME
-from sklearn_breaks._noise.persistence import Persistence, fit_whiteners, score_persistence
+from sklearn_breaks._gmm.covariance.long_run import HAC
+from sklearn_breaks._gmm.moments.base import AffineMoments, MomentModel
+from sklearn_breaks._noise.persistence import Persistence, score_persistence
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener, whiten_each
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.cleaning import without_outliers
-from sklearn_breaks._search.pilot import Pilot, choose_pilot, refit_under_noise
-from sklearn_breaks._search.ranks import merged, ranked
+from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._search.series_noise import SeriesNoise
+from sklearn_breaks._search.spikes import spike_changes
+from sklearn_breaks._search.transitions import Transition, sharpened
 from sklearn_breaks._utils.typing import Array
 
-# Some steps always fit a stretch of persistent noise, so they must win by this chi-square. That
-# cuts the false breaks in short samples by more than half.
-_BENEFIT_OF_THE_DOUBT = 7.0
-# The model's errors have unit size, so anything this small is a perfect fit.
-_ROUNDING = 1e-11
+_MIN_LEVELS = 100  # steps of its last decimal that a rounded series spans, unlike a count
 
 
 class NoiseModel:
-    """A model less its isolated outliers, a pilot segmentation of it, and the errors' filters.
+    """A model less its isolated outliers, a first guess at its breaks, and the errors' filters.
 
     Parameters
     ----------
     cuts
-        Where the pilot may place breaks.
+        Where breaks may be placed.
     independent
         Whether the user declares that the errors are.
     n_absorbed
         The number of coefficients, such as a season's, already fitted and taken out of the model.
+    cycles
+        For each known season, the time of every row in cycles.
 
     Attributes
     ----------
@@ -45,9 +46,13 @@ class NoiseModel:
         What tests and searches should use in place of the model given.
     regression
         That model's errors with no break, linearised if need be.
+    series
+        The noise of each of those series of errors. Empty if there is no error to model.
+    changes
+        The first guess, from all the series together.
     """
 
-    pilot: Pilot
+    changes: list[Transition]
 
     def __init__(
         self,
@@ -56,110 +61,168 @@ class NoiseModel:
         cov: str | HAC,
         independent: bool = False,
         n_absorbed: int = 0,
+        cycles: Sequence[Array] = (),
     ) -> None:
         self.cuts = cuts
         self.cov = cov
         self.independent = independent
         self.n_absorbed = n_absorbed
+        self.cycles = cycles
         self._is_affine = model.is_affine
         given = model.linearize()
-        self._choose_pilot(without_outliers(given) if model.is_affine else given)
-        if model.is_affine and self.pilot.n_breaks:
-            cleaned = without_outliers(given, self.pilot.edges, self.linear)
+        self._fit(without_outliers(given, cycles=cycles) if model.is_affine else given)
+        if model.is_affine and self.changes:
+            cleaned = without_outliers(given, self.edges, self.linear, cycles)
             if cleaned is not self.linear:
-                self._choose_pilot(cleaned)
-        if not model.is_affine and not self.is_absent:
-            others = self.pilot_of(ranked(self.regression, given)).edges
-            self.pilot = Pilot(merged(self.pilot.edges, others, cuts.min_size), self.pilot.cost)
-        self._outliers = None
+                self._fit(cleaned)
+        if not model.is_affine and self.series:
+            self._add_breaks_in_ranks(given)
+        if model.is_affine and given.series is not None and self.series:
+            self.changes = self._merged(self.series, spike_changes(given, cuts))
+        self.outliers = None  # how far each of the user's series was pulled in, of shape (k, n)
         if given is not self.linear:
             assert given.series is not None
-            self._outliers = given.series - self.linear.series
+            self.outliers = given.series - self.linear.series
         self.model = self.linear if model.is_affine else model
 
-    def _choose_pilot(self, linear: AffineMoments) -> None:
+    def _fit(self, linear: AffineMoments) -> None:
         self.linear = linear
-        self.projection = Projection.of(linear)
-        self.regression = self.projection.as_regression()
-        self.pilot = self.pilot_of(self.regression)
+        self.regression = Projection.of(linear).as_regression()
+        is_absent = linear.exact or not self.regression.df or _is_rounding(linear)
+        self.series = [] if is_absent else self.noise_of(self.regression)
+        self.changes = self._merged(self.series)
+
+    def noise_of(self, regression: ErrorRegression) -> list[SeriesNoise]:
+        """Return the noise of each series of any regression of the same rows."""
+        chooser = PilotChooser(self.cuts, self.independent)
+        # If the level breaks and may not, the noise would take that for persistence.
+        regression = regression.with_level_free()
+        # A nonlinear model's scores are worked out afresh in each segment, on another scale.
+        cycles = self.cycles if self._is_affine else None
+        each = map(regression.of_series, range(len(regression.errors)))
+        return [SeriesNoise.fit(one, chooser, cycles) for one in each]
+
+    def _merged(
+        self, series: Sequence[SeriesNoise], others: Sequence[Transition] = ()
+    ) -> list[Transition]:
+        """Return the series' changes less those too near another, large moves having priority."""
+        moves = sorted((move for each in series for move in each.moves), key=lambda m: m.log_pvalue)
+        kept: list[Transition] = []
+        for change in [
+            *moves,
+            *(change for each in series for change in each.pilot.changes),
+            *others,
+        ]:
+            nearby = kept[max(bisect(kept, change) - 1, 0) :][:2]
+            if not any(
+                change.is_near(other, 1) or abs(change.date - other.date) < self.cuts.min_size
+                for other in nearby
+            ):
+                insort(kept, change)
+        return kept
+
+    def _add_breaks_in_ranks(self, given: AffineMoments) -> None:
+        """Add the breaks in the ranks of a nonlinear model's scores, and remove all from the noise.
+
+        Such scores are often very skewed, with a spread that moves with their mean. Their
+        likelihood then takes a break for persistence, and that of their ranks does not.
+        """
+        regression = self.regression
+        # The efficient weight can keep a break out of the scores, so spare moments count too.
+        if given.regression is None and given.n_moments > given.n_params:
+            regression = replace(regression, errors=given.values)
+        ranks = [
+            ordered.searchsorted(each) + ordered.searchsorted(each, side="right")
+            for each, ordered in zip(regression.errors, np.sort(regression.errors), strict=True)
+        ]
+        ranked = replace(regression, errors=np.array(ranks) / regression.n_rows - 1)
+        self.changes = self._merged([*self.series, *self.noise_of(ranked)])
+        changes = tuple(self.changes)
+        self.series = [
+            replace(each, pilot=replace(each.pilot, changes=changes)) for each in self.series
+        ]
 
     @property
     def is_absent(self) -> bool:
         """Whether there is no error to model, or nothing that could break."""
-        return self.linear.exact or not self.regression.df
+        return not self.series
 
-    def pilot_of(self, regression: ErrorRegression) -> Pilot:
-        if self.is_absent:
-            return Pilot((0, self.cuts.n_rows), -np.inf)
-        # With instruments or nonlinear moments the pilot only proposes: the tests see other errors.
-        tests_see_the_same = self._is_affine and regression.regressors is None
-        margin = _BENEFIT_OF_THE_DOUBT if tests_see_the_same else 0.0
-        cuts = self.cuts
-        return choose_pilot(regression, cuts.allowed, cuts.min_size, self.independent, margin)
+    @property
+    def edges(self) -> tuple[int, ...]:
+        return (0, *(each.date for each in self.changes), self.cuts.n_rows)
+
+    @property
+    def whiteners(self) -> list[Whitener]:
+        return [each.whitener for each in self.series]
+
+    @property
+    def is_dependent(self) -> bool:
+        return any(each.is_dependent for each in self.series)
+
+    @cached_property
+    def innovations(self) -> Array:
+        """Those of the pilot's errors, of shape (n_series, n)."""
+        return np.array([each.whitener(each.errors) for each in self.series])
 
     @cached_property
     def criterion(self) -> FirstStepCriterion:
         return FirstStepCriterion(self.linear)
 
-    def errors_of(self, edges: Sequence[int]) -> ErrorRegression:
-        """Return the errors that the regimes' fits leave."""
-        if len(edges) == 2:
-            return self.regression
-        errors = self.criterion.fit(edges).errors()
-        if not self.model.is_affine and self.linear.regression is None:
-            # A linearisation cannot fit a large break, and the rest would pass for persistence.
-            lengths = np.diff(edges)
-            means = np.add.reduceat(errors, edges[:-1], axis=1) / lengths
-            errors = errors - np.repeat(means, lengths, axis=1)
-        return self.projection.as_regression(errors)
-
-    def outlying_ends(self) -> list[int]:
-        """Return the rows that cut off an end too short for a regime, but all far from the rest."""
-        if self._outliers is None:
-            return []
-        size = SHORTEST_REGIME - 1
-        ends = {size: self._outliers[:, :size], self.cuts.n_rows - size: self._outliers[:, -size:]}
-        return [row for row, end in ends.items() if (np.abs(np.sign(end).sum(1)) == size).any()]
+    def errors_of(self, edges: Sequence[int]) -> Array:
+        """Return the errors (n_series, n) that these regimes leave, with any known ramps."""
+        ramps = {each.date: each for each in self.changes}
+        changes = [ramps.get(edge, Transition(edge, edge)) for edge in edges[1:-1]]
+        if any(first.is_near(second, 1) for first, second in pairwise(changes)):
+            changes = []
+        regression = self.regression.on_regressors()
+        each = map(regression.of_series, range(len(regression.errors)))
+        errors = np.vstack([sharpened(one, changes).errors for one in each])
+        nothing = np.empty((0, self.cuts.n_rows))
+        return replace(self.regression, errors=errors).fit_shared(nothing, edges)[1]
 
     @cached_property
     def outlier_sizes(self) -> Array:
-        """How far each outlier was pulled in, in the units of the `regression`'s errors."""
-        if self._outliers is None:
+        """How far each outlier was pulled in, on the scale of the innovations."""
+        if self.outliers is None:
             return np.zeros((len(self.regression.errors), 0))
-        pulled = self._outliers[:, self._outliers.any(0)]
+        rows = self.outliers.any(0)
         users = self.linear.own_errors()
-        return np.linalg.lstsq(users.T, self.regression.errors.T)[0].T @ pulled
+        sizes = np.linalg.lstsq(users.T, self.regression.errors.T)[0].T @ self.outliers[:, rows]
+        for own, whitener in zip(sizes, self.whiteners, strict=True):
+            own /= 1.0 if whitener.scale is None else whitener.scale[rows]
+        return sizes
 
     @cached_property
-    def fitted(self) -> "FittedNoise":
-        if self.is_absent:
-            return FittedNoise([], False, self.regression.errors, Persistence(np.ones(1)))
+    def persistence(self) -> Persistence:
+        """What the noise does to the variance of the score test."""
         n = self.cuts.n_rows
         restored = n / max(n - self.n_absorbed, 1)
-        pilot = self.errors_of(self.pilot.edges)
-        is_real = np.abs(pilot.errors).max(1, keepdims=True) > _ROUNDING
-        pilot = replace(pilot, errors=pilot.errors * is_real)
-        if self.independent:
-            whiteners = [Whitener()] * len(pilot.errors)
-            return FittedNoise(whiteners, False, pilot.errors, Persistence(np.full(1, restored)))
-        errors = refit_under_noise(pilot.errors, pilot.changing, np.array(self.pilot.edges))[0]
-        pilot = replace(pilot, errors=errors)
-        whiteners, is_dependent = fit_whiteners(pilot, self.pilot.n_breaks)
-        innovations = whiten_each(whiteners, errors)
-        inflation = score_persistence(pilot, whiteners, innovations, self.cov).inflation
-        return FittedNoise(whiteners, is_dependent, innovations, Persistence(inflation * restored))
-
-
-@dataclass(frozen=True)
-class FittedNoise:
-    whiteners: list[Whitener]  # one for each series of errors
-    is_dependent: bool
-    innovations: Array  # (n_series, n), of the pilot's errors
-    persistence: Persistence
+        if self.is_absent or self.independent:
+            return Persistence(np.full(1, 1.0 if self.is_absent else restored))
+        pilot = replace(self.regression, errors=np.array([each.errors for each in self.series]))
+        filters = [each.with_scale(None) for each in self.whiteners]
+        innovations = whiten_each(filters, pilot.errors)
+        return Persistence(
+            score_persistence(pilot, filters, innovations, self.cov).inflation * restored
+        )
 
     @property
     def squared_skewness(self) -> float:
         """That of the most skewed series of innovations."""
+        if self.is_absent:
+            return 0.0
         squares = self.innovations**2
         cubes = np.mean(squares * self.innovations, axis=1)
-        return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300), initial=0.0))
+        return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300)))
+
+
+def _is_rounding(model: AffineMoments) -> bool:
+    """Whether the model fits a smooth series as closely as its last decimal allows."""
+    if model.series is None or len(model.series) > 1 or model.n_params < 2:
+        return False
+    (series,) = model.series
+    largest = np.abs(model.own_errors()).max()
+    if _MIN_LEVELS * largest > np.ptp(series):
+        return False
+    gaps = np.diff(np.unique(np.diff(series)))
+    return bool(largest < gaps[gaps > 1e-9 * np.ptp(series)].min(initial=np.inf) < np.inf)

@@ -23,7 +23,10 @@ class SearchOptions:
 
     @property
     def has_default_test(self) -> bool:
-        return (self.criterion, self.statistic, self.n_bootstrap) == ("test", "auto", 0)
+        return self.criterion in ("test", "size") and (self.statistic, self.n_bootstrap) == (
+            "auto",
+            0,
+        )
 
     @property
     def allows_short_regimes(self) -> bool:

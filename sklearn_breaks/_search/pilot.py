@@ -1,20 +1,26 @@
-"""The pilot segmentation: a first guess at the breaks, from whose errors the noise is measured.
+"""The pilot: a first guess at the changes in one series, from whose errors its noise is measured.
 
 Errors from a fit with no breaks show every break as persistence, and errors from a fit with too
-many show persistence as breaks. So each partition gets its own model of the noise, and the pair
-with the least penalised likelihood wins.
+many show persistence as breaks. So each candidate partition gets its own model of the noise, and
+the pair with the best penalised likelihood wins.
 """
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from sklearn_breaks._noise.dependence import Dependence, fit_dependence, periodogram
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.whitener import whiten_each
+from sklearn_breaks._noise.scale import homoskedastic
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.nested_partitions import nested_partitions, refined
+from sklearn_breaks._search.running_sums import block_products
+from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
+from sklearn_breaks._search.transitions import Transition, best_ramp, regime_spans, sharpened
 from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
@@ -28,213 +34,257 @@ _CREDIBLE_ODDS = 2.0
 _INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
 # The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
 _DENSITY = 0.5
-_SMOOTH = 0.3  # a lag-one correlation
-_TAIL_DF = 4
-_HEAVY_KURTOSIS = 3.5  # below which Student's t cannot win
-_MIN_SCALE = 0.1
+# Each break fitted to a random walk gains about this chi-square, and so much more for each level or
+# trend that it moves, whatever the number of rows (compare Zivot and Andrews, 1992).
+_WALK_GAIN = 19.0
+_WALK_GAIN_PER_COLUMN = 7.0
+_MARGIN = 7.0  # by which, at least, breaks must beat a model that has dependent errors
+_SMOOTH = 0.9  # the lag-one correlation of such a column
+_RAMP_PENALTY = 12.0  # for a ramp's second date
+_MAX_RAMPS = 8  # breaks of a partition, beyond which they are taken for steps
 _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
 _PERSISTENT = 0.1  # a `level_share` below which least squares is a poor fit
 _PERFECT_FIT = 1e-26
 
 
+# A partition, the errors that it leaves, and the chi-square of its weakest break.
+Candidate = tuple[list[Transition], Array, float]
+
+
 @dataclass(frozen=True)
 class Pilot:
-    edges: tuple[int, ...]
-    cost: float  # minus twice the penalised log-likelihood, in the units of the errors
+    changes: tuple[Transition, ...]
+    cost: float  # minus twice the penalised log-likelihood
     near_misses: tuple[int, ...] = ()  # breaks that fit better, but by too little
 
-    @property
-    def n_breaks(self) -> int:
-        return len(self.edges) - 2
-
-
-def choose_pilot(
-    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool, margin: float
-) -> Pilot:
-    """Return the best partition. Shared coefficients are estimated in turn with the dates.
-
-    A partition must beat by `margin` any coarser one that leaves dependent errors.
-    """
-    if regression.regressors is not None:
-        # Least squares is biased here, but it fits best and moves whenever the model does. The
-        # tests drop the breaks at which it moves alone.
-        basis = orthonormalize(regression.regressors)
-        n_changing = int(basis.kept[: regression.n_changing].sum())
-        regression = ErrorRegression(regression.errors, basis.vectors, n_changing)
-    best_of = partial(
-        _best_on_ladder, allowed=allowed, min_size=min_size, independent=independent, margin=margin
-    )
-    pilot = best_of(regression)
-    if regression.n_changing == len(regression.design):
-        return pilot
-    for _ in range(_MAX_ROUNDS):
-        # A break may hide in a shared column, such as a trend, until one is allowed for.
-        n = regression.n_rows
-        edges = pilot.edges if len(pilot.edges) > 2 else _quarters(allowed, n)
-        rival = best_of(_less_shared(regression, edges))
-        if rival.cost > pilot.cost - 1:
-            break
-        pilot = rival
-    return pilot
+    def edges(self, n_rows: int) -> tuple[int, ...]:
+        return (0, *(each.date for each in self.changes), n_rows)
 
 
 def break_penalty(df: int, n_rows: int, odds: float = _ODDS_PER_ROW) -> float:
     return float(special.chdtri(df, 1 / (odds * n_rows)))
 
 
-def _quarters(allowed: Array, n: int) -> tuple[int, ...]:
-    return tuple(np.unique(allowed[allowed.searchsorted(np.linspace(0, n, 5))]))
+@dataclass(frozen=True)
+class PilotChooser:
+    """Chooses the pilot of a regression that has one series of errors."""
 
+    cuts: AllowedBreaks
+    independent: bool
+    scale: Array | None = None
 
-def _best_on_ladder(
-    regression: ErrorRegression, allowed: Array, min_size: int, independent: bool, margin: float
-) -> Pilot:
-    n = regression.n_rows
-    spreads = np.ones((1, 1))
-    if len(regression.errors) > 1:  # weigh the series by their noise, not by their breaks
-        spreads = np.sqrt(np.mean(np.diff(regression.errors) ** 2, axis=1, keepdims=True) + 1e-300)
-    design = regression.changing
-    scaled = replace(regression, errors=regression.errors / spreads)
-    sums = WindowSums(scaled, allowed)
-    prices = _Penalties(scaled, independent)
-    best = Pilot((0, n), np.inf)
-    to_beat = np.inf
-    is_white = independent
-    # Only in a smooth series can a large shock pass for a break. Elsewhere Student's t is not
-    # needed, and would reward any fit that makes the tied values of rare events exact.
-    may_have_shocks = _correlation(regression.errors) > _SMOOTH
-    for points, weakest in reversed(list(nested_partitions(sums, min_size))):
-        edges = sums.rows[points]
-        if not prices.leaves_enough_rows(edges):
-            continue
-        left = scaled.errors - sums.fitted(design, points)
-        # Once fewer breaks leave white errors, any dependence with more is their own doing.
-        cost, is_white = _cost(left * spreads, design, edges, is_white, may_have_shocks)
-        cost += prices.penalty(edges, left, weakest, is_white)
-        if cost < to_beat:
-            best = Pilot(tuple(edges.tolist()), cost)
-            to_beat = cost if is_white else cost - margin
-        elif cost < best.cost:
-            best = replace(best, near_misses=tuple(edges[1:-1].tolist()))
-    edges = refined(scaled, allowed, np.array(best.edges), sums.step, min_size, prices.lenient)
-    return replace(best, edges=tuple(edges.tolist()))
+    def choose(self, regression: ErrorRegression) -> Pilot:
+        """Return the best partition, in turn with its ramps and any shared coefficients."""
+        # With instruments, the tests drop the breaks at which least squares moves alone.
+        regression = regression.on_regressors()
+        n = regression.n_rows
+        pilot = self._best(regression, regression)
+        has_shared = regression.n_changing < len(regression.design)
+        for _ in range(_MAX_ROUNDS):
+            if not has_shared and not any(each.width for each in pilot.changes):
+                break
+            adjusted = regression
+            if has_shared:  # a break may hide in a shared column until one is allowed for
+                quarters = self.cuts.allowed[self.cuts.allowed.searchsorted(np.linspace(0, n, 5))]
+                adjusted = _less_shared(
+                    regression, pilot.edges(n) if pilot.changes else np.unique(quarters)
+                )
+            # The steps that a ramp needs would crowd out other breaks.
+            rival = self._best(adjusted, sharpened(adjusted, pilot.changes))
+            if rival.cost > pilot.cost - 1:
+                break
+            pilot = rival
+        return pilot
 
+    def _best(self, regression: ErrorRegression, guide: ErrorRegression) -> Pilot:
+        """Return the best of the candidates that `guide` suggests."""
+        candidates = list(self._candidates(regression, guide.weighted(self.scale)))
+        best = self._cheapest(regression, candidates)
+        # A large jump in persistent noise would pay for the false breaks that come with it.
+        jumps = self._jumps(regression, best.changes)
+        if not 0 < len(jumps) < len(best.changes):
+            return best
+        finer = [each for each in candidates if len(each[0]) > len(jumps)]
+        return self._cheapest(regression, [(jumps, self.errors(regression, jumps), 0.0), *finer])
 
-class _Penalties:
-    """What the breaks of a partition cost, on the scale of a chi-square."""
+    def _jumps(
+        self, regression: ErrorRegression, changes: Sequence[Transition]
+    ) -> list[Transition]:
+        """Return the changes that are worth their penalty even if the noise is a random walk."""
+        c, n = regression.changing.shape
+        if not 1 < len(changes) <= _MAX_RAMPS or _correlation(regression.errors[0]) < 0.5:
+            return list(changes)
+        scale = 1.0 if self.scale is None else self.scale[1:]
+        steps = np.diff(regression.errors[0]) / scale
+        spread = np.mean(np.abs(steps)) ** 2 * np.pi / 2
+        gains = []
+        for change in changes:
+            columns = np.diff(regression.changing * change.phase(n)) / scale
+            gains.append(np.sum((orthonormalize(columns, floor=1e-9).vectors @ steps) ** 2) / n)
+        bar = spread * break_penalty(c, n)
+        return [change for change, gain in zip(changes, gains, strict=True) if gain > bar]
 
-    def __init__(self, regression: ErrorRegression, independent: bool) -> None:
-        self.regression = regression
-        self.independent = independent
-        odds = _INDEPENDENT_ODDS if independent else _CREDIBLE_ODDS
-        self.strict = break_penalty(regression.df, regression.n_rows)
-        self.lenient = break_penalty(regression.df, regression.n_rows, odds)
-        self.leverages = regression.changing**2
+    def _cheapest(self, regression: ErrorRegression, candidates: Sequence[Candidate]) -> Pilot:
+        """Return the best of the candidates, which come coarsest first.
 
-    def n_coefficients(self, edges: Array) -> int:
-        return len(self.regression.design) + (len(edges) - 2) * self.regression.n_changing
+        Some breaks always fit a stretch of persistent noise. So the more predictable the best so
+        far leaves the errors, the nearer a further break's penalty is to its gain in a random walk.
+        """
+        n = regression.n_rows
+        weighted = regression.weighted(self.scale)
+        n_smooth = max(sum(_correlation(each) > _SMOOTH for each in regression.changing), 1)
+        in_a_walk = _WALK_GAIN + _WALK_GAIN_PER_COLUMN * n_smooth - break_penalty(n_smooth, n)
+        best = Pilot((), np.inf)
+        margin = surcharge = 0.0
+        is_white = self.independent
+        for changes, errors, weakest in candidates:
+            # Once fewer breaks leave white errors, any dependence with more is their own doing.
+            scaled = self._scaled(errors)
+            variance = np.mean(scaled**2) + _PERFECT_FIT
+            fit = Dependence(np.ones(1), 0.0, variance, 0.0)
+            if not is_white:
+                errors, fit = self.refit(errors, regression.changing, changes)
+                if self.scale is not None:  # the spectrum only approximates such errors
+                    innovations = fit.whitener(n).with_scale(self.scale)(errors)
+                    fit = replace(fit, variance=np.mean(innovations**2))
+                is_white = not fit.penalty
+            are_clear = self.independent or (is_white and _are_clear(weighted, scaled, weakest))
+            cost = fit.cost(n) + self._penalty(weighted, changes, scaled, are_clear)
+            n_added = 0 if are_clear else max(len(changes) - len(best.changes), 1)
+            if cost + max(margin, surcharge * n_added) < best.cost:
+                best = Pilot(tuple(changes), cost)
+                margin = 0.0 if is_white else _MARGIN
+                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0)
+            elif cost < best.cost:
+                best = replace(best, near_misses=tuple(each.date for each in changes))
+        return best
 
-    def leaves_enough_rows(self, edges: Array) -> bool:
-        n_breaks = len(edges) - 2
-        return not n_breaks or self.n_coefficients(edges) + n_breaks <= edges[-1] / 2
+    def _candidates(
+        self, regression: ErrorRegression, guide: ErrorRegression
+    ) -> Iterator[Candidate]:
+        """Yield the nested partitions of `guide`, each as steps and, if that helps, with ramps."""
+        n, min_size = regression.n_rows, self.cuts.min_size
+        weighted = regression.weighted(self.scale)
+        sums = WindowSums(guide, self.cuts.allowed)
+        bar = break_penalty(regression.df, n, _CREDIBLE_ODDS)
+        ramp_between = cache(lambda a, date, b: best_ramp(weighted.take(a, b), date - a, min_size))
+        for points, weakest in reversed(list(nested_partitions(sums, min_size))):
+            n_breaks = len(points) - 2
+            if n_breaks and _n_coefficients(regression, n_breaks) + n_breaks > n / 2:
+                return
+            edges = sums.rows[points]
+            if weakest > bar:
+                edges = refined(guide, self.cuts.allowed, edges, sums.step, min_size, bar)
+            steps = [Transition(edge, edge) for edge in edges[1:-1].tolist()]
+            errors = self.errors(regression, steps)
+            ramps: list[Transition] | None = steps
+            if len(steps) <= _MAX_RAMPS and weakest > 2 * _RAMP_PENALTY:
+                least_gain = _RAMP_PENALTY * np.mean(self._scaled(errors) ** 2)
+                ramps = _with_ramps(steps, n, ramp_between, least_gain)
+            if ramps is not None:
+                yield steps, errors, weakest
+            if ramps and ramps != steps:
+                yield ramps, self.errors(regression, ramps), weakest
 
-    def penalty(self, edges: Array, errors: Array, weakest: float, is_white: bool) -> float:
-        """Price a partition that leaves these errors, and whose `weakest` break gains so much."""
-        n = self.regression.n_rows
-        n_breaks = len(edges) - 2
-        penalty = n_breaks * self.strict
-        if self.independent or (is_white and weakest > _CLEAR * self.strict and _is_rough(errors)):
+    def _scaled(self, errors: Array) -> Array:
+        return errors if self.scale is None else errors / self.scale
+
+    def errors(self, regression: ErrorRegression, changes: Sequence[Transition]) -> Array:
+        """Return what the regimes' fits by weighted least squares leave."""
+        weighted = sharpened(regression.weighted(self.scale), changes)
+        design = weighted.changing
+        c, n = design.shape
+        edges = np.array([0, *(each.date for each in changes), n])
+        sums = block_products(np.vstack([design, weighted.errors]), design, edges).transpose(
+            2, 0, 1
+        )
+        coefficients = (sums[:, c:] @ psd_inverse(sums[:, :c], PIVOT_TOLERANCE)[0])[:, 0]
+        left = weighted.errors[0] - np.vecdot(coefficients.repeat(np.diff(edges), axis=0), design.T)
+        return left if self.scale is None else left * self.scale
+
+    def _penalty(
+        self,
+        weighted: ErrorRegression,
+        changes: Sequence[Transition],
+        errors: Array,
+        are_clear: bool,
+    ) -> float:
+        """Return the penalty of a partition that leaves these errors."""
+        n, n_breaks = weighted.n_rows, len(changes)
+        penalty = n_breaks * break_penalty(weighted.df, n)
+        if are_clear:
+            odds = _INDEPENDENT_ODDS if self.independent else _CREDIBLE_ODDS
             # Each break makes another more plausible.
-            penalty = n_breaks * self.lenient - _DENSITY * special.gammaln(n_breaks + 1)
+            penalty = n_breaks * break_penalty(weighted.df, n, odds)
+            penalty -= _DENSITY * special.gammaln(n_breaks + 1)
         # A break beside a short regime has few places to go, and so costs less.
-        penalty += np.log(np.diff(edges) / n).sum()
+        penalty += np.log(np.diff([0, *(each.date for each in changes), n]) / n).sum()
+        penalty += _RAMP_PENALTY * sum(each.width > 0 for each in changes)
         # Errors that are larger where the design is larger make chance gains larger too.
-        squares = np.einsum("it,it->t", errors, errors) + _PERFECT_FIT
-        penalty *= max((self.leverages @ squares).max() / squares.sum(), 1.0)
+        squares = errors**2 + _PERFECT_FIT
+        leverages = weighted.changing**2
+        penalty *= max((leverages @ squares / leverages.mean(1)).max() / squares.sum(), 1.0)
         # In a short sample each coefficient takes more than its share of the errors.
-        share = self.n_coefficients(edges) / (n + 1)
-        return float(penalty + errors.size * (-np.log1p(-share) - share))
+        share = _n_coefficients(weighted, n_breaks) / (n + 1)
+        return float(penalty + n * (-np.log1p(-share) - share))
+
+    def refit(
+        self, errors: Array, design: Array, changes: Sequence[Transition]
+    ) -> tuple[Array, Dependence]:
+        """Return the errors and their dependence, after a step of generalised least squares.
+
+        Under persistent noise the regimes' means differ by more than the jump between them, and
+        least squares leaves a spike at each break.
+        """
+        n = len(errors)
+        fit = fit_dependence(periodogram(homoskedastic(errors, self.scale)), n)
+        n_columns = len(design) * (len(changes) + 1)
+        if not fit.penalty or n * n_columns**2 > _MAX_REFIT_WORK:
+            return errors, fit
+        whitener = fit.whitener(n).with_scale(self.scale)
+        if whitener.level_share > _PERSISTENT:
+            return errors, fit
+        columns = np.vstack([design, *(design * each.phase(n) for each in changes)])
+        white = whitener(np.vstack([columns, errors]))
+        products = white @ white[:-1].T
+        errors = errors - products[-1] @ psd_inverse(products[:-1])[0] @ columns
+        return errors, fit_dependence(periodogram(homoskedastic(errors, self.scale)), n)
 
 
-def _is_rough(errors: Array) -> bool:
-    """Whether the lag-one correlation is under a standard error. Steps in a cycle leave more."""
-    return _correlation(errors) * np.sqrt(errors.size) <= 1
+def _with_ramps(
+    steps: list[Transition], n_rows: int, ramp_between: Callable, least_gain: float
+) -> list[Transition] | None:
+    """Widen each step that a ramp fits better. Return None if one is really part of a trend."""
+    changes = list(steps)
+    for _ in range(min(len(steps), 2)):  # the second time, without the neighbours' transitions
+        for index, step in enumerate(steps):
+            spans = regime_spans(changes, n_rows)
+            start, stop = spans[index][0], spans[index + 1][1]
+            ramp, gain = ramp_between(start, step.date, stop)
+            changes[index] = ramp.shifted(start) if gain > least_gain else step
+    spans = regime_spans(changes, n_rows)
+    for change, before, after in zip(changes, spans, spans[1:], strict=False):
+        if change.width > (after[1] - before[0]) / 2:
+            return None
+    return changes
+
+
+def _are_clear(regression: ErrorRegression, errors: Array, weakest: float) -> bool:
+    """Whether all the breaks are strong. Steps fitted to a cycle leave correlated errors, too."""
+    is_rough = _correlation(errors) * np.sqrt(len(errors)) <= 1
+    return is_rough and weakest > _CLEAR * break_penalty(regression.df, len(errors))
+
+
+def _n_coefficients(regression: ErrorRegression, n_breaks: int) -> int:
+    return len(regression.design) + n_breaks * regression.n_changing
 
 
 def _correlation(errors: Array) -> float:
-    products = np.einsum("it,it->", errors[:, 1:], errors[:, :-1])
-    return float(products / (np.einsum("it,it->", errors, errors) + 1e-300))
+    return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
 
 
-def _cost(
-    errors: Array, design: Array, edges: Array, independent: bool, may_have_shocks: bool
-) -> tuple[float, bool]:
-    """Return the errors' cost under their best model, and whether that is white noise."""
-    n = errors.shape[1]
-    if independent:
-        variances = np.mean(errors**2, axis=1)
-        fits = [Dependence(np.ones(1), 0.0, variance, 0.0) for variance in variances]
-    else:
-        errors, fits = refit_under_noise(errors, design, edges)
-    is_white = not any(fit.penalty for fit in fits)
-    innovations = errors if is_white else whiten_each([fit.whitener(n) for fit in fits], errors)
-    cost = sum(fit.cost(n) for fit in fits)
-    if may_have_shocks:
-        cost -= sum(map(_gain_from_heavy_tails, innovations))
-    if len(errors) == 1:
-        return cost, is_white
-    products = innovations @ innovations.T + n * _PERFECT_FIT * np.eye(len(errors))
-    sizes = np.sqrt(products.diagonal())
-    correlations = np.linalg.eigvalsh(products / np.outer(sizes, sizes))
-    return cost + n * np.log(np.maximum(correlations, 1e-12)).sum(), is_white
-
-
-def _gain_from_heavy_tails(innovations: Array) -> float:
-    """Return how much less the innovations cost as Student's t than as normal, if they do.
-
-    Otherwise every large shock to a persistent series would be worth a break.
-    """
-    n = len(innovations)
-    squares = innovations**2
-    squares /= squares.mean() + _PERFECT_FIT
-    if squares @ squares < _HEAVY_KURTOSIS * n:
-        return 0.0
-    scale = 0.5
-    for _ in range(3):
-        scale *= (_TAIL_DF + 1) * np.mean(squares / (_TAIL_DF * scale + squares))
-    # Tied values would drive the scale to zero.
-    scale = max(scale, _MIN_SCALE)
-    constant = special.betaln(_TAIL_DF / 2, 0.5) * 2 + np.log(_TAIL_DF * scale / (2 * np.pi)) - 1
-    excess = n * constant + (_TAIL_DF + 1) * np.log1p(squares / (_TAIL_DF * scale)).sum()
-    return max(-excess - np.log(n), 0.0)
-
-
-def refit_under_noise(errors: Array, design: Array, edges: Array) -> tuple[Array, list[Dependence]]:
-    """Return the regimes' errors and their dependence, after a step of generalised least squares.
-
-    Under persistent noise the regimes' means differ by more than the jump between them, and
-    least squares leaves a spike at each break.
-    """
-    n = errors.shape[1]
-    fits = [fit_dependence(spectrum, n) for spectrum in periodogram(errors)]
-    n_columns = len(design) * (len(edges) - 1)
-    if len(edges) == 2 or n * n_columns**2 > _MAX_REFIT_WORK:
-        return errors, fits
-    errors = errors.copy()
-    for index, fit in enumerate(fits):
-        if not fit.penalty or (whitener := fit.whitener(n)).level_share > _PERSISTENT:
-            continue
-        regimes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        columns = (design * (regimes == np.arange(len(edges) - 1)[:, None, None])).reshape(-1, n)
-        white = whitener(np.vstack([columns, errors[index]]))
-        products = white @ white[:-1].T
-        errors[index] -= products[-1] @ psd_inverse(products[:-1])[0] @ columns
-        fits[index] = fit_dependence(periodogram(errors[index]), n)
-    return errors, fits
-
-
-def _less_shared(regression: ErrorRegression, edges: tuple[int, ...]) -> ErrorRegression:
+def _less_shared(regression: ErrorRegression, edges: Any) -> ErrorRegression:
     """Return the regression less the shared columns' effect, as estimated with these breaks."""
     effects = regression.fit_shared(np.empty((0, regression.n_rows)), edges)[0]
     shared = regression.design[regression.n_changing :]

@@ -1,6 +1,7 @@
 """The break problem: what every test and search starts from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -41,6 +42,7 @@ class BreakProblem:
     independent: bool = False  # whether the user declares that the errors are
     has_trend: bool = False
     n_absorbed: int = 0  # the seasonal coefficients that were fitted and taken out of the model
+    cycles: Sequence[Array] = ()  # for each season, the time of every row in cycles
 
     steps: ClassVar[str] = "rows"  # what the model's rows are to the user
 
@@ -71,7 +73,7 @@ class BreakProblem:
         method = self.method
         if not (isinstance(method, GELMethod) and method.chooses_smoothing) or self.model.exact:
             return self
-        moments = _moments_within_regimes(self.noise.criterion, self.noise.pilot.edges)
+        moments = _moments_within_regimes(self.noise.criterion, self.noise.edges)
         tuned = replace(self, method=method.fixed_on(moments))
         vars(tuned)["noise"] = self.noise
         return tuned
@@ -107,7 +109,9 @@ class BreakProblem:
         """The model of the noise. It looks for breaks anywhere, whatever the user's limits."""
         shortest = max(self.rows_needed, SHORTEST_REGIME)
         cuts = AllowedBreaks(len(self.sample), shortest, self.sample.regime_starts())
-        return NoiseModel(self.model, cuts, self.method.cov, self.independent, self.n_absorbed)
+        return NoiseModel(
+            self.model, cuts, self.method.cov, self.independent, self.n_absorbed, self.cycles
+        )
 
     @cached_property
     def criterion(self) -> FirstStepCriterion:

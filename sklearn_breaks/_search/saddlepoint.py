@@ -3,14 +3,17 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sklearn_breaks._utils.typing import Array
 
+# From a little heavier than Student's t(3), the usual model of returns, to nearly normal.
+_TAIL_DFS = np.array([2.5, 3, 4, 5, 7, 10])
+_PLAUSIBLE = 2.0  # how far a tail's log-likelihood may fall short of the best
+_MAX_SET_ASIDE = 3  # largest errors, which may be other breaks
 _BINS = 96
 _MAX_STEPS = 30
 _CERTAIN = 3000.0  # a chi-square whose p-value is zero in floating point
-# A little heavier than Student's t(3), the usual model of returns and of counts with bursts.
-_TAIL_INDEX = 2.5
 
 
 class NoiseSample(NamedTuple):
@@ -20,27 +23,60 @@ class NoiseSample(NamedTuple):
     outliers: Array  # what was cut off the noise
 
 
-def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float) -> float:
+def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float, df: int) -> float:
     """Return the chi-square that is as rare as ``weights @ errors``, if the errors are noise.
 
-    `excess` is how many times larger the noise's variance may be here. Within the range of what
-    is left, the errors are their own law, and outliers count up to the size of those tested.
-    Beyond it they have the heaviest tail that is common.
+    `excess` is how many times larger the noise's variance may be here. Up to their few largest
+    values, which may be other breaks, the errors are their own law. Beyond, they have the heaviest
+    tail of Student's family that those values allow.
     """
     errors, left, others, outliers = sample
-    largest = max(1e-11, *map(_size, [left, *others]))
-    outliers = outliers + np.sign(outliers) * largest
-    tested = _size(errors[np.abs(weights) >= _size(weights) / 4]) if len(outliers) > 1 else 0.0
-    # A lone outlier is no law: the tail beyond the second largest is allowed for anyway.
-    edge = max(largest, min(np.sort(np.abs(np.append(outliers, [0, 0])))[-2], tested))
+    noise = np.concatenate([left, *others])
+    rank = len(noise) - 1 - min(_MAX_SET_ASIDE, len(noise) // 20)
+    edge = max(np.partition(np.abs(noise), rank)[rank], 1e-11)
     clipped = np.clip(errors, -edge, edge)
-    draws = np.concatenate([clipped, *others, np.clip(outliers, -edge, edge)])
+    draws = np.concatenate(
+        [clipped, np.clip(noise[len(left) :], -edge, edge), np.sign(outliers) * edge]
+    )
     total = max(weights @ clipped - weights.sum() * clipped.mean(), 0.0) / np.sqrt(excess)
-    limit = edge * np.sqrt(excess)
-    far = np.flatnonzero(np.abs(errors) > limit)
-    beyond = np.maximum(errors[far] * np.sign(weights[far]) / limit, 1.0)
     within = tilted_evidence(weights, draws, total) if total else 0.0
-    return within + 2 * _TAIL_INDEX * float(np.log(beyond).sum())
+    # Only what the break accounts for is evidence of it.
+    sizes = errors * np.sign(weights) / np.sqrt(excess)
+    floors = np.maximum(np.abs(left) / np.sqrt(excess), edge)
+    far = np.flatnonzero(sizes > floors)
+    if not len(far):
+        return within
+    side = np.sign(errors[far[sizes[far].argmax()]])
+    tail_df, scale = _heaviest_tail(side * noise, edge, len(outliers))
+    beyond = (
+        tail_df
+        * np.log(
+            (tail_df + (sizes[far] / scale) ** 2) / (tail_df + (floors[far] / scale) ** 2)
+        ).sum()
+    )
+    # A few far rows point in one direction, whatever the number tested.
+    return within + float(beyond + min(beyond, 2 * (df - 1)))
+
+
+def _heaviest_tail(noise: Array, edge: float, n_outliers: int) -> tuple[float, float]:
+    """Return the fewest degrees of freedom, and the scale, of a t that fits the upper tail."""
+    upper = noise[noise > 0]
+    if len(upper) < 2:
+        return _TAIL_DFS[0], edge
+    n_beyond = (upper > edge).sum() + n_outliers / 2
+    values, counts = _binned(upper[upper <= edge])
+    dfs = _TAIL_DFS[:, None, None]
+    scales = max(np.median(upper), edge / 100) * np.geomspace(0.8, 2, 12)[:, None]
+    densities = (
+        -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
+        - special.betaln(dfs / 2, 0.5)
+        - np.log(scales * dfs**0.5)
+    )
+    fits = densities @ counts + n_beyond * np.log(
+        special.stdtr(dfs, -edge / scales)[..., 0] + 1e-300
+    )
+    heaviest = int(np.argmax(fits.max(1) >= fits.max() - _PLAUSIBLE))
+    return _TAIL_DFS[heaviest], scales[fits[heaviest].argmax(), 0]
 
 
 def tilted_evidence(weights: Array, errors: Array, total: float) -> float:

@@ -1,7 +1,7 @@
 """The score statistic behind the default test, at every split in linear time."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import NullLaw
 
 _NEGLIGIBLE = 1e-7  # beside series of unit size
+_RELATED = 0.25  # a squared correlation
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,12 @@ class Projection(ABC):
         return _ResidualProjection(model, directions, rotation, c, regression)
 
     @abstractmethod
-    def scores(self, errors: Array | None = None) -> Array:
-        """Return the scores (p, n) of the errors given, by default the model's own."""
+    def scores(self) -> Array:
+        """Return the scores, of shape (p, n)."""
 
     @abstractmethod
-    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
-        """Return the errors given, by default the model's own, with the design of a break."""
+    def as_regression(self) -> ErrorRegression:
+        """Return the model's errors, with the design of a break."""
 
     @abstractmethod
     def response(self, left: Array, right: Array) -> RunningSums:
@@ -68,14 +69,14 @@ class _ResidualProjection(Projection):
 
     regression: Regression
 
-    def scores(self, errors: Array | None = None) -> Array:
-        return self.directions * (self.regression.residual if errors is None else errors)
+    def scores(self) -> Array:
+        return self.directions * self.regression.residual
 
-    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
+    def as_regression(self) -> ErrorRegression:
         regressors = None
         if not self.model.is_least_squares:
             regressors = self.rotation.T @ self.regression.regressors
-        errors = self.regression.residual[None] if errors is None else errors
+        errors = self.regression.residual[None]
         return ErrorRegression(errors, self.directions, self.n_changing, regressors)
 
     def response(self, left: Array, right: Array) -> RunningSums:
@@ -86,26 +87,47 @@ class _ResidualProjection(Projection):
 class _MomentProjection(Projection):
     """Scores that are fixed combinations of the moments."""
 
-    def scores(self, errors: Array | None = None) -> Array:
-        return self.directions @ (self.model.values if errors is None else errors)
+    def scores(self) -> Array:
+        return self.directions @ self.model.values
 
-    def as_regression(self, errors: Array | None = None) -> ErrorRegression:
-        if self.model.drift is not None:
-            base, time = self.model.drift
-            errors = self.model.values if errors is None else errors
-            errors = base.whitening @ self.model.on_series_scale(errors)
-            return Projection.of(base).as_regression(errors).with_column(time - time[0])
-        whitened = orthonormalize(self.scores()[: self.n_changing], floor=_NEGLIGIBLE)
-        series = whitened.weights.T @ self.scores(errors)[: self.n_changing]
-        scales = self.model.row_scales
-        design = np.ones(self.model.n_rows) if scales is None else scales
-        return ErrorRegression(series, design[None], 1)
+    def as_regression(self) -> ErrorRegression:
+        model = self.model
+        if model.drift is not None:
+            base, time = model.drift
+            regression = Projection.of(base).as_regression().with_column(time - time[0])
+            errors = regression.fit_shared(np.empty((0, len(time))), (0, len(time)))[1]
+            return replace(regression, errors=errors / errors.std(1, keepdims=True))
+        series = self.scores()[: self.n_changing]
+        if model.series is not None and len(model.series) == len(model.changing):
+            series = model.own_errors()[model.changing]  # the user's own, each with its own noise
+        design = np.ones(model.n_rows) if model.row_scales is None else model.row_scales
+        return ErrorRegression(_with_separate_shocks(series), design[None], 1)
 
     def response(self, left: Array, right: Array) -> RunningSums:
         model = self.model
         slopes = np.tensordot(right @ self.rotation.T, left @ self.directions @ model.slopes, 1)
         slopes = np.broadcast_to(slopes.swapaxes(0, 1), (len(left), len(right), model.n_rows))
         return RunningSums(lambda rows: slopes[..., rows], model.n_rows, len(left) * len(right))
+
+
+def _with_separate_shocks(series: Array) -> Array:
+    """Return the series (k, n) standardised, each less any earlier one that shares its shocks.
+
+    Mixing unrelated series would give them all the noise of the most persistent.
+    """
+    sizes = np.sqrt(np.mean(series**2, axis=1, keepdims=True))
+    series = series / np.where(sizes > 0, sizes, 1.0)
+    series = series[orthonormalize(series, floor=_NEGLIGIBLE).kept]
+    steps = np.diff(series)
+    for index in range(len(series) - 1):
+        later = slice(index + 1, None)
+        products = steps[later] @ steps[index]
+        squares = np.vecdot(steps, steps) + 1e-300
+        is_related = products**2 > _RELATED * squares[index] * squares[later]
+        slopes = (products * is_related / squares[index])[:, None]
+        series[later] -= slopes * series[index]
+        steps[later] -= slopes * steps[index]
+    return series / np.sqrt(np.mean(series**2, axis=1, keepdims=True))
 
 
 def autocorrelation(series: Array) -> Array:

@@ -87,7 +87,7 @@ class SegmentScorer:
     def _test(self, segment: Segment, splits: Array) -> SegmentTest | None:
         """Test at splits that count from the segment's first row."""
         model = self.model_of(segment)
-        inflation = self.problem.noise.fitted.persistence.inflation
+        inflation = self.problem.noise.persistence.inflation
         path, df = score_path(model.linearize(), splits, inflation)
         statistic = float(calibrate(path, df, splits, model.n_rows).max())
         law = self.sup_law(max(df, 1), splits, model.n_rows)

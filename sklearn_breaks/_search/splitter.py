@@ -4,7 +4,7 @@ from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,18 @@ class Partition:
 
     def moving(self, index: int, split: int) -> Self:
         return type(self)((*self.edges[: index + 1], split, *self.edges[index + 2 :]), self.order)
+
+
+def redate(partition: Partition, date: Callable[[Partition, Segment, int], int]) -> Partition:
+    """Move each break to the `date` that it is given between its neighbours, until none moves."""
+    for _ in range(_MAX_SWEEPS):
+        before = partition
+        for index in range(partition.n_breaks):
+            start, present, stop = partition.edges[index : index + 3]
+            partition = partition.moving(index, date(partition, (start, stop), present))
+        if partition == before:
+            break
+    return partition
 
 
 class BestSplit(NamedTuple):
@@ -112,18 +124,15 @@ class Splitter:
             return 0
         return n_more - sum(self.cuts.capacity(*other) for other in partition.outside(*segment))
 
-    def redate(self, partition: Partition, n_more: int = 0) -> Partition:
-        """Date each break again between its neighbours, until none moves."""
-        for _ in range(_MAX_SWEEPS):
-            before = partition
-            for index in range(partition.n_breaks):
-                segment = partition.edges[index], partition.edges[index + 2]
-                room = self._room_needed(partition, segment, n_more)
-                if best := self.best(partition, segment, room):
-                    partition = partition.moving(index, best.split)
-            if partition == before:
-                break
-        return partition
+    def redate(self, partition: Partition, n_more: int = 0, fixed: Sequence[int] = ()) -> Partition:
+        """Date all but the `fixed` breaks again, leaving room for `n_more`."""
+
+        def date(partition: Partition, segment: Segment, present: int) -> int:
+            room = self._room_needed(partition, segment, n_more)
+            best = None if present in fixed else self.best(partition, segment, room)
+            return present if best is None else best.split
+
+        return redate(partition, date)
 
     def grow(
         self, *, start: Partition | None = None, redate: bool = True, target: int = 0
@@ -146,3 +155,11 @@ class Splitter:
             partition = partition.adding(best.split)
             if redate:
                 partition = self.redate(partition, n_more)
+
+
+def break_gains(criterion: FirstStepCriterion, edges: Any) -> Array:
+    """Return how far each break lowers the criterion between its neighbours."""
+    triples = zip(edges, edges[1:], edges[2:], strict=False)
+    return np.array(
+        [criterion.path(start, stop, np.array([row]))[0] for start, row, stop in triples]
+    )

@@ -8,7 +8,6 @@ from sklearn_breaks._utils.linalg import (
     eliminate,
     empty_systems,
     prefix_sums,
-    psd_inverse,
     take_systems,
 )
 from sklearn_breaks._utils.typing import Array
@@ -104,17 +103,6 @@ class WindowSums:
         of_means = left / spare / lengths
         local = (of_means[:-1] + of_means[1:]) / (1 / lengths[:-1] + 1 / lengths[1:])
         return gains / np.maximum(local / usual, 1.0), usual * self.n_changing / self.df
-
-    def fitted(self, design: Array, edges: Array) -> Array:
-        """Return each regime's fit to the errors, for edges that are points."""
-        c = self.n_changing
-        sums = np.diff(self.table[..., edges]).transpose(2, 0, 1)
-        coefficients = sums[:, c:] @ psd_inverse(sums[:, :c], _PIVOT_TOLERANCE)[0]
-        lengths = np.diff(self.rows[edges])
-        fitted = np.zeros((coefficients.shape[1], design.shape[1]))
-        for column, effects in zip(design, coefficients.T, strict=True):
-            fitted += effects.repeat(lengths, axis=1) * column
-        return fitted
 
     def windows(self, min_size: int) -> tuple[Array, Array, Array]:
         """Return the centres, half-widths and scales of windows that overlap at every scale."""

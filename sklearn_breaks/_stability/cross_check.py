@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sklearn_breaks._input.columns import listing
+from sklearn_breaks._search.drifting import find_drift, warn_of_drift
 from sklearn_breaks._search.limits import UNASKED_LEVEL
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
@@ -19,6 +20,7 @@ from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
 _CLEAR = 1e-6  # a p-value
+_LIKELY = 0.01  # one that should not be called stable without a word
 _SAME_DATE = 0.999  # the level of the interval in which a date counts as the same break
 _NO_EVIDENCE = 0.05  # a p-value above which a user will conclude that nothing broke
 
@@ -37,9 +39,9 @@ def warn_if_breaks_differ(
     if not options.has_default_test and options.n_breaks is None and options.search != "binary":
         _warn_of_baseless(problem, dates)
     is_crowded = (len(dates) + 2) * min_size > len(problem.sample) and len(dates) > 1
-    if is_crowded or set(problem.noise.pilot.edges[1:-1]) <= set(dates):
+    if is_crowded or set(problem.noise.edges[1:-1]) <= set(dates):
         return
-    reaches = _clear_breaks(problem, min_size)
+    reaches = _clear_breaks(problem, min_size, _CLEAR)
     missed = [row for row, reach in reaches.items() if not any(each in reach for each in dates)]
     # With the count at its limit, some clear breaks must go, but none for a date that is wrong.
     is_full = len(dates) in (options.n_breaks, options.max_breaks)
@@ -48,11 +50,14 @@ def warn_if_breaks_differ(
 
 
 def warn_if_test_is_blind(problem: BreakProblem, splits: Array, pvalue: float) -> None:
-    """Warn if a test finds no evidence against constant parameters, where a break is clear."""
-    if pvalue <= _NO_EVIDENCE or not problem.noise.pilot.n_breaks:
+    """Warn if a test finds no evidence against constant parameters, in a model that is unstable."""
+    if pvalue <= _NO_EVIDENCE:
         return
-    if missed := [row for row in _clear_breaks(problem, 0) if row in splits]:
+    clear = _clear_breaks(problem, 0, _LIKELY) if problem.noise.changes else {}
+    if missed := [row for row in clear if row in splits]:
         _warn(problem, missed, "This test has little power against")
+    elif not clear and (drift := find_drift(problem, (0, len(problem.sample)))) is not None:
+        warn_of_drift(problem, drift, n_breaks=0)
 
 
 def _warn_of_baseless(problem: BreakProblem, dates: Sequence[int]) -> None:
@@ -72,17 +77,17 @@ def _warn_of_baseless(problem: BreakProblem, dates: Sequence[int]) -> None:
         )
 
 
-def _clear_breaks(problem: BreakProblem, min_size: int) -> dict[int, range]:
+def _clear_breaks(problem: BreakProblem, min_size: int, level: float) -> dict[int, range]:
     """Return the default search's clear breaks, each with the rows that fit about as well.
 
     Those of regimes below `min_size` are left out, since that limit has its own warning.
     """
-    search = unlimited_search(problem, UNASKED_LEVEL)
+    search = unlimited_search(problem, max(level, UNASKED_LEVEL))
     partition = search.by_tests(max_count=len(problem.sample)).partition
     reaches = {}
     for (start, stop), row in zip(partition.neighbourhoods, partition.edges[1:], strict=False):
         is_allowed = min(row - start, stop - row) >= min_size
-        if is_allowed and search.scorer.pvalue((start, stop)) < _CLEAR:
+        if is_allowed and search.scorer.pvalue((start, stop)) < level:
             interval = search.scorer.profile((start, stop), row)
             extent = np.zeros(2) if interval is None else interval.extent(_SAME_DATE)
             before, after = extent.astype(int) + 1 + (stop - start) // 100
@@ -98,7 +103,7 @@ def _labels(problem: BreakProblem, rows: list[int]) -> str:
 def _warn(problem: BreakProblem, rows: list[int], fault: str) -> None:
     dates = _labels(problem, rows)
     warn(
-        f"{fault} a break at {dates}, which the default search finds beyond doubt. A large break, "
+        f"{fault} a break at {dates}, which the default search finds. A large break, "
         "or several, can inflate the variance of a classical statistic and so hide from it. Use "
         "BreakDetector with its default statistic, criterion, search and dating.",
         DoubtfulBreakWarning,

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sklearn_breaks._adapters.kinds import read_for
-from sklearn_breaks._calendar.time_terms import add_time_terms, warn_if_trending
+from sklearn_breaks._calendar.time_terms import add_time_terms
 from sklearn_breaks._gmm.hypothesis import HypothesisTest, tabulate
 from sklearn_breaks._panel.problem import problem_by_period
 from sklearn_breaks._search.finding import check_options, find_breaks
@@ -135,8 +135,6 @@ def diagnose(
     options = replace(options, alpha=level)
     found = find_breaks(choose_scorer(problem, options, workers), options)
     partition = found.partition
-    if not trend:
-        warn_if_trending(terms, found)
     breakpoints = problem.sample.position_of(list(partition.edges[1:-1]))
     dates = ", ".join(map(format_label, problem.sample.labels[breakpoints]))
 
@@ -168,6 +166,8 @@ def diagnose(
     else:
         verdict = "stable"
         explanation = "There is no evidence that the parameters changed."
+    if found.drift is not None:
+        explanation += " But the model drifts, which no break describes."
     if verdict != "misspecified":
         explanation += (
             " The moment conditions show no other fault."

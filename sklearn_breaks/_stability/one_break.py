@@ -93,7 +93,7 @@ class OneBreakTest:
         if not self.definition.needs_persistence:
             problem.warn_if_few_for_variance(int(splits[0]))
         noise = problem.noise if self.needs_noise and problem.has_noise_model else None
-        persistence = None if noise is None else noise.fitted.persistence
+        persistence = None if noise is None else noise.persistence
         path = self.path(model, splits, workers, persistence)
         statistic = self.reduce(path.values)
         law = self.law(path, splits, model.n_rows)
@@ -106,7 +106,7 @@ class OneBreakTest:
         has_sums = has_prefix_windows(model.linearize(), self.method) and not self.definition.by_row
         n_fits = self.n_bootstrap * (len(splits) if is_refitted and not has_sums else 1)
         check_work(n_fits, model, workers, "Lower n_bootstrap, or use the limit law.")
-        block = noise.fitted.persistence.block_length(model.n_rows)
+        block = noise.persistence.block_length(model.n_rows)
         cuts = AllowedBreaks(model.n_rows, noise.cuts.min_size, np.r_[0, splits, model.n_rows])
         of_draw = partial(self._statistic_of_draw, cuts, splits, noise.independent)
         law = bootstrap_law(of_draw, model.linearize(), self.n_bootstrap, block, seed, workers)
@@ -148,5 +148,5 @@ class OneBreakTest:
     ) -> float:
         persistence = None
         if self.definition.needs_persistence:
-            persistence = NoiseModel(draw, cuts, self.method.cov, independent).fitted.persistence
+            persistence = NoiseModel(draw, cuts, self.method.cov, independent).persistence
         return self.reduce(self.path(draw, splits, Workers(), persistence).values)

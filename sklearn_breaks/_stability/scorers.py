@@ -12,10 +12,10 @@ from sklearn_breaks._panel.short_panel_scan import ShortPanelScan
 from sklearn_breaks._panel.squares import PeriodSquares, row_limits
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.intervals import DateInterval
-from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer, long_regimes
+from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.optimal_partitions import Optimum
 from sklearn_breaks._search.options import SearchOptions
-from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.problem import DEFAULT_TRIM, BreakProblem
 from sklearn_breaks._search.profiles import ProfileInterval
 from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
@@ -42,10 +42,13 @@ def choose_scorer(
     if options.allows_short_regimes:
         problem = problem.without_outliers()
     if options.allows_short_regimes and not (options.search == "sequential" and options.has_limit):
-        return MultiscaleScorer(
-            RefitScorer(problem, long_regimes(cuts), options, workers), cuts, options.alpha
-        )
+        return MultiscaleScorer(RefitScorer(problem, _long_regimes(cuts), options, workers), cuts)
     return RefitScorer(problem, cuts, options, workers, seed)
+
+
+def _long_regimes(cuts: AllowedBreaks) -> AllowedBreaks:
+    """Return the splits that leave each side enough rows for fits of its own."""
+    return replace(cuts, min_size=max(int(DEFAULT_TRIM * cuts.n_rows + 1e-9), cuts.min_size))
 
 
 class RefitScorer(SegmentScorer):

@@ -11,7 +11,7 @@ from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.noise_model import NoiseModel
-from sklearn_breaks._search.pilot import choose_pilot
+from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.window_sums import WindowSums
 
 FILTERS = {
@@ -39,7 +39,7 @@ def test_whitening_is_exact_from_the_first_row(name, n):
     covariance = covariance_matrix(FILTERS[name], n)
     root = whitener(np.eye(n)).T
     np.testing.assert_allclose(root @ covariance @ root.T, np.eye(n), atol=1e-9)
-    half = whitener.past_half(np.eye(n)).T
+    half = whitener.times_precision(np.eye(n), past_half=True).T
     np.testing.assert_allclose(half + half.T, np.linalg.inv(covariance), atol=1e-9)
     np.testing.assert_allclose(np.triu(half, 1), 0, atol=1e-12)
 
@@ -77,13 +77,13 @@ def test_inflation_is_the_long_run_variance_despite_breaks(coefficient):
     found = noise_of(noise + 8 * (np.arange(5000) // 1000 % 2))
     assert found.pilot.edges == pytest.approx(range(0, 5001, 1000), abs=1)
     expected = (1 + coefficient) / (1 - coefficient)
-    assert found.fitted.persistence.inflation == pytest.approx([expected], rel=0.15)
+    assert found.persistence.inflation == pytest.approx([expected], rel=0.15)
 
 
 def test_independent_errors_get_no_filter():
     found = noise_of(np.random.default_rng(0).normal(size=200).cumsum(), independent=True)
-    assert found.fitted.whiteners[0].order == 0
-    assert found.fitted.persistence.inflation == pytest.approx([1])
+    assert found.whiteners[0].order == 0
+    assert found.persistence.inflation == pytest.approx([1])
 
 
 def test_only_runs_of_one_or_two_rows_are_outliers():
@@ -126,4 +126,5 @@ def test_a_large_break_between_the_points_of_a_coarse_grid_is_one_break():
     errors = rng.normal(size=(1, n)) + 30 * (np.arange(n) >= 12_346)
     regression = ErrorRegression(errors, design, len(design))
     assert 12_346 not in WindowSums(regression, np.arange(n + 1)).rows
-    assert choose_pilot(regression, np.arange(n + 1), 13, False, 0.0).edges == (0, 12_346, n)
+    chooser = PilotChooser(AllowedBreaks(n, 13, np.arange(n + 1)), independent=False)
+    assert chooser.choose(regression).edges(n) == (0, 12_346, n)

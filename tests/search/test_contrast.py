@@ -11,6 +11,7 @@ from sklearn_breaks._search.contrast import WhitenedSegment
 from sklearn_breaks._search.running_sums import RunningSums
 from sklearn_breaks._search.saddlepoint import tilted_evidence
 from sklearn_breaks._search.scan_pvalues import log_chance_of_pulse, log_chance_of_split
+from sklearn_breaks._search.transitions import Transition
 from tests.noise.test_noise import FILTERS, covariance_matrix
 
 N = 60
@@ -48,11 +49,11 @@ def test_path_and_statistic_are_those_of_generalised_least_squares(weights, n_ch
 
     rows = N - 3 - n_changing
     wald = (whole - left(20, 30)) / left(20, 30) * rows
-    plain = segment.evidence(20, 30, worth=np.inf)
+    plain = segment.evidence(Transition(20, 20), 30, worth=np.inf)
     assert (plain.wald, plain.df) == (pytest.approx(wald), n_changing)
     exact = stats.f(n_changing, rows).sf(wald / n_changing)
     assert stats.chi2(n_changing).sf(plain.statistic) == pytest.approx(exact, rel=0.02)
-    assert segment.evidence(20, 30).statistic <= plain.statistic
+    assert segment.evidence(Transition(20, 20), 30).statistic <= plain.statistic
 
 
 def test_tilting_binary_errors_gives_the_binomial_likelihood_ratio():

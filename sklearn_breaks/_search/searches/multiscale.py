@@ -4,18 +4,21 @@ It stops where every break is significant between its neighbours, and no regime 
 break or a significant run of rows.
 """
 
+from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 
-from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer, long_regimes
+from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.phases import main_phases
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.searches.base import Search, Segmentation
-from sklearn_breaks._search.splitter import Partition, Segment, Splitter
+from sklearn_breaks._search.splitter import Partition, Segment, break_gains, redate
+from sklearn_breaks._search.transitions import Transition
 
-_MAX_SWEEPS = 10
+_TESTED_WEIGHT = 4.0  # a significant break is kept before any that is less than twice its size
 
 
 class MultiscaleSearch(Search):
@@ -28,15 +31,33 @@ class MultiscaleSearch(Search):
         return float(np.fmin(super().pvalue_of_whole(), 1.0 if pulse is None else pulse.pvalue))
 
     def with_count(self, n_breaks: int) -> Segmentation:
-        partition = self._at_most(self._from_pilot(), n_breaks)
-        while partition.n_breaks < n_breaks:
-            verdicts = filter(None, map(self.scorer.test, partition.segments))
-            best = min(verdicts, key=lambda each: (each.log_pvalue, -each.statistic), default=None)
-            if best is None:  # the earlier breaks leave no room, or there is no error to go by
-                splitter = Splitter.of(self.scorer.noise.criterion, self.scorer.cuts)
-                return Segmentation(list(islice(splitter.grow(target=n_breaks), n_breaks + 1))[-1])
-            partition = self._adding(partition, best)
-        return Segmentation(partition)
+        """Return the largest changes, from among the significant ones and the main phases."""
+        cuts = self.scorer.cuts
+        tested = self.by_tests(cuts.n_rows).partition
+        partition = tested
+        for edge in main_phases(self.scorer.problem, cuts, cuts.n_rows)[1:-1]:
+            ramps = self.scorer.settled.values()
+            is_new = not any(each.is_near(Transition(edge, edge), cuts.min_size) for each in ramps)
+            if is_new and np.abs(np.subtract(partition.edges, edge)).min() >= cuts.min_size:
+                partition = partition.adding(edge)
+        partition = self._largest(partition, n_breaks, tested.edges)
+        splitter = self.scorer.splitter
+        *_, partition = islice(
+            splitter.grow(start=partition, redate=False), n_breaks - partition.n_breaks + 1
+        )
+        if partition.n_breaks < n_breaks:  # the earlier breaks leave no room
+            return self.greedy(n_breaks, redate=True, target=n_breaks)[-1]
+        if not self.scorer.base.is_closed_form and self.scorer.short_splitter is None:
+            splitter = self.scorer.base.splitter
+        return Segmentation(splitter.redate(partition, fixed=tested.edges))
+
+    def _largest(self, partition: Partition, n_breaks: int, tested: Sequence[int]) -> Partition:
+        """Drop the breaks that explain least, with a preference for those that were `tested`."""
+        while partition.n_breaks > n_breaks:
+            gains = break_gains(self.scorer.problem.criterion, partition.edges)
+            gains *= np.where(np.isin(partition.edges[1:-1], tested), _TESTED_WEIGHT, 1)
+            partition = partition.removing(int(gains.argmin()))
+        return partition
 
     def by_tests(self, max_count: int) -> Segmentation:
         self.scorer.test((0, self.scorer.cuts.n_rows))  # so that the log starts with it
@@ -48,13 +69,13 @@ class MultiscaleSearch(Search):
             if verdict is None or verdict.log_pvalue >= self.log_level(partition.n_breaks + 1):
                 break
             partition = self._prune(self._adding(partition, verdict))
-        return Segmentation(self._at_most(partition, max_count))
+        return Segmentation(self._largest(partition, max_count, ()))
 
     def _from_pilot(self) -> Partition:
         """Return the pilot's breaks that the limits allow, the clearest first."""
         cuts = self.scorer.cuts
         edges = [0]
-        for edge in self.scorer.noise.pilot.edges[1:-1]:
+        for edge in self.scorer.noise.edges[1:-1]:
             if min(edge - edges[-1], cuts.n_rows - edge) >= cuts.min_size:
                 edges.append(edge)
         partition = self._redate(Partition((*edges, cuts.n_rows), (0,) * (len(edges) - 1)))
@@ -116,45 +137,31 @@ class MultiscaleSearch(Search):
                 return index
         return None
 
-    def _at_most(self, partition: Partition, max_count: int) -> Partition:
-        while partition.n_breaks > max_count:
-            weakest = int(np.argmax(self._log_pvalues(partition)))
-            partition = self._redate(partition.removing(weakest))
-        return partition
-
     def _redate(self, partition: Partition) -> Partition:
-        """Date each break again between its neighbours, until none moves."""
-        for _ in range(_MAX_SWEEPS):
-            before = partition
-            for index in range(partition.n_breaks):
-                segment = partition.edges[index], partition.edges[index + 2]
-                if verdict := self.scorer.test(segment):
-                    partition = partition.moving(index, self._date(partition, segment, verdict))
-            if partition == before:
-                break
-        return partition
+        return redate(partition, self._date)
 
-    def _date(self, partition: Partition, segment: Segment, verdict: SegmentTest) -> int:
-        """Return the verdict's date, or a long split's by the `dating` that needs more work."""
-        (date,) = verdict.splits
-        splitter = self.scorer.long.splitter
-        shares_parameters = splitter.uses_others and not self.scorer.dates_by_whitening
-        if self.scorer.long.is_closed_form and not shares_parameters:
+    def _date(self, partition: Partition, segment: Segment, present: int) -> int:
+        """Return the test's date, or a significant break's by the `dating` that needs more work."""
+        scorer = self.scorer
+        if present in scorer.settled and scorer.settled[present].log_pvalue:
+            return present
+        if (test := scorer.test(segment)) is None:
+            return present
+        (date,) = test.splits
+        splitter = scorer.base.splitter
+        shares_parameters = splitter.uses_others and not scorer.dates_by_whitening
+        is_simple = scorer.base.is_closed_form and not shares_parameters
+        if is_simple or date in scorer.settled or test.log_pvalue >= self.log_level(1):
             return date
-        is_significant = verdict.log_pvalue < self.log_level(1)
         splits = splitter.splits(*segment)
         is_long = len(splits) and splits[0] <= date <= splits[-1]
-        if is_significant and not is_long and self.scorer.short_splitter is not None:
-            best = self.scorer.short_splitter.best(partition, segment)
-            return date if best is None else best.split
-        # A break that is about to be dropped is not worth the work.
-        is_worth_dating = is_long if is_significant else self.options.n_breaks
-        best = splitter.best(partition, segment) if is_worth_dating else None
-        return date if best is None else best.split
+        chosen = splitter if is_long else scorer.short_splitter
+        best = chosen and chosen.best(partition, segment)
+        return best.split if best else date
 
 
 def unlimited_search(problem: BreakProblem, alpha: float) -> MultiscaleSearch:
     """Return the default search of a problem, with no limit and no refits."""
     cuts = problem.noise.cuts
-    long = SegmentScorer(problem.without_outliers(), long_regimes(cuts))
-    return MultiscaleSearch(MultiscaleScorer(long, cuts, alpha), SearchOptions(alpha=alpha))
+    base = SegmentScorer(problem.without_outliers(), cuts)
+    return MultiscaleSearch(MultiscaleScorer(base, cuts), SearchOptions(alpha=alpha))

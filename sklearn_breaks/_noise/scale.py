@@ -1,0 +1,140 @@
+"""The size of the noise in each row: a factor for the phase of a cycle, times one for the time.
+
+Both are fitted to absolute values by Laplace's likelihood, which heavy tails do not mislead.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft, linalg, ndimage
+
+from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.partition import cheapest_partition
+from sklearn_breaks._utils.typing import Array
+
+SHORTEST_BURST = 5  # rows; fewer large errors than this are outliers or a jump
+_PENALTY = 3.0  # times log n, for a change of scale or a cycle in it
+_N_BLOCKS = 100  # among which changes are first placed
+_SPIKE = 5.0  # times the median size nearby, at which a lone spike is clipped
+_SMALLEST = 0.01  # of the usual scale, so that a constant stretch has a finite weight
+_MIN_CYCLES = 3
+_PADDING = 8  # frequencies tried for each cycle over the sample
+
+
+def fit_scale(shocks: Array, cycles: Sequence[Array] = ()) -> Array | None:
+    """Return the relative scale (n,) of nearly independent shocks, or None if it is constant.
+
+    Each of `cycles` is the time of every row, in cycles of a known season.
+    """
+    sizes = np.abs(shocks)
+    n = len(sizes)
+    if n < 4 * SHORTEST_BURST or not sizes.any():
+        return None
+    scale = np.ones(n)
+    for cycle in cycles or [_strongest_cycle(sizes)]:
+        scale = scale * _by_phase(sizes / scale, cycle)
+    scale = scale * _by_time(sizes / scale)
+    return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
+
+
+def roughness(series: Array) -> Array:
+    """Return shocks that neither a level nor a ramp disturbs: the second differences."""
+    return np.pad(np.diff(series, 2), 1, "edge") if len(series) > 2 else np.zeros_like(series)
+
+
+def _laplace_cost(sizes: Array, scale: Array | float) -> float:
+    return 2 * float(np.sum(sizes / scale + np.log(scale)))
+
+
+def _dispersion(ratios: Array) -> float:
+    """Return how much more the sizes vary about their scale than Laplace's law allows.
+
+    It is large for rare events, whose gaps would otherwise pass for quiet stretches.
+    """
+    rank = len(ratios) - max(SHORTEST_BURST, len(ratios) // 100)
+    clipped = np.minimum(ratios, np.partition(ratios, rank)[rank])
+    return max(clipped.var() / (clipped.mean() ** 2 + 1e-300), 1.0) if clipped.any() else 1.0
+
+
+def _strongest_cycle(sizes: Array) -> Array:
+    n = len(sizes)
+    size = fft.next_fast_len(_PADDING * n, real=True)
+    power = np.abs(fft.rfft(np.minimum(sizes / sizes.mean(), _SPIKE) - 1, size))
+    lowest = _MIN_CYCLES * size // n
+    period = size / (lowest + power[lowest:].argmax())
+    is_whole = abs(n / period - n / round(period)) < 2 / _PADDING
+    return (np.arange(n) + 0.5) / (round(period) if is_whole else period)
+
+
+def _by_phase(sizes: Array, cycle: Array) -> Array | float:
+    """Return each row's scale as the other cycles show it at the same phase, or 1."""
+    n = len(sizes)
+    turns = (cycle - np.floor(cycle.min())).astype(int)
+    n_cycles = turns.max() + 1
+    n_phases = max(round(n / (np.ptp(cycle) * n / (n - 1) + 1e-300)), 2)
+    if n_cycles < _MIN_CYCLES:
+        return 1.0
+    cells = turns * n_phases + (cycle % 1 * n_phases).astype(int)
+    # A size that half the cycles do not reach is no part of the season.
+    rank = n - 1 - n_cycles // 2
+    sizes = np.minimum(sizes, np.partition(sizes, rank)[rank])
+    usual = sizes.mean()
+    if not usual:
+        return 1.0
+    tables = np.array([np.bincount(cells, each, n_cycles * n_phases) for each in (sizes, None)])
+    tables = tables.reshape(2, n_cycles, n_phases)
+    others = tables.sum(1, keepdims=True) - tables
+    options = []
+    for width in 2 ** np.arange(1, int(np.log2(n_phases)) + 1) - 1:
+        sums, counts = ndimage.uniform_filter1d(others, width, mode="wrap").reshape(2, -1)[:, cells]
+        scale = np.maximum(sums / np.maximum(counts, 0.5 / width), _SMALLEST * usual)
+        options.append((_laplace_cost(sizes, scale), width, scale))
+    cost, _, scale = min(options)
+    gain = _laplace_cost(sizes, usual) - cost
+    return scale if gain > _PENALTY * np.log(n) * _dispersion(sizes / scale) else 1.0
+
+
+def _by_time(sizes: Array) -> Array | float:
+    """Return a scale that is constant between a few changes, or 1."""
+    n = len(sizes)
+    nearby = ndimage.median_filter(sizes, 2 * SHORTEST_BURST - 1, mode="mirror")
+    sums = prefix_sums(np.minimum(sizes, _SPIKE * nearby))
+    if not sums[-1]:
+        return 1.0
+    floor = _SMALLEST * np.median(nearby[nearby > 1e-9 * nearby.max()])
+
+    def cost(starts: Array, stops: Array) -> Array:
+        lengths = np.maximum(stops - starts, 1)
+        means = np.maximum((sums[stops] - sums[starts]) / lengths, floor)
+        return np.where(stops - starts >= SHORTEST_BURST, 2 * lengths * np.log(means), np.inf)
+
+    def scale_between(edges: Array) -> Array:
+        lengths = np.diff(edges)
+        return np.maximum(np.diff(sums[edges]) / lengths, floor).repeat(lengths)
+
+    points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))
+    costs = cost(points[:, None], points)
+    penalty = _PENALTY * np.log(n)
+    edges = points[cheapest_partition(costs, penalty)]
+    if len(edges) > 2 and (dispersion := _dispersion(sizes / scale_between(edges))) > 1:
+        edges = points[cheapest_partition(costs, penalty * dispersion)]
+    for index in range(1, len(edges) - 1):
+        start, stop = edges[[index - 1, index + 1]]
+        splits = np.arange(start, stop)
+        edges[index] = splits[(cost(start, splits) + cost(splits, stop)).argmin()]
+    return scale_between(edges) if len(edges) > 2 else 1.0
+
+
+def homoskedastic(errors: Array, scale: Array | None) -> Array:
+    """Return a series as dependent as the errors, but whose shocks are all of one size.
+
+    Dividing the errors themselves by the scale would put jumps into a random walk.
+    """
+    if scale is None:
+        return errors
+    now, before = errors[1:] / scale[1:], errors[:-1] / scale[1:]
+    slope = np.clip(now @ before / (before @ before + 1e-300), 0.0, 1.0)
+    shocks = np.r_[(1 - slope) * errors[0] / scale[0], now - slope * before]
+    bands = np.array([[1.0], [-slope]]).repeat(len(errors), axis=1)
+    series = linalg.lapack.dtbtrs(bands, shocks, uplo="L")[0]
+    return series - series.mean()

@@ -1,0 +1,83 @@
+"""Whether a model still wanders or trends inside its regimes, so that it is not stable."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._noise.drift import drift_pvalue, slow_squares
+from sklearn_breaks._noise.scale import homoskedastic
+from sklearn_breaks._search.limits import labels_at
+from sklearn_breaks._search.phases import main_phases
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.splitter import break_gains
+from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import DriftWarning, TrendWarning
+
+DRIFT_ADVICE = (
+    "Use BreakDetector(criterion='size') for the main phases, add trend=, season= or the "
+    "regressors that explain the drift, or take differences."
+)
+_LEVEL = 0.01
+_LEFT_BY_LINE = 0.2  # the share of the slow variation that a trend may leave
+_DATE_GAIN = 2.0  # the least chi-square that choosing its date gains a step
+
+
+class Drift(NamedTuple):
+    """What was found, with the rows at which the main phases begin, the largest change first."""
+
+    is_trend: bool  # whether one line explains the data as well as the breaks do
+    largest_changes: tuple[int, ...]
+
+
+def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
+    """Return the drift that is left in these regimes, if any."""
+    if not problem.has_noise_model or problem.noise.is_absent:
+        return None
+    noise = problem.noise
+    errors = noise.errors_of(edges)
+    if np.abs(errors).max() < 1e-9:
+        return None
+    n = errors.shape[1]
+    line = noise.regression.with_column(np.ones(n)).with_column(np.arange(n, dtype=float))
+    by_line = line.fit_shared(np.empty((0, n)), (0, n))[1]
+    lead = n * np.log((by_line**2).sum(1) / ((errors**2).sum(1) + 1e-300) + 1e-300).sum()
+    is_straight = _slow_variation(by_line) < _LEFT_BY_LINE * _slow_variation(
+        noise.regression.errors
+    )
+    has_cliff = any(each.log_pvalue for each in noise.changes)
+    is_trend = is_straight and lead < _DATE_GAIN * (len(edges) - 2)
+    is_trend = is_trend and not (has_cliff or problem.has_trend)
+    pvalues = [
+        drift_pvalue(homoskedastic(series, whitener.scale) * column)
+        for series, whitener in zip(errors, noise.whiteners, strict=True)
+        for column in noise.regression.changing
+    ]
+    wanders = min(pvalues) * len(pvalues) < _LEVEL
+    if not wanders and not (is_trend and len(edges) > 2):
+        return None
+    phases = np.array(main_phases(problem, noise.cuts, n))
+    gains = break_gains(problem.criterion, phases)
+    return Drift(is_trend, tuple(phases[1:-1][np.argsort(-gains)].tolist()))
+
+
+def _slow_variation(errors: Array) -> float:
+    return float(slow_squares(errors).sum())
+
+
+def warn_of_drift(problem: BreakProblem, drift: Drift, n_breaks: int) -> None:
+    if drift.is_trend:
+        rival = ", at least as well as the breaks do, which may be its steps" * bool(n_breaks)
+        warn(
+            f"A trend explains these data{rival}. Set trend=True, or trend='auto', to find out.",
+            TrendWarning,
+        )
+        return
+    where = "inside its regimes" if n_breaks else "although no break stands out from its wandering"
+    largest = labels_at(problem.sample, drift.largest_changes)
+    warn(
+        f"The model is not stable: it drifts {where}. "
+        f"{f'Its largest changes are at {largest}. ' if largest else ''}{DRIFT_ADVICE}",
+        DriftWarning,
+    )

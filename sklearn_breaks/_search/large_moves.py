@@ -1,0 +1,96 @@
+"""Moves over a few rows that dwarf all the series' other moves over as many.
+
+A fitted model of the noise can explain such a move by itself, as persistence with heavy tails,
+and the more easily the larger it is. A quantile of the other moves cannot be inflated in that way,
+so this test gains power with the move's size. It needs no model of the noise.
+"""
+
+import numpy as np
+from scipy import ndimage, special
+
+from sklearn_breaks._noise.outliers import SHORTEST_REGIME
+from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.scale import roughness
+from sklearn_breaks._search.transitions import Transition, best_ramp
+from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.typing import Array
+
+_USUAL_SHARE = 0.8  # of the moves, whose quantile measures the noise
+_MIN_WINDOWS = 10  # of one width, in the sample
+_NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judged by
+# A move counts for at most this many times what is left of it without its largest steps.
+_WITHOUT_STEPS = 1.5
+_TAIL_DF = 30  # of Student's t, however many windows there are
+_LEVEL = 0.05  # above which a move is left to the other tests
+_LEVEL_SHARE = 0.4  # of a search's level
+
+
+def large_moves(errors: Array) -> tuple[list[Transition], Array]:
+    """Return the large moves of one series, with their p-values, and the series without them."""
+    found: list[Transition] = []
+    least = errors.std()  # a smaller move is not visible beside the rest
+    while (clearest := _clearest_move(errors, least)) is not None:
+        move, height = _fitted(errors, clearest)
+        if not move.width or any(move.is_near(other, 1) for other in found):
+            break
+        found.append(move)
+        errors = errors - height * move.phase(len(errors))
+    return sorted(found), errors - errors.mean() if found else errors
+
+
+def _clearest_move(errors: Array, least: float) -> Transition | None:
+    """Compare the means of windows that lie their own width apart, at every width."""
+    smooth = ndimage.median_filter(errors, 2 * SHORTEST_REGIME - 1, mode="mirror")
+    sums = prefix_sums(smooth)
+    widths = 2 ** np.arange(1, int(np.log2(max(len(errors) / _MIN_WINDOWS, 1))) + 1)
+    clearest = Transition(0, 0, np.log(_LEVEL))
+    for width in widths.tolist():
+        means = (sums[width:] - sums[:-width]) / width
+        moves = means[2 * width :] - means[: -2 * width]
+        if np.ptp(moves) < least:
+            continue
+        sizes = np.abs(moves - np.median(moves))
+        peak = int(sizes.argmax())
+        # A few large steps are heavy-tailed shocks, or jumps for the other tests to judge.
+        steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
+        largest = steps[-np.clip(width // 4, 1, SHORTEST_REGIME) :].sum()
+        size = min(sizes[peak], _WITHOUT_STEPS * (sizes[peak] - largest))
+        if sizes[peak] > least and (spread := _usual_move(errors, sizes, peak, width)):
+            n_windows = len(sizes) / width
+            df = 1 / (1 / _TAIL_DF + 2 / n_windows)
+            n_chances = n_windows * len(widths) / _LEVEL_SHARE
+            log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + 1e-300))
+            if log_p < clearest.log_pvalue:
+                clearest = Transition(peak + width, peak + 2 * width, log_p)
+    return clearest if clearest.width else None
+
+
+def _usual_move(errors: Array, sizes: Array, peak: int, width: int) -> float:
+    """Return the standard deviation of the other moves, raised if the noise may be larger here."""
+    sides = sizes[: max(peak - 2 * width, 0)], sizes[peak + 2 * width :]
+    shocks = np.abs(roughness(errors))
+    reach = max(width, _NEARBY)
+    nearby = shocks[max(peak + width - reach, 0) : peak + 2 * width + reach]
+    local = _spread(nearby, 0.5) / (_spread(shocks, 0.6) + 1e-300)
+    whole = _spread(np.concatenate(sides), _USUAL_SHARE) * max(local, 1.0)
+    return max([whole, *(_spread(side, _USUAL_SHARE) for side in sides if len(side) >= 4 * width)])
+
+
+def _spread(sizes: Array, share: float) -> float:
+    """Return the standard deviation that a quantile of normal moves' sizes implies."""
+    rank = int(share * len(sizes))
+    return np.partition(sizes, rank)[rank] / special.ndtri((1 + share) / 2)
+
+
+def _fitted(errors: Array, rough: Transition) -> tuple[Transition, float]:
+    """Return the ramp that best fits the rows about a move, and its height."""
+    n = len(errors)
+    margin = max(rough.width, SHORTEST_REGIME)
+    ramp = rough
+    for _ in range(SHORTEST_REGIME):
+        start, stop = max(ramp.first - margin, 0), min(ramp.last + margin, n)
+        level = ErrorRegression(errors[None, start:stop], np.ones((1, stop - start)), 1)
+        ramp = best_ramp(level, ramp.date - start, 1)[0].shifted(start)
+    before = errors[max(ramp.first - SHORTEST_REGIME, 0) : ramp.first]
+    height = errors[ramp.last : ramp.last + SHORTEST_REGIME].mean() - before.mean()
+    return ramp._replace(log_pvalue=rough.log_pvalue), float(height)

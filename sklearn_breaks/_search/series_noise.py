@@ -1,0 +1,97 @@
+"""The noise of one series of errors: its large moves, its pilot, its scale and its filter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sklearn_breaks._noise.persistence import fit_whitener
+from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.scale import fit_scale, roughness
+from sklearn_breaks._noise.whitener import Whitener
+from sklearn_breaks._search.large_moves import large_moves
+from sklearn_breaks._search.pilot import Pilot, PilotChooser
+from sklearn_breaks._search.transitions import Transition, sharpened
+from sklearn_breaks._utils.typing import Array
+
+# The model's errors have unit size, so anything this small is a perfect fit.
+_ROUNDING = 1e-11
+_TOLERATED_LOSS = 1.3  # the factor by which imperfect weights may raise a variance
+
+
+@dataclass(frozen=True)
+class SeriesNoise:
+    """One series' changes, as first guessed, and the noise that they leave.
+
+    Attributes
+    ----------
+    moves
+        The large moves, which `regression` is without.
+    chooser
+        Chose the `pilot`, and holds the scale under which it did.
+    """
+
+    regression: ErrorRegression
+    moves: list[Transition]
+    chooser: PilotChooser
+    pilot: Pilot
+    cycles: Sequence[Array] | None  # of known seasons; None if the scale must be constant
+
+    @classmethod
+    def fit(
+        cls,
+        regression: ErrorRegression,
+        chooser: PilotChooser,
+        cycles: Sequence[Array] | None,
+    ) -> Self:
+        moves, errors = large_moves(regression.errors[0])
+        regression = replace(regression, errors=errors[None])
+        if cycles is not None:
+            chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles))
+        first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
+        scale = first.whitener.scale
+        if _are_alike(scale, chooser.scale):
+            return first
+        chooser = replace(chooser, scale=scale)
+        return replace(first, chooser=chooser, pilot=chooser.choose(regression))
+
+    @cached_property
+    def errors(self) -> Array:
+        """What the pilot's regimes leave, of shape (n,)."""
+        changes, scale = self.pilot.changes, self.chooser.scale
+        regression = self.regression
+        n = regression.n_rows
+        errors = sharpened(regression.on_regressors(), changes).errors
+        weighted = replace(regression, errors=errors).weighted(scale)
+        left = weighted.fit_shared(np.empty((0, n)), self.pilot.edges(n))[1][0]
+        left *= (1.0 if scale is None else scale) * (np.abs(left).max() > _ROUNDING)
+        if self.chooser.independent:
+            return left
+        return self.chooser.refit(left, regression.changing, changes)[0]
+
+    @cached_property
+    def _filter(self) -> tuple[Whitener, bool]:
+        if self.chooser.independent:
+            return Whitener(), False
+        left = replace(self.regression, errors=self.errors[None])
+        return fit_whitener(left, len(self.pilot.changes), self.chooser.scale)
+
+    @property
+    def is_dependent(self) -> bool:
+        return self._filter[1]
+
+    @cached_property
+    def whitener(self) -> Whitener:
+        """The errors' filter, with the scale of its innovations."""
+        plain = self._filter[0]
+        if self.cycles is None:
+            return plain
+        return plain.with_scale(fit_scale(plain(self.errors), self.cycles))
+
+
+def _are_alike(first: Array | None, second: Array | None) -> bool:
+    """Whether weighting by one scale in place of the other loses little precision."""
+    ratios = (1.0 if first is None else first) / (1.0 if second is None else second)
+    return bool(np.mean(ratios**2) * np.mean(ratios**-2.0) < _TOLERATED_LOSS)

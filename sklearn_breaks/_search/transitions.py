@@ -1,0 +1,112 @@
+"""Changes that take several rows: their shape, and where they begin and end."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._search.running_sums import block_products
+from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
+from sklearn_breaks._utils.linalg import eliminate, prefix_sums
+from sklearn_breaks._utils.typing import Array
+
+_GRID = 12  # candidates for each end of a ramp, in each round of a coarse-to-fine search
+
+
+class Transition(NamedTuple):
+    """The rows from `first` to before `last` lie between two regimes. A step has none."""
+
+    first: int
+    last: int
+    log_pvalue: float = 0.0  # from the test that found it, if one did
+
+    @property
+    def date(self) -> int:
+        return (self.first + self.last + 1) // 2
+
+    @property
+    def width(self) -> int:
+        return self.last - self.first
+
+    def phase(self, n_rows: int) -> Array:
+        """Return how much of the change each row has: 0 before it, and 1 after."""
+        return np.clip((np.arange(n_rows) - self.first + 1) / (self.width + 1), 0.0, 1.0)
+
+    def shifted(self, rows: int) -> "Transition":
+        return Transition(self.first + rows, self.last + rows, self.log_pvalue)
+
+    def is_near(self, other: "Transition", gap: int) -> bool:
+        """Whether fewer than `gap` rows lie between the two."""
+        return max(self.first - other.last, other.first - self.last) < gap
+
+
+def best_ramp(regression: ErrorRegression, date: int, min_size: int) -> tuple[Transition, float]:
+    """Return the least-squares ramp about a date, and how much more it explains than a step there.
+
+    It leaves `min_size` rows on each side.
+    """
+    n = regression.n_rows
+    spans = np.array([[min(min_size, date), date], [date, max(n - min_size, date)]])
+    limits = spans.copy()
+    while True:
+        firsts, lasts = (np.unique(np.linspace(a, b, _GRID).round().astype(int)) for a, b in spans)
+        pairs = np.array(
+            [np.r_[date, firsts.repeat(len(lasts))], np.r_[date, np.tile(lasts, len(firsts))]]
+        )
+        explained = _explained_by_ramps(regression, pairs, date)
+        best = pairs[:, explained.argmax(), None]
+        stride = -(-np.diff(spans) // (_GRID - 1))
+        if stride.max() <= 1:
+            return Transition(*best.ravel().tolist()), float(explained.max() - explained[0])
+        spans = np.clip(best + stride * [-1, 1], limits[:, :1], limits[:, 1:])
+
+
+def _explained_by_ramps(regression: ErrorRegression, pairs: Array, centre: int) -> Array:
+    """Return the sum of squares explained with each of `pairs` (2, m) of firsts and lasts."""
+    design = regression.changing
+    c, n = design.shape
+    series = np.vstack([design, regression.errors])
+    points = np.unique(np.r_[0, pairs.ravel(), n])
+    time = np.arange(n) - centre
+    # The sums of the products times 1, t and t squared, before each point.
+    sums = prefix_sums(
+        np.array([block_products(series, design * time**k, points) for k in range(3)])
+    )
+    first, last = points.searchsorted(pairs)
+    plain, linear, square = sums[..., last] - sums[..., first]
+    after = sums[0, ..., -1:] - sums[0][..., last]
+    origin, run = pairs[0] - 1.0 - centre, pairs[1] - pairs[0] + 1.0
+    with_phase = (linear - origin * plain) / run + after
+    with_square = (square - 2 * origin * linear + origin**2 * plain) / run**2 + after
+    system = np.zeros((2 * c + 1, 2 * c + 1, pairs.shape[1]))
+    system[:c, :c] = sums[0, :c, :, -1:]
+    system[c:-1, :c] = with_phase[:c]
+    system[c:-1, c:-1] = with_square[:c]
+    system[-1, :c] = sums[0, c, :, -1:]
+    system[-1, c:-1] = with_phase[c]
+    eliminate(system, 2 * c, PIVOT_TOLERANCE * n)
+    return -system[-1, -1]
+
+
+def regime_spans(transitions: Sequence[Transition], n_rows: int) -> list[tuple[int, int]]:
+    """Return each regime's own rows, which leave out the transitions."""
+    starts = [0, *(each.last for each in transitions)]
+    return list(zip(starts, [*(each.first for each in transitions), n_rows], strict=True))
+
+
+def sharpened(regression: ErrorRegression, transitions: Sequence[Transition]) -> ErrorRegression:
+    """Return the regression with each ramp replaced by a step at its date."""
+    errors = regression.errors.copy()
+    design = regression.changing
+    spans = regime_spans(transitions, regression.n_rows)
+    for change, before, after in zip(transitions, spans, spans[1:], strict=False):
+        if change.width:
+            rows = slice(before[0], after[1])
+            phase = change.shifted(-rows.start).phase(rows.stop - rows.start)
+            columns = np.vstack([design[:, rows], design[:, rows] * phase])
+            move = np.linalg.lstsq(columns.T, regression.errors[0, rows])[0][len(design) :]
+            is_after = np.arange(rows.start, rows.stop) >= change.date
+            errors[0, rows] -= move @ design[:, rows] * (phase - is_after)
+    return replace(regression, errors=errors)
