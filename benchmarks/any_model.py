@@ -1,14 +1,18 @@
 """False alarms, power and explanations of a detector around a boosted model.
 
-Usage: python benchmarks/any_model.py [samples a design] [a pattern for the designs' names]
+Usage: python benchmarks/any_model.py [samples a design] [a pattern for the designs' names] [DATA]
+
+With DATA, the folder of mammography.csv, its shuffled rows are a design too.
 """
 
 import re
 import sys
 import warnings
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import signal, special
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
@@ -59,6 +63,7 @@ DESIGNS = {
     "stable: two classes": classification(),
     "stable: two classes, an input moves": classification(shift=1.0),
     "stable: a class of 3%": classification(offset=-7.0),
+    "stable: a rare class, an input moves": classification(offset=-9.0, shift=1.0),
     "stable: three classes, an input moves": classification(shift=1.0, n_classes=3),
     "level moves by 0.5": regression(lambda X: 0.5),
     "sign flips": regression(lambda X: -2 * truth(X)),
@@ -69,6 +74,16 @@ DESIGNS = {
     "class boundary turns": classification(lambda X: 1.5 * X[:, 3]),
     "boundary moves, three classes": classification(lambda X: 1.5, n_classes=3),
 }
+
+
+def shuffled(path):
+    data = pd.read_csv(path)
+
+    def draw(rng):
+        rows = data.sample(frac=1, random_state=rng, ignore_index=True)
+        return HistGradientBoostingClassifier(**SMALL), rows.iloc[:, :-1], rows.iloc[:, -1]
+
+    return draw
 
 
 def study(draw, n_samples):
@@ -88,6 +103,8 @@ if __name__ == "__main__":
     n_samples = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     wanted = sys.argv[2] if len(sys.argv) > 2 else ""
     warnings.simplefilter("ignore")
+    if len(sys.argv) > 3:
+        DESIGNS["stable: mammography"] = shuffled(Path(sys.argv[3]) / "mammography.csv")
     for name, draw in DESIGNS.items():
         if re.search(wanted, name):
             print(f"{name:40}", study(draw, n_samples), flush=True)

@@ -20,7 +20,13 @@ def with_lags(X, y, lags):
 
 def load_problems(folder):
     """Return each data set's problem, without and with lags of the target."""
-    loaders = {"Chicago": _chicago, "bikes": _bikes, "electricity": _electricity}
+    loaders = {
+        "Chicago": _chicago,
+        "bikes": _bikes,
+        "electricity": _electricity,
+        "Madrid": _madrid,
+        "spending": _spending,
+    }
     return _with_and_without_lags({name: load(Path(folder)) for name, load in loaders.items()})
 
 
@@ -58,6 +64,24 @@ def _bikes(folder):
 def _electricity(folder):
     data = pd.read_csv(folder / "elec2.csv")
     return Problem(data.drop(columns="class"), data["class"], horizon=7 * 48, day=48), [1, 48]
+
+
+def _madrid(folder):
+    y = _daily(folder / "series" / "madrid_bikes.csv")
+    calendar = {"weekday": y.index.dayofweek, "month": y.index.month}
+    return Problem(pd.DataFrame(calendar, y.index, dtype="category"), y, horizon=28, day=1), [1, 7]
+
+
+def _spending(folder):
+    y = _daily(folder / "series" / "us_spending.csv")
+    X = pd.DataFrame({"weekday": y.index.dayofweek}, y.index, dtype="category")
+    return Problem(X, y, horizon=28, day=1), [1, 7]
+
+
+def _daily(path):
+    """Return a series as far as it is daily."""
+    y = pd.read_csv(path, index_col="time", parse_dates=True)["value"]
+    return y[(y.index - y.index[0]).days == range(len(y))]
 
 
 def _water():

@@ -2,6 +2,8 @@
 
 Usage: python benchmarks/forecast_comparison.py DATA_FOLDER [linear|boosted] [origins] [pattern]
 
+The origins are a count, or a year such as 2020 for one every two weeks of it.
+
 At each origin every model, the search for breaks included, is fitted to the past alone. The
 figures are root mean squared errors, of the probability for a classifier, over the plain model's.
 The smaller series need statsmodels and river.
@@ -24,6 +26,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn_breaks import BreakWeighted
 
 SPANS = [14, 56, 182, 730]  # in days: of the rolling windows, and the weights' half-lives
+FIRST_YEAR = 1900
 SMALL = {"max_iter": 30, "learning_rate": 0.25, "max_leaf_nodes": 15, "early_stopping": False}
 
 
@@ -61,8 +64,11 @@ def forecasts(model, problem, origin):
 
 
 def origins_of(problem, count):
-    """Spread the origins evenly over the last three quarters of the data."""
+    """Spread the origins evenly over the last three quarters of the data, or over a year."""
     n = len(problem.y)
+    if count >= FIRST_YEAR:
+        in_year = np.flatnonzero(problem.y.index.year == count)
+        return in_year[in_year >= 2 * problem.horizon][:: 14 * problem.day]
     return np.linspace(n // 4, n - problem.horizon, count).astype(int)
 
 

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_breaks._adapters.cross_fit import CrossFit, Errors
-from sklearn_breaks._adapters.moments import weigh
+from sklearn_breaks._adapters.directions import choose_directions, evaluate
+from sklearn_breaks._adapters.moments import RIDGE, fitted, slopes, weigh
+from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._detectors.weightings import Stretches, Weightings
 from sklearn_breaks._input import Sample
@@ -23,13 +25,17 @@ _N_COMPARED = 1000  # rows at which the folds' models are compared
 # Two of three folds' models differ by this many times the variance of a fit to all the rows.
 _FOLDS_DISAGREE = 1.5
 _N_HALF_LIVES = 10
+_MAX_EFFECTS = 32
+_ROWS_PER_EFFECT = 10
 _MIN_ORIGINS = 10
 # An origin counts half as much as one that is later by this share of the sample.
-_MEMORY = 0.25
+_MEMORY = 0.1
 # Weighting by regime alone is presumed until it is beaten by this many standard errors, so that
 # forgetting costs nothing where nothing drifts.
 _EVIDENCE_NEEDED = 2.0
 _N_RESAMPLES = 500
+# Neighbouring origins share their luck, so a resample counts this many as one.
+_ORIGINS_ALIKE = 4
 # Rows lighter than this are left out, up to this share of all the weight. They hardly move a linear
 # model, but a tree gives them leaves of their own, in which their weight no longer matters.
 _NEGLIGIBLE = 0.05
@@ -38,17 +44,40 @@ _SMALLEST_WEIGHT = 1e-9
 
 
 def row_discounts(
-    estimator: Any, sample: Sample, regimes: Array, params: Mapping[str, Any]
+    estimator: Any, sample: Sample, regimes: Array, params: Mapping[str, Any], is_drifting: bool
 ) -> Array:
     """Return each row's weight, which is 1 for the last."""
     if not sample.table.is_raw:
         numeric = np.zeros(len(sample.table.names), dtype=bool)
         sample = replace(sample, table=replace(sample.table, categorical=numeric))
     held_out, errors = PredictorKind(estimator, params).held_out(sample)
-    return discounts(weigh(errors, sample.weights), regimes, _variance_of_fit(held_out, sample))
+    relearnt = weigh(_with_main_effects(held_out, errors, sample), sample.weights)
+    variance = _variance_of_fit(held_out, sample)
+    return discounts(weigh(errors, sample.weights), relearnt, regimes, variance, is_drifting)
 
 
-def discounts(errors: Errors, regimes: Array, variance: float) -> Array:
+def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Errors:
+    """Return the errors plus the model's main effects, with the directions that span those.
+
+    A refit must learn them again from the rows that keep their weight: to forget last year is
+    also to forget the seasons.
+    """
+    residuals = errors.residuals
+    predictions = observed(sample, held_out.basis.classes)[: len(residuals)] - residuals
+    count = min(_MAX_EFFECTS // len(residuals), len(sample) // _ROWS_PER_EFFECT)
+    features = choose_directions(sample, predictions, residuals, count, None)
+    design = np.vstack(
+        [np.ones(len(sample)), evaluate(features, sample.table, sample.callers_rows())]
+    )
+    directions = np.broadcast_to(design, (len(residuals), *design.shape))
+    effects = fitted(slopes(predictions, directions, RIDGE), directions)
+    effects -= effects.mean(1, keepdims=True)
+    return Errors(residuals + effects, directions, errors.losses)
+
+
+def discounts(
+    errors: Errors, relearnt: Errors, regimes: Array, variance: float, is_drifting: bool
+) -> Array:
     """`variance` is that of the predictions of a model fitted to all the rows."""
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
@@ -56,10 +85,12 @@ def discounts(errors: Errors, regimes: Array, variance: float) -> Array:
     origins = np.arange(n, 0, -horizon)[::-1]
     stretches = Stretches.of(errors, codes, origins)
     half_lives = np.append(np.inf, np.geomspace(horizon / 2, n / 2, _N_HALF_LIVES))
-    losses = _backtest(stretches, origins[1:], half_lives, variance * n)
+    losses = _backtest(
+        stretches, Stretches.of(relearnt, codes, origins), origins[1:], half_lives, variance * n
+    )
     candidates = Weightings.after(stretches, half_lives, variance * n)
     weights = np.zeros(n)
-    shares = _shares(losses, n_breaks=codes.max())
+    shares = _shares(losses, codes.max(), is_drifting)
     for candidate in np.flatnonzero(shares).tolist():
         own = candidates.of_rows(candidate, codes)
         weights += shares[candidate] * own / own.sum()
@@ -67,7 +98,11 @@ def discounts(errors: Errors, regimes: Array, variance: float) -> Array:
 
 
 def _backtest(
-    stretches: Stretches, origins: Array, half_lives: Array, row_variance: float
+    stretches: Stretches,
+    relearnt: Stretches,
+    origins: Array,
+    half_lives: Array,
+    row_variance: float,
 ) -> Array:
     """Return the loss after each origin (rows) of each candidate (columns)."""
     # The user's model has more to estimate than the regression: in effect, so many parameters.
@@ -79,12 +114,14 @@ def _backtest(
         past = stretches.between(0, origin)
         weights = Weightings.after(past, half_lives, row_variance).of_stretches(past)
         n_effective = (weights @ past.counts) ** 2 / (weights**2 @ past.counts)
-        left = stretches.between(origin, stop).losses(past.error_slopes(weights))
+        left = relearnt.between(origin, stop).losses(
+            relearnt.between(0, origin).error_slopes(weights)
+        )
         losses.append(left * (1 + n_parameters / n_effective))
     return np.array(losses)
 
 
-def _shares(losses: Array, n_breaks: int) -> Array:
+def _shares(losses: Array, n_breaks: int, is_drifting: bool) -> Array:
     """Return each candidate's share: how often it is the best, when origins are resampled."""
     if len(losses) < _MIN_ORIGINS:
         return np.ones(1)
@@ -93,10 +130,10 @@ def _shares(losses: Array, n_breaks: int) -> Array:
     gains = losses[:, :1] - losses
     means = recency @ gains
     is_clear = means > _EVIDENCE_NEEDED * np.sqrt(recency**2 @ (gains - means) ** 2)
-    resamples = np.random.RandomState(0).exponential(size=(_N_RESAMPLES, len(losses)))
+    resamples = np.random.RandomState(0).gamma(1 / _ORIGINS_ALIKE, size=(_N_RESAMPLES, len(losses)))
     shares = np.bincount(np.argmax((resamples * recency) @ gains, axis=1)) / _N_RESAMPLES
     # Short of clear evidence, the backtest has a say for each regime that both began and ended.
-    presumed = 0.0 if is_clear.any() else 1 / max(n_breaks, 1)
+    presumed = 0.0 if is_drifting or is_clear.any() else 1 / max(n_breaks, 1)
     shares *= 1 - presumed
     shares[0] += presumed
     return shares

@@ -120,7 +120,7 @@ class BreakWeighted(DetectorWrapper):
         weight_params(self.estimator, np.ones(1))  # fail now, not on the day of the first break
         detector, training = self._detect(X, y, sample_weight, params)
         sample = training.sample
-        weights = row_discounts(self.estimator, sample, training.regimes, training.params)
+        weights = row_discounts(self.estimator, sample, training.regimes, training.params, False)
         is_plain = (weights == 1).all()
         self.estimator_ = training.fit(self.estimator, slice(None), None if is_plain else weights)
         self._store(detector, X)

@@ -13,7 +13,8 @@ from sklearn.utils import estimator_checks as checks
 
 from sklearn_breaks import BreakDetector, GroupedBreakDetector
 from sklearn_breaks._detectors.group_fits import discoveries
-from sklearn_breaks.exceptions import UntimedRowsWarning
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import InputWarning, UntimedRowsWarning
 
 DATES = pd.date_range("2024-01-01", periods=60)
 
@@ -126,6 +127,24 @@ def test_no_break_anywhere_gives_an_empty_table(fitted):
     empty = GroupedBreakDetector(by="store").fit(FRAME[120:]).breaks_
     assert empty.empty
     assert list(empty.columns) == list(fitted.breaks_.columns)
+
+
+class Dating(BreakDetector):
+    def predict(self, X):
+        warn(f"It ends at {X['date'].max():%Y-%m-%d}.", InputWarning)
+        return super().predict(X)
+
+
+def test_a_warning_gives_each_group_its_own_date():
+    frame = FRAME[FRAME["store"] < "s002"]
+    grouped = GroupedBreakDetector(Dating(), by="store").fit(frame)
+    rows = frame.iloc[[0, -1]]
+    with pytest.warns(InputWarning) as caught:
+        grouped.predict(rows)
+    assert str(caught[0].message).splitlines() == [
+        f"In 1 of the groups ('{row.store}'): It ends at {row.date:%Y-%m-%d}."
+        for row in rows.itertuples()
+    ]
 
 
 def test_the_groups_warn_once():

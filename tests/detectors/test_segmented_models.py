@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
-from scipy import sparse
+from scipy import signal, sparse
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -281,6 +281,20 @@ def test_weights_fall_with_age_where_the_errors_drift():
     model = BreakWeighted(Ridge(), detector=BreakDetector(n_breaks=0)).fit(X, y)
     assert (np.diff(model.sample_weight_[-30:]) > 0).all()
     assert model.estimator_.intercept_ > 2.5
+
+
+def test_the_backtest_knows_that_to_forget_the_past_is_to_forget_the_seasons():
+    days = pd.date_range("2020-01-01", periods=1500)
+    months = pd.get_dummies(days.month, prefix="month", dtype=float).set_axis(days)
+    rng = np.random.default_rng(0)
+    noise = signal.lfilter([1], [1, -0.98], rng.normal(size=1500))
+
+    def effective_rows(y):
+        model = BreakWeighted(Ridge(), detector=BreakDetector(n_breaks=0)).fit(months, y)
+        return model.sample_weight_.sum() ** 2 / np.sum(model.sample_weight_**2)
+
+    seasons = months.to_numpy() @ (30 * rng.normal(size=12))
+    assert effective_rows(noise + seasons) > 3 * effective_rows(noise)
 
 
 def test_a_last_regime_is_not_trusted_where_regimes_have_been_brief():
