@@ -21,7 +21,6 @@ from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Segment, Splitter
 from sklearn_breaks._stability.one_break import OneBreakTest
-from sklearn_breaks._stability.paths import design_score_path
 from sklearn_breaks._stability.refit_dating import anchored_path, exhaustive_path
 from sklearn_breaks._stability.statistics import STATISTICS
 from sklearn_breaks._utils.parallel import Workers
@@ -62,14 +61,18 @@ class RefitScorer(SegmentScorer):
         workers: Workers,
         seed: int = 0,
     ) -> None:
-        model = problem.model
-        if problem.has_trend and model.regression is None and not model.exact:
-            vars(problem)["criterion"] = TrendCriterion(model.linearize())
+        model = problem.model.linearize() if problem.has_trend else None
+        if model and not model.exact and (model.drift or model.squares is not None):
+            vars(problem)["criterion"] = TrendCriterion(model)
         super().__init__(problem, cuts, workers)
         self.one_break = OneBreakTest(
             problem.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap
         )
         self.dating = options.dating
+        if self.dating == "lm" and problem.has_trend:
+            # LM's pooled variance takes the columns to be stationary, which a trend is not. Under
+            # the variance that follows them, it peaks where the difference statistic does.
+            self.dating = "difference"
         self.seed = seed
         self.is_closed_form = problem.model.is_affine and self.dating not in ("wald", "lm")
         if not self.is_closed_form:
@@ -107,9 +110,6 @@ class RefitScorer(SegmentScorer):
             return np.zeros(len(splits))
         if self.dating == "linearized":
             return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
-        if self.dating == "lm" and self.problem.has_trend:
-            # The pooled variance takes the columns to be stationary, which a trend is not.
-            return design_score_path(model, method, splits)[0]
         if self.dating == "difference":
             values, status = anchored_path(model, method, splits)
         elif self.dating == "exhaustive":

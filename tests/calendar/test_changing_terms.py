@@ -98,7 +98,9 @@ def test_a_pipeline_is_fitted_to_what_the_trend_leaves():
     assert scores[0] == pytest.approx(scores[1])
 
 
-@pytest.mark.parametrize("options", [{"search": "global"}, {"criterion": "bic"}])
+@pytest.mark.parametrize(
+    "options", [{"search": "global"}, {"criterion": "bic"}, {"variance": True}]
+)
 def test_every_search_dates_a_jump_in_several_trending_series(options):
     series = pd.DataFrame({"a": 8 * (T >= 150) - 0.01 * T + NOISE, "b": 0.02 * T + REGRESSOR})
     assert BreakDetector(trend=True, **options).fit(series).breakpoints_.tolist() == [150]
