@@ -21,19 +21,21 @@ _MIN_CYCLES = 3
 _PADDING = 8  # frequencies tried for each cycle over the sample
 
 
-def fit_scale(shocks: Array, cycles: Sequence[Array] = ()) -> Array | None:
+def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> Array | None:
     """Return the relative scale (n,) of nearly independent shocks, or None if it is constant.
 
-    Each of `cycles` is the time of every row, in cycles of a known season.
+    Each of `cycles` is the time of every row, in cycles of a known season. Shocks that are
+    built from neighbouring rows repeat one another, about `overlap` times.
     """
     sizes = np.abs(shocks)
     n = len(sizes)
     if n < 4 * SHORTEST_BURST or not sizes.any():
         return None
+    penalty = overlap * _PENALTY * np.log(n)
     scale = np.ones(n)
     for cycle in cycles or [_strongest_cycle(sizes)]:
-        scale = scale * _by_phase(sizes / scale, cycle)
-    scale = scale * _by_time(sizes / scale)
+        scale = scale * _by_phase(sizes / scale, cycle, penalty)
+    scale = scale * _by_time(sizes / scale, penalty)
     return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
 
 
@@ -46,13 +48,18 @@ def _laplace_cost(sizes: Array, scale: Array | float) -> float:
     return 2 * float(np.sum(sizes / scale + np.log(scale)))
 
 
+def _recurring(sizes: Array) -> float:
+    """Return the largest size that is reached too often to be a lone spike."""
+    rank = len(sizes) - max(SHORTEST_BURST, len(sizes) // 100)
+    return np.partition(sizes, rank)[rank]
+
+
 def _dispersion(ratios: Array) -> float:
     """Return how much more the sizes vary about their scale than Laplace's law allows.
 
     It is large for rare events, whose gaps would otherwise pass for quiet stretches.
     """
-    rank = len(ratios) - max(SHORTEST_BURST, len(ratios) // 100)
-    clipped = np.minimum(ratios, np.partition(ratios, rank)[rank])
+    clipped = np.minimum(ratios, _recurring(ratios))
     return max(clipped.var() / (clipped.mean() ** 2 + 1e-300), 1.0) if clipped.any() else 1.0
 
 
@@ -66,7 +73,7 @@ def _strongest_cycle(sizes: Array) -> Array:
     return (np.arange(n) + 0.5) / (round(period) if is_whole else period)
 
 
-def _by_phase(sizes: Array, cycle: Array) -> Array | float:
+def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
     """Return each row's scale as the other cycles show it at the same phase, or 1."""
     n = len(sizes)
     turns = (cycle - np.floor(cycle.min())).astype(int)
@@ -91,17 +98,19 @@ def _by_phase(sizes: Array, cycle: Array) -> Array | float:
         options.append((_laplace_cost(sizes, scale), width, scale))
     cost, _, scale = min(options)
     gain = _laplace_cost(sizes, usual) - cost
-    return scale if gain > _PENALTY * np.log(n) * _dispersion(sizes / scale) else 1.0
+    return scale if gain > penalty * _dispersion(sizes / scale) else 1.0
 
 
-def _by_time(sizes: Array) -> Array | float:
+def _by_time(sizes: Array, penalty: float) -> Array | float:
     """Return a scale that is constant between a few changes, or 1."""
     n = len(sizes)
     nearby = ndimage.median_filter(sizes, 2 * SHORTEST_BURST - 1, mode="mirror")
-    sums = prefix_sums(np.minimum(sizes, _SPIKE * nearby))
+    sums = prefix_sums(np.minimum(sizes, np.maximum(_SPIKE * nearby, _recurring(sizes))))
     if not sums[-1]:
         return 1.0
-    floor = _SMALLEST * np.median(nearby[nearby > 1e-9 * nearby.max()])
+    points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))
+    means = np.diff(sums[points]) / np.diff(points)
+    floor = _SMALLEST * np.median(means[means > 1e-9 * means.max()])
 
     def cost(starts: Array, stops: Array) -> Array:
         lengths = np.maximum(stops - starts, 1)
@@ -112,9 +121,7 @@ def _by_time(sizes: Array) -> Array | float:
         lengths = np.diff(edges)
         return np.maximum(np.diff(sums[edges]) / lengths, floor).repeat(lengths)
 
-    points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))
     costs = cost(points[:, None], points)
-    penalty = _PENALTY * np.log(n)
     edges = points[cheapest_partition(costs, penalty)]
     if len(edges) > 2 and (dispersion := _dispersion(sizes / scale_between(edges))) > 1:
         edges = points[cheapest_partition(costs, penalty * dispersion)]

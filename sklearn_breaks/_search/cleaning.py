@@ -39,7 +39,9 @@ def without_outliers(
             errors = cleaned.on_series_scale(FirstStepCriterion(cleaned).fit(edges).errors())
         taken = model.series - cleaned.series
         if scales is None:
-            fits = [fit_scale(each, cycles) for each in median_deviations(errors + taken)]
+            fits = [
+                fit_scale(each, cycles, overlap=2) for each in median_deviations(errors + taken)
+            ]
             scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
         excess = outlying_excess(errors + taken, scales) * may_clean
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():

@@ -73,7 +73,11 @@ def _usual_move(errors: Array, sizes: Array, peak: int, width: int) -> float:
     nearby = shocks[max(peak + width - reach, 0) : peak + 2 * width + reach]
     local = _spread(nearby, 0.5) / (_spread(shocks, 0.6) + 1e-300)
     whole = _spread(np.concatenate(sides), _USUAL_SHARE) * max(local, 1.0)
-    return max([whole, *(_spread(side, _USUAL_SHARE) for side in sides if len(side) >= 4 * width)])
+    # The medians of counts are often tied, and then hardly move at all.
+    least = np.minimum(shocks, np.quantile(shocks, 0.95)).mean() / (2 * np.sqrt(width))
+    return max(
+        [whole, least, *(_spread(side, _USUAL_SHARE) for side in sides if len(side) >= 4 * width)]
+    )
 
 
 def _spread(sizes: Array, share: float) -> float:

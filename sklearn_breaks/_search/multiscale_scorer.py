@@ -29,7 +29,7 @@ from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.typing import Array
 
 # The rest of the level is kept back, since the noise was measured with the clearest breaks fitted.
-_CENTRAL_SHARE = 0.6  # of a step that leaves both sides long, unless only its jump counts
+_CENTRAL_SHARE = 0.4  # of a step that leaves both sides long, unless only its jump counts
 _STEP_SHARE = 0.3
 _RAMP_SHARE = 0.1
 _PULSE_SHARE = 0.15

@@ -10,6 +10,7 @@ import numpy as np
 
 from sklearn_breaks._gmm.covariance.long_run import HAC
 from sklearn_breaks._gmm.moments.base import AffineMoments, MomentModel
+from sklearn_breaks._noise.outliers import is_continuous
 from sklearn_breaks._noise.persistence import Persistence, score_persistence
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener, whiten_each
@@ -99,8 +100,11 @@ class NoiseModel:
         regression = regression.with_level_free()
         # A nonlinear model's scores are worked out afresh in each segment, on another scale.
         cycles = self.cycles if self._is_affine else None
+        series = self.linear.series
+        is_discrete = series is not None and not is_continuous(series).all()
+        is_discrete |= not self.linear.may_have_outliers
         each = map(regression.of_series, range(len(regression.errors)))
-        return [SeriesNoise.fit(one, chooser, cycles) for one in each]
+        return [SeriesNoise.fit(one, chooser, cycles, is_discrete) for one in each]
 
     def _merged(
         self, series: Sequence[SeriesNoise], others: Sequence[Transition] = ()

@@ -37,7 +37,7 @@ class SeriesNoise:
     moves: list[Transition]
     chooser: PilotChooser
     pilot: Pilot
-    cycles: Sequence[Array] | None  # of known seasons; None if the scale must be constant
+    cycles: Sequence[Array] | None  # of known seasons; None if the chooser's scale is final
 
     @classmethod
     def fit(
@@ -45,11 +45,14 @@ class SeriesNoise:
         regression: ErrorRegression,
         chooser: PilotChooser,
         cycles: Sequence[Array] | None,
+        is_discrete: bool,
     ) -> Self:
         moves, errors = large_moves(regression.errors[0])
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
-            chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles))
+            chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles, overlap=2))
+        # A pilot fits rare events exactly, so its errors say nothing of their scale.
+        cycles = None if is_discrete else cycles
         first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
         scale = first.whitener.scale
         if _are_alike(scale, chooser.scale):
@@ -87,7 +90,7 @@ class SeriesNoise:
         """The errors' filter, with the scale of its innovations."""
         plain = self._filter[0]
         if self.cycles is None:
-            return plain
+            return plain.with_scale(self.chooser.scale)
         return plain.with_scale(fit_scale(plain(self.errors), self.cycles))
 
 
