@@ -85,12 +85,15 @@ def _recalibrated(outcome: Array, probabilities: Array, directions: Array, weigh
     That bias is not linear in the directions, so it would move with the mix of the inputs.
     """
     if not np.ptp(outcome):
-        return probabilities
+        return outcome
     least = 1 / len(outcome)
     log_odds = special.logit(np.clip(probabilities, least, 1 - least))
     design = np.vstack([log_odds - log_odds.mean(), directions[1:]]).T
     model = LogisticRegression(solver="newton-cholesky").fit(design, outcome, weights)
-    return model.predict_proba(design)[:, 1]
+    recalibrated = model.predict_proba(design)[:, 1]
+    # Where the classes are told apart without fail, what is left is the penalty's and no error.
+    is_perfect = np.array_equal(recalibrated > 0.5, outcome)
+    return outcome if is_perfect else recalibrated
 
 
 def _testable(design: Array, priorities: Array, probabilities: Array) -> Array:

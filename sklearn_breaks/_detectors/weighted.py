@@ -19,7 +19,8 @@ from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spr
 from sklearn_breaks._input import Table
 from sklearn_breaks._utils.options import missing_target
 from sklearn_breaks._utils.typing import Array
-from sklearn_breaks._utils.warn import once_a_fit
+from sklearn_breaks._utils.warn import ignoring, once_a_fit
+from sklearn_breaks.exceptions import DriftWarning
 
 
 class BreakWeighted(DetectorWrapper):
@@ -118,9 +119,12 @@ class BreakWeighted(DetectorWrapper):
         if y is None:
             raise missing_target(self)
         weight_params(self.estimator, np.ones(1))  # fail now, not on the day of the first break
-        detector, training = self._detect(X, y, sample_weight, params)
+        with ignoring(DriftWarning):  # the weights follow it
+            detector, training = self._detect(X, y, sample_weight, params)
         sample = training.sample
-        weights = row_discounts(self.estimator, sample, training.regimes, training.params, False)
+        weights = row_discounts(
+            self.estimator, sample, training.regimes, training.params, detector.is_drifting_
+        )
         is_plain = (weights == 1).all()
         self.estimator_ = training.fit(self.estimator, slice(None), None if is_plain else weights)
         self._store(detector, X)

@@ -57,6 +57,18 @@ def deferring_warnings() -> Iterator[list[DeferredWarning]]:
 
 
 @contextmanager
+def ignoring(category: type[Warning]) -> Iterator[None]:
+    """Drop a block's warnings of this category, and issue the others."""
+    try:
+        with deferring_warnings() as deferred:
+            yield
+    finally:
+        for warning in deferred:
+            if not issubclass(warning.category, category):
+                warning.issue()
+
+
+@contextmanager
 def in_regime(regime: int | None) -> Iterator[None]:
     """Name a regime in the warnings of a block, and in its ValueError. None names none."""
     try:

@@ -204,6 +204,14 @@ def test_a_rare_class_is_tested_along_few_directions_and_any_that_plainly_moves(
     assert sum(list(fit.breaks_["changed"]) == ["x5"] for fit in fits) >= 4
 
 
+@pytest.mark.parametrize("has_events", [False, True])
+def test_a_classifier_that_is_never_wrong_has_no_break(has_events):
+    X, _, rng = draw()
+    y = labels(X["x0"] + 2 * AFTER, rng) * has_events
+    log = X.assign(score=special.expit(X["x1"] + 16 * y - 8))
+    assert not BreakDetector(LoggedClassifier("score")).fit(log, y).n_breaks_
+
+
 def test_correlated_features_leave_room_for_another():
     X, _, rng = draw(width=10)
     load = rng.normal(size=N)

@@ -28,7 +28,7 @@ from sklearn_breaks import (
     SegmentedRegressor,
 )
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import ShortSampleWarning, UntimedRowsWarning
+from sklearn_breaks.exceptions import DriftWarning, ShortSampleWarning, UntimedRowsWarning
 
 N = 400
 RNG = np.random.default_rng(0)
@@ -281,6 +281,15 @@ def test_weights_fall_with_age_where_the_errors_drift():
     model = BreakWeighted(Ridge(), detector=BreakDetector(n_breaks=0)).fit(X, y)
     assert (np.diff(model.sample_weight_[-30:]) > 0).all()
     assert model.estimator_.intercept_ > 2.5
+
+
+def test_drift_is_followed_and_not_warned_of():
+    y = X["a"] + np.random.default_rng(0).normal(size=N).cumsum()
+    with pytest.warns(DriftWarning):
+        BreakDetector(Ridge()).fit(X, y)
+    model = BreakWeighted(Ridge()).fit(X, y)
+    assert model.detector_.is_drifting_
+    assert model.sample_weight_[: N // 2].max() < 0.05
 
 
 def test_the_backtest_knows_that_to_forget_the_past_is_to_forget_the_seasons():
