@@ -189,7 +189,7 @@ def test_a_timid_classifier_whose_inputs_shift_has_no_break():
         x = rng.normal(size=3000) + 2 * (np.arange(3000) >= 1500)
         log = pd.DataFrame({"x": x, "score": special.expit(0.8 * x + 0.4)})
         y = labels(2 * x + 1, rng)
-        rejections += stability_test(LoggedClassifier("score"), log, y).pvalue < 0.05
+        rejections += stability_test(LoggedClassifier("score"), log, y, trim=0.3).pvalue < 0.05
     assert rejections <= 4
 
 
