@@ -9,6 +9,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 
 from sklearn_breaks import BreakDetector, GELRegressor, GMMRegressor, sowell_test
@@ -25,9 +26,8 @@ from sklearn_breaks.plotting import (
 def phillips_curve():
     """Yield the pictures of the model in us_inflation.py."""
     with contextlib.redirect_stdout(None):
-        example = runpy.run_path(str(Path(__file__).with_name("us_inflation.py")))
-    detector, model, X = example["detector"], example["model"], example["X"]
-    y = example["data"]["infl"].rename("US inflation, % a year")
+        example = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "us_inflation.py"))
+    detector, model, X, y = (example[name] for name in ("detector", "model", "X", "y"))
     yield "regimes", RegimeDisplay.from_estimator(detector, X, y)
     yield "coefficients", CoefficientDisplay.from_estimator(detector)
     likelihood = GELRegressor(endog=model.endog, instruments=model.instruments, missing="drop")
@@ -71,6 +71,7 @@ def okuns_law():
 
 
 if __name__ == "__main__":
+    matplotlib.use("Agg")  # the example opens no window
     folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images"
     folder.mkdir(parents=True, exist_ok=True)
     for name, display in [*phillips_curve(), *nile(), *okuns_law(), *tutorials()]:

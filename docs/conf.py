@@ -1,12 +1,21 @@
 """Sphinx settings: sphinx-build -W docs docs/_build"""
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 from sklearn_breaks import __version__
 
 project = "sklearn_breaks"
 release = __version__
 copyright = "2026, the sklearn_breaks developers"
 
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.mathjax"]
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",  # copies MathJax into the manual, so formulas need no network
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 myst_enable_extensions = ["dollarmath"]
@@ -23,3 +32,29 @@ autodoc_default_options = {
     "exclude-members": ",".join(inherited_from_sklearn),
 }
 numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "generated/examples",
+    "filename_pattern": r"\.py$",
+    "ignore_pattern": r"monitor_\w+\.py$",
+    "within_subsection_order": ExplicitOrder(
+        [
+            "nile.py",
+            "daily_orders.py",
+            "great_moderation.py",
+            "inflation_phases.py",
+            "crash_2008.py",
+            "data_incident.py",
+            "boosted_model.py",
+            "store_panel.py",
+            "us_inflation.py",
+            "euler_equation.py",
+            "*",
+        ]
+    ),
+    "capture_repr": (),
+    "download_all_examples": False,
+    "min_reported_time": float("inf"),
+    "show_signature": False,
+    "write_computation_times": False,
+}

@@ -1,63 +1,46 @@
-"""Estimate and test the consumption Euler equation of Hansen and Singleton (1982).
+"""
+Is an Euler equation stable?
+============================
 
-    python examples/euler_equation.py path/to/euler_hall2005.csv
-
-The file holds Hall's (2005) monthly data, which ship with gretl: `month`, the growth of
-consumption `consrat`, and the real return on the equally weighted NYSE index `ewr`.
+If households save as well as they can, their discounted marginal utility times the real return
+on a bill is one, but for an error that nothing known earlier can predict (Hansen and Singleton,
+1982). That is a nonlinear moment condition, with a discount factor and a risk aversion to estimate.
 """
 
-import argparse
-
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks import GEL, GMM, stability_test
+from sklearn_breaks import GMM, stability_test
+from sklearn_breaks.datasets import load_us_macro
+from sklearn_breaks.plotting import StabilityDisplay
 
-START = {"alpha": 0.5, "delta": 0.5}
-# Iterated GMM in the gretl user's guide, after Hall's table 3.7.
-PUBLISHED = [-0.3443, 2.214, 0.991566, 0.00423, 11.8103]
-
-
-def read(path):
-    """Return consumption growth and the return, then two lags of each."""
-    data = pd.read_csv(path)
-    series = data[["consrat", "ewr"]].set_axis(pd.PeriodIndex(data["month"], freq="M"))
-    return series.shift([0, 1, 2]).dropna()
+data = load_us_macro()
+consumption = data["realcons"] / data["pop"]
+growth = consumption / consumption.shift()
+real_return = (1 + data["tbilrate"].shift() / 400) * data["cpi"].shift() / data["cpi"]
+# Quarterly averages overlap in time, so the instruments are from two quarters earlier.
+X = pd.DataFrame({"growth": growth, "return": real_return}).shift([0, 2]).dropna()
 
 
 def euler(theta, X, y):
-    """The pricing error, times a constant and what was known a month earlier."""
-    alpha, delta = theta
-    error = delta * X[:, 1] * X[:, 0] ** (alpha - 1) - 1
+    """The pricing error, times a constant and each instrument."""
+    discount, risk_aversion = theta
+    error = discount * X[:, 0] ** -risk_aversion * X[:, 1] - 1
     return np.column_stack([np.ones(len(X)), X[:, 2:]]) * error[:, None]
 
 
-def figures(model):
-    pairs = np.column_stack([model.params_, model.std_errors_])
-    return [*pairs.ravel(), model.j_test_.statistic]
+model = GMM(euler, {"discount": 1.0, "risk_aversion": 1.0}, method="iterated", cov="hac")
+print(model.fit(X).summary())
 
+# %%
+# The J test casts some doubt on the model. Two things could have changed: the parameters, or
+# whether the instruments agree with each other. Each has a test, which rejects if its path crosses
+# the critical value. Neither does, so there is no sign that a break is to blame.
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("path", help="the file euler_hall2005.csv")
-    X = read(parser.parse_args().path)
-
-    models = {"iterated GMM": GMM(euler, START, method="iterated")}
-    for name in ("el", "et", "etel", "cue"):
-        models[name.upper()] = GEL(euler, START, divergence=name)
-    models["smoothed EL"] = GEL(euler, START, smoothing="bartlett")
-    rows = {"published": PUBLISHED} | {name: figures(m.fit(X)) for name, m in models.items()}
-    table = pd.DataFrame(rows, index=["alpha", "s.e.", "delta", "s.e.", "J"]).T
-    print(f"Estimates from {len(X)} months\n{table.to_string(float_format='{:.6f}'.format)}")
-
-    tests = {}
-    for name, statistic in (("iterated GMM", "auto"), ("ET", "lr")):
-        for hypothesis in ("parameters", "overidentifying"):
-            found = stability_test(models[name], X, hypothesis=hypothesis, statistic=statistic)
-            tests[name, hypothesis] = found.statistic, found.pvalue, X.index[found.breakpoint]
-    table = pd.DataFrame(tests, index=["sup statistic", "p-value", "peak"]).T.infer_objects()
-    print(f"\nTests of stability\n{table.to_string(float_format='{:.3f}'.format)}")
-
-
-if __name__ == "__main__":
-    main()
+figure, axes = plt.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")
+for hypothesis, ax in zip(["parameters", "overidentifying"], axes, strict=True):
+    result = stability_test(model, X, hypothesis=hypothesis)
+    print(f"{hypothesis}: p = {result.pvalue:.2f}")
+    StabilityDisplay.from_result(result, ax=ax)
+plt.show()

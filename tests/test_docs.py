@@ -1,4 +1,4 @@
-"""The code in the README and the manual runs, and so do the quick examples."""
+"""The code in the README and the manual runs, and so do the examples."""
 
 import re
 import runpy
@@ -9,12 +9,20 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
-from sklearn_breaks.exceptions import TrendWarning
-
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/replications/*.md")),
+]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 matplotlib.use("Agg")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
 
 
 @pytest.mark.parametrize(
@@ -25,13 +33,13 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
     namespace = {"__name__": "__main__"}
     for block in BLOCK.findall(page.read_text()):
         exec(compile(block, str(page), "exec"), namespace)
-    pyplot.close("all")
 
 
 def run_example(name, arguments, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
     (script,) = ROOT.glob(f"[be]*/{name}")  # in benchmarks or examples
     monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(pyplot, "show", lambda: None)
     runpy.run_path(str(script), run_name="__main__")
     return capsys.readouterr().out
 
@@ -43,14 +51,36 @@ def test_readme_shows_what_its_command_prints(monkeypatch, capsys):
 
 
 def test_phillips_curve(shared_data, monkeypatch, capsys):
-    printed = run_example("phillips_curve.py", [shared_data / "us_nkpc.csv"], monkeypatch, capsys)
+    arguments = [shared_data / "us_nkpc.csv"]
+    printed = run_example("replicate_phillips_curve.py", arguments, monkeypatch, capsys)
     assert re.search(r"one break +1975Q2 +1974Q4 +1975Q1", printed)
 
 
-def test_us_inflation(monkeypatch, capsys):
-    with pytest.warns(TrendWarning):
-        printed = run_example("us_inflation.py", [], monkeypatch, capsys)
-    assert re.search(r"1 +1973Q3.*\n2 +1981Q4", printed)
+# What each example's text says that it finds.
+ANSWERS = {
+    "boosted_model.py": r"2024-0(2-2|3-0)\d .* price",
+    "crash_2008.py": r"p-value: +0(\.0[0-4]\d*)?\n",
+    "daily_orders.py": r"0 2024-05-06 .*\n1 2024-05-16 .*\n2 2024-(08-3|09-0).*\n$",
+    "data_incident.py": r"distance +out of range 2024-06-10 .*\n.* alarm at 2024-06-10",
+    "euler_equation.py": r"parameters: p = 0\.[1-9].*\noveridentifying: p = 0\.[1-9]",
+    "great_moderation.py": r"198[345]Q\d .* variance",
+    "inflation_phases.py": r"(?s)test: 0\. Drifting: True.*1981Q4",
+    "nile.py": r"\nBreaks: +1 ",
+    "store_panel.py": r"2024-04-01 .* promotion",
+    "us_inflation.py": r"1 +1973Q\d.*\n2 +198[123]Q\d",
+}
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_example_draws_its_answer(name, monkeypatch, capsys):
+    assert re.search(ANSWERS[name], run_example(name, [], monkeypatch, capsys))
+    assert len(pyplot.get_fignums()) == 1
+
+
+def test_the_first_example_needs_no_matplotlib(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "\nBreaks:" in run_example("nile.py", [], monkeypatch, capsys)
+    assert not pyplot.get_fignums()
 
 
 def test_ordinary_data_script_runs(monkeypatch, capsys):

@@ -1,6 +1,6 @@
 """Breaks in the New Keynesian Phillips curve (Augustine-Ohwo, 2015, chapter 7).
 
-    python examples/phillips_curve.py path/to/us_nkpc.csv
+    python benchmarks/replicate_phillips_curve.py path/to/us_nkpc.csv
 
 The file has the quarterly columns quarter, inflation, inflation_forecast, output_gap,
 unemployment, tbill and m2_growth.
