@@ -51,7 +51,7 @@ CAUTIONS = (
     exceptions.DoubtfulBreakWarning,
     exceptions.FailedCandidatesWarning,
     exceptions.ShortSampleWarning,
-    exceptions.TrendWarning,
+    exceptions.DriftWarning,
 )
 
 

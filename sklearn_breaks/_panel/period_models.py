@@ -80,7 +80,7 @@ class RegressionSums:
     dates_by_squares: bool
     # (q, q, T): the instruments' own products within periods, where they are not the regressors
     within_instruments: Array | None = None
-    has_trend: bool = False  # whether the last column is one whose slope may break
+    has_trend: bool = False  # whether the last column was added alone, as a trend is
 
     def terms(self) -> Array:
         """Return each period's sums of the rows' `terms`, under generalised least squares."""
@@ -181,7 +181,7 @@ class PeriodRegression(PeriodMoments):
         )
         sums = replace(sums, within=within, factors=factors, instruments=instruments)
         # Under one weight for the moments of all segments, a trend's would misdate every break.
-        sums = replace(sums, dates_by_squares=True, has_trend=changing and k == 1)
+        sums = replace(sums, dates_by_squares=True, has_trend=k == 1)
         if (gram := sums.within_instruments) is not None:
             sums = replace(sums, within_instruments=np.pad(gram, [(0, k), (0, k), (0, 0)]))
         short = self.short_panel and self.short_panel.with_regressors(columns, changing)
