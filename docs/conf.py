@@ -18,6 +18,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 html_theme = "furo"
+html_title = f"{project} {release}"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
@@ -26,9 +27,11 @@ autodoc_typehints = "none"
 routed_methods = ["fit", "partial_fit", "predict", "predict_proba", "score", "transform"]
 inherited_from_sklearn = ["get_metadata_routing", "set_output"]
 inherited_from_sklearn += [f"set_{method}_request" for method in routed_methods]
+undocumented_bases = ["BaseEstimator", "BaseException"]
+undocumented_bases += ["ClassifierMixin", "RegressorMixin", "TransformerMixin"]
 autodoc_default_options = {
     "members": True,
-    "inherited-members": "BaseEstimator,BaseException,TransformerMixin",
+    "inherited-members": ",".join(undocumented_bases),
     "exclude-members": ",".join(inherited_from_sklearn),
 }
 numpydoc_show_class_members = False

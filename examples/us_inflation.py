@@ -25,8 +25,8 @@ detector = BreakDetector(model, missing="drop").fit(X, y)
 print(detector.summary())
 
 # %%
-# The breaks follow the oil shock of 1973 and Volcker's disinflation. Between them, a point more of
-# unemployment went with over a point less of inflation. Afterwards the curve is flat.
+# Until the early 1980s, more unemployment went with less inflation. After Volcker's disinflation
+# the curve is flat.
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")
 RegimeDisplay.from_estimator(detector, X, y, ax=top)

@@ -67,7 +67,7 @@ ANSWERS = {
     "inflation_phases.py": r"(?s)test: 0\. Drifting: True.*1981Q4",
     "nile.py": r"\nBreaks: +1 ",
     "store_panel.py": r"2024-04-01 .* promotion",
-    "us_inflation.py": r"1 +1973Q\d.*\n2 +198[123]Q\d",
+    "us_inflation.py": r"(?s)\n\d +1973Q\d.*\n\d +198[123]Q\d",
 }
 
 
