@@ -1,60 +1,125 @@
-"""Each regime's coefficients, and which of them changed most at each break."""
+"""Each regime's coefficients, how much each break changed them, and which it changed most."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from sklearn_breaks._calendar.effects import Trends, with_trend_rows
+from sklearn_breaks._calendar.effects import Patterns, TimeEffects, with_trend_rows
 from sklearn_breaks._detectors.regimes import Regimes
+from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._utils.typing import Array
 
 
+class Change(NamedTuple):
+    """What one break did to one parameter or score."""
+
+    parameter: str
+    before: float
+    after: float
+    std_error: float
+
+    @property
+    def change(self) -> float:
+        return self.after - self.before
+
+
 def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
-    table = regimes.models[index].coefficient_table()[["estimate", "std. error", "p-value"]]
-    trends = _trends(regimes)
-    return table if trends is None else with_trend_rows(table, trends, index)
+    """Return a regime's coefficients, with standard errors that allow for the search's noise."""
+    table = _own_table(regimes.models[index], regimes.time_effects, index)
+    factors = np.sqrt(np.maximum(regimes.measures.inflation.of_regimes[index], 1.0))
+    errors = table["std. error"] * factors
+    widened = 2 * special.ndtr(-np.abs(table["estimate"] / errors))
+    # A model's own p-value may come from a t distribution, and so be the larger still.
+    pvalues = np.where(factors > 1, np.maximum(widened, table["p-value"]), table["p-value"])
+    return table.assign(**{"std. error": errors, "p-value": pvalues})
+
+
+def _own_table(model: FittedModel, effects: TimeEffects | None, index: int) -> pd.DataFrame:
+    table = model.coefficient_table()[["estimate", "std. error", "p-value"]]
+    if effects is None or effects.trends is None:
+        return table
+    with_trend = with_trend_rows(table, effects.trends, index)
+    if not effects.adds_up:  # the model was fitted without the trend, so its own errors stand
+        with_trend.iloc[: len(table)] = table.to_numpy()
+    return with_trend
+
+
+def changes_at_breaks(regimes: Regimes) -> list[list[Change]]:
+    """Return for each break the changes in the parameters, and then those in any scores."""
+    measures = regimes.measures
+    patterns = measures.time_effects and measures.time_effects.patterns
+    found = _parameter_changes(regimes)
+    for index, changes in enumerate(found):
+        if patterns:
+            changes.append(_season_change(patterns, measures.segments[index : index + 2]))
+        for name, values, variances in measures.scores:
+            before, after = values[index : index + 2]
+            error = np.nan if np.isnan(after - before) else np.sqrt(max(variances[index], 0.0))
+            changes.append(Change(name, before, after, error))
+    return found
+
+
+def _parameter_changes(regimes: Regimes) -> list[list[Change]]:
+    if not regimes.is_variance:
+        return []
+    measures = regimes.measures
+    effects = measures.time_effects
+    tables = [_own_table(measures.models[each], effects, each) for each in measures.segments]
+    names = np.array(tables[0].index, dtype=object)
+    if regimes.kind.target == "unused" and len(regimes.encoder.expanded) == 1:
+        names[0] = "level"
+    estimates = np.array([table["estimate"] for table in tables])
+    variances = np.array([table["std. error"] for table in tables]) ** 2
+    sides = np.stack([estimates[:-1], estimates[1:]], axis=1)
+    reported = variances[:-1] + variances[1:]
+    variances = reported * measures.inflation.of_changes
+
+    if regimes.kind.target == "unused" or names[0] in ("intercept", "level"):
+        sides[..., : measures.unit_effects.shape[-1]] += measures.unit_effects
+        if effects is not None and effects.trends is not None and effects.adds_up:
+            # A table gives the level at time zero, which any change of slope would move.
+            k = effects.trends.slopes.shape[1]
+            sides[..., :k] += sides[..., -k:] * measures.times[:, None, None]
+            variances[:, :k] = reported[:, -k:] * measures.inflation.of_jumps
+    shown = measures.may_change
+    return [
+        list(map(Change, names[shown], before[shown], after[shown], errors[shown]))
+        for (before, after), errors in zip(sides, np.sqrt(variances), strict=True)
+    ]
+
+
+def _season_change(patterns: Patterns, sides: list[int]) -> Change:
+    """Return the change in the seasonal pattern's standard deviation."""
+    # A wave's mean square is a half, unless it alternates.
+    alternates = np.tile(patterns.frequencies == 0.5, 2)
+    weights = np.where(alternates, 1.0, 0.5)
+    effects = patterns.effects[sides]
+    sizes = np.sqrt(effects**2 @ weights)
+    slopes = effects * weights / (sizes[:, None] + 1e-300)
+    error = np.linalg.norm(slopes * patterns.std_errors[sides])
+    return Change("season", sizes[0], sizes[1], float(error))
 
 
 def largest_changes(regimes: Regimes) -> list[str]:
     """Name the coefficient that moves by the most standard errors at each break."""
-    if not regimes.is_variance:
-        return []
-    tables = [regime_table(regimes, index) for index in range(len(regimes.models))]
-    names = list(tables[0].index)
-    if regimes.kind.target == "unused" and len(regimes.encoder.expanded) == 1:
-        names[0] = "level"
+    patterns = regimes.time_effects and regimes.time_effects.patterns
     found = []
-    for index, is_variance in enumerate(regimes.is_variance):
-        before, before_error = _at_break(regimes, tables[index], index, index + 1)
-        after, after_error = _at_break(regimes, tables[index + 1], index + 1, index + 1)
-        moves = np.abs(after - before)
-        # Where there is no noise, a move of more than rounding error is infinitely many.
-        rounding = 1e-9 * (np.abs(before) + np.abs(after)).max() + 1e-300
-        scores = np.nan_to_num(moves / (np.hypot(before_error, after_error) + rounding))
+    for index, changes in enumerate(_parameter_changes(regimes)):
+        scores = _in_std_errors(changes)
         # A model whose table is not one of parameters says for itself.
         named = getattr(regimes.models[index + 1], "what_changed", None)
-        patterns = regimes.time_effects and regimes.time_effects.patterns
-        if patterns and patterns.move(index) > scores.max():
+        if patterns and (not changes or patterns.move(index) > scores.max()):
             named = "season"
-        found.append("variance" if is_variance else named or names[int(scores.argmax())])
+        if regimes.is_variance[index]:
+            named = "variance"
+        found.append(named or changes[int(scores.argmax())].parameter)
     return found
 
 
-def _trends(regimes: Regimes) -> Trends | None:
-    return None if regimes.time_effects is None else regimes.time_effects.trends
-
-
-def _at_break(regimes: Regimes, table: pd.DataFrame, index: int, later: int) -> tuple[Array, Array]:
-    """Return a regime's coefficients and errors, with levels as they are where `later` starts.
-
-    A level is reported at time zero, where any change of slope would move it.
-    """
-    estimates = table["estimate"].to_numpy(copy=True)
-    errors = table["std. error"].to_numpy(copy=True)
-    trends = _trends(regimes)
-    has_levels = regimes.kind.target == "unused" or table.index[0] in ("intercept", "level")
-    if trends is not None and has_levels:
-        n_slopes = trends.slopes.shape[1]
-        estimates[:n_slopes] += trends.slopes[index] * trends.spans[later, 0]
-        # The error of a line at its end, for evenly spaced times.
-        errors[:n_slopes] = errors[-n_slopes:] * np.ptp(trends.spans[index]) / np.sqrt(3)
-    return estimates, errors
+def _in_std_errors(changes: list[Change]) -> Array:
+    before, after, errors = np.reshape([change[1:] for change in changes], (-1, 3)).T
+    # Where there is no noise, a move of more than rounding error is infinitely many.
+    rounding = 1e-9 * (np.abs(before) + np.abs(after)).max(initial=0.0) + 1e-300
+    return np.nan_to_num(np.abs(after - before) / (errors + rounding))

@@ -11,16 +11,21 @@ from sklearn_breaks._calendar.time_terms import (
 )
 from sklearn_breaks._detectors.assignment import assigner
 from sklearn_breaks._detectors.encoding import ENCODINGS, Encoder
+from sklearn_breaks._detectors.measures import measure
+from sklearn_breaks._detectors.merging import without_small_changes
+from sklearn_breaks._detectors.outliers import find_outliers
 from sklearn_breaks._detectors.regimes import Regimes
 from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
 from sklearn_breaks._detectors.sampled_labels import SampledLabels, take_labels
 from sklearn_breaks._detectors.searching import fit_regimes, search
+from sklearn_breaks._detectors.settled import SettledRegimes
 from sklearn_breaks._input import Sample, check_columns
 from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._search.finding import SearchResult, check_options
 from sklearn_breaks._search.intervals import DateIntervals
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._utils.min_change import read_min_change
 from sklearn_breaks._utils.options import check_choice
 from sklearn_breaks._utils.state import set_state
 from sklearn_breaks._utils.warn import once_a_fit
@@ -48,10 +53,13 @@ def detect(
     sample = weighted(sample, sample_weight)
     with fitting_with(kind, params):
         searched = search(detector, kind, sample, options)
+    if (min_change := read_min_change(detector.min_change)) is not None:
+        searched = without_small_changes(kind, searched, min_change, detector.variance)
     found = searched.found
     periods = searched.problem.sample  # the sample itself, unless rows share times
     breakpoints = periods.position_of(list(searched.edges[1:-1]))
-    models, unit_intercepts = fit_regimes(kind, sample, searched)
+    fits = fit_regimes(kind, searched, searched.edges)
+    models, unit_intercepts, time_effects = fits
     intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
     largest = periods.position_of(list(found.drift.largest_changes if found.drift else ()))
@@ -64,7 +72,9 @@ def detect(
         intervals=intervals,
         row_labels=SampledLabels(sample.labels, reported),
         persistence=_persistence(searched.problem, options),
-        time_effects=searched.effects,
+        time_effects=time_effects,
+        measures=measure(SettledRegimes.of(kind, searched, fits), detector.variance),
+        outliers=find_outliers(searched),
         is_variance=tuple(searched.is_variance),
         largest_changes=largest,
         search=found.search,
@@ -107,6 +117,7 @@ def checked_options(detector: Any) -> SearchOptions:
     names = [field.name for field in fields(SearchOptions)]
     options = SearchOptions(**{name: getattr(detector, name) for name in names})
     check_options(options)
+    read_min_change(detector.min_change)
     check_choice("encode", detector.encode, ENCODINGS)
     check_choice("handle_untimed", detector.handle_untimed, ("warn", "last", "error"))
     check_time_options(detector.noise, detector.trend, detector.season)

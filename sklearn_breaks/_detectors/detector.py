@@ -12,7 +12,12 @@ from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
 from sklearn_breaks._detectors.detection import fit_detector
 from sklearn_breaks._detectors.encoding import keeping_dtypes
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
-from sklearn_breaks._detectors.report import summarize, tabulate_breaks
+from sklearn_breaks._detectors.report import (
+    summarize,
+    tabulate_breaks,
+    tabulate_changes,
+    tabulate_outliers,
+)
 from sklearn_breaks._input import Table
 from sklearn_breaks._utils.options import check_between
 from sklearn_breaks._utils.state import VersionedEstimator
@@ -60,6 +65,11 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         The shortest regime in rows, which overrides `trim`.
     max_breaks : int, optional
         The most breaks to look for.
+    min_change : float or str, optional
+        The least change worth reporting: a number in the target's units, or a share of its level
+        before the change, such as "5%". For a model it is the root mean square change in the
+        fitted values. Regimes that differ by less become one, even if `n_breaks` is given, but
+        small steps that add up to more are still reported.
     changing : names or positions, optional
         The parameters that may break, such as ``["intercept", "price"]``; by default, all.
         The others are estimated on the whole sample. For a scikit-learn model, they are
@@ -107,6 +117,13 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     breaks_ : DataFrame
         A row a break: its `date` and `position`, the `lower` and `upper` dates of its 95%
         interval, its `pvalue`, and what `changed` most.
+    changes_ : DataFrame
+        A row for each break and each `parameter` that may change: the break's `date` and
+        `position`, the values `before` and `after` it, their `change`, and its `std_error`,
+        which allows for the noise. A scikit-learn model also has its MAE, or accuracy and AUC.
+    outliers_ : DataFrame
+        A row for each isolated spike, which the default search pulls in: its `date`, `position`
+        and `size`, which is how far it lies above its neighbours. With several, its `series`.
     is_drifting_ : bool
         Whether the model still wanders or trends inside its regimes. If so it is not stable, even
         with no break, and `fit` warns unless the breaks were counted by size or by the user.
@@ -118,7 +135,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         Those rows' times or index labels.
     pvalues_ : ndarray of shape (n_breaks,)
         Of the test for a break between each one's neighbours; with ``search="binary"``, in the
-        segment where it was found.
+        segment where it was found. Neighbours that `min_change` drops still count.
     detection_order_ : ndarray of shape (n_breaks,)
         0 for the break found first, and so on. All zero with ``search="global"``.
     estimators_ : list of length n_breaks + 1
@@ -173,6 +190,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         trim: float | str = "auto",
         min_size: int | None = None,
         max_breaks: int | None = None,
+        min_change: float | str | None = None,
         changing: Any = None,
         noise: str = "auto",
         trend: bool | str = False,
@@ -198,6 +216,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         self.trim = trim
         self.min_size = min_size
         self.max_breaks = max_breaks
+        self.min_change = min_change
         self.changing = changing
         self.noise = noise
         self.trend = trend
@@ -250,6 +269,16 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     def breaks_(self) -> pd.DataFrame:
         """The table of breaks, with their dates, intervals and p-values, and what changed most."""
         return tabulate_breaks(self)
+
+    @property
+    def changes_(self) -> pd.DataFrame:
+        """The table of what each break changed, from what to what, and how surely."""
+        return tabulate_changes(self)
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The table of isolated spikes, with their dates and sizes."""
+        return tabulate_outliers(self)
 
     def predict(self, X: Any) -> Array:
         """Return each row's regime, counted from 0.
@@ -342,7 +371,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         return intervals(level)
 
     def summary(self) -> Summary:
-        """Report the breaks by date, and each regime's coefficients.
+        """Say what changed and when, then list the breaks and each regime's coefficients.
 
         Returns
         -------

@@ -9,6 +9,8 @@ import numpy as np
 from sklearn_breaks._calendar.effects import TimeEffects, WithEffects
 from sklearn_breaks._detectors.assignment import ByClock, ByFingerprint
 from sklearn_breaks._detectors.encoding import Encoder
+from sklearn_breaks._detectors.measures import Measures
+from sklearn_breaks._detectors.outliers import Outliers
 from sklearn_breaks._detectors.sampled_labels import SampledLabels
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind, RegimeRows
 from sklearn_breaks._input import Sample, Table
@@ -30,6 +32,8 @@ class Regimes:
     row_labels: SampledLabels
     persistence: float  # the errors' lag-one correlation, where the tests estimated it
     time_effects: TimeEffects | None
+    measures: Measures
+    outliers: Outliers | None
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     largest_changes: Array  # where a drifting model's main phases begin, the largest first
     search: str  # the name of the one that ran

@@ -6,8 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._detectors.changes import largest_changes, regime_table
+from sklearn_breaks._detectors.changes import (
+    Change,
+    changes_at_breaks,
+    largest_changes,
+    regime_table,
+)
+from sklearn_breaks._detectors.outliers import Outliers
 from sklearn_breaks._detectors.regimes import regimes_of
+from sklearn_breaks._detectors.sentences import describe_breaks
 from sklearn_breaks._gmm.estimators.first_stage import WEAK_NOTE
 from sklearn_breaks._gmm.estimators.fitting import weak_first_stage
 from sklearn_breaks._input import Sample
@@ -16,10 +23,13 @@ from sklearn_breaks._search.drifting import DRIFT_ADVICE
 from sklearn_breaks._search.intervals import DateIntervals
 from sklearn_breaks._search.scorer import SegmentTest
 from sklearn_breaks._search.splitter import Segment
+from sklearn_breaks._utils.min_change import read_min_change
 from sklearn_breaks._utils.summary import Summary, format_label
 from sklearn_breaks._utils.typing import Array
 
 BREAK_COLUMNS = ("date", "position", "lower", "upper", "pvalue", "changed")
+CHANGE_COLUMNS = ("date", "position", "parameter", "before", "after", "change", "std_error")
+OUTLIER_COLUMNS = ("date", "position", "size")
 _LEVEL = 0.95
 _PERSISTENT = 0.7  # a lag-one correlation at which the tests have lost much of their power
 
@@ -54,12 +64,15 @@ def _facts(detector: Any) -> dict[str, str]:
     if regimes.unit_intercepts is not None:
         rows += f", of {len(regimes.unit_intercepts.labels)} units"
         steps = "periods"
-    facts = {
-        "Rows": rows,
-        "Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})",
-    }
+    if read_min_change(detector.min_change):
+        chosen_by += f", of at least {detector.min_change}"
+    facts = {"Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})"}
     if detector.is_drifting_:
         facts["Drift"] = "yes, so the model is not stable"
+    facts |= describe_breaks(detector)
+    facts["Rows"] = rows
+    if regimes.outliers is not None:
+        facts["Outliers"] = f"{len(regimes.outliers.sizes)} (see outliers_)"
     facts["Search"] = f"{regimes.search}, regimes of at least {detector.min_size_} {steps}"
     if regimes.time_effects is not None:
         facts |= regimes.time_effects.describe()
@@ -82,6 +95,28 @@ def tabulate_breaks(detector: Any) -> pd.DataFrame:
         "changed": pd.Index(largest_changes(regimes), dtype=str),
     }
     return pd.DataFrame(columns)
+
+
+def tabulate_changes(detector: Any) -> pd.DataFrame:
+    changes = changes_at_breaks(regimes_of(detector))
+    breaks = np.arange(len(changes)).repeat([len(each) for each in changes])
+    rows = [(*change, change.change) for each in changes for change in each]
+    table = pd.DataFrame(rows, columns=[*Change._fields, "change"])
+    table = table.astype(dict.fromkeys(table, float) | {"parameter": str})
+    table["date"] = detector.break_dates_[breaks]
+    table["position"] = detector.breakpoints_[breaks]
+    return table[list(CHANGE_COLUMNS)]
+
+
+def tabulate_outliers(detector: Any) -> pd.DataFrame:
+    regimes = regimes_of(detector)
+    none = np.zeros(0, dtype=np.intp)
+    found = regimes.outliers or Outliers(regimes.row_labels.at(none), none, np.zeros(0), none)
+    columns = found.labels, found.positions, found.sizes
+    table = pd.DataFrame(dict(zip(OUTLIER_COLUMNS, columns, strict=True)))
+    if regimes.kind.target == "unused" and len(regimes.encoder.expanded) > 1:
+        table["series"] = regimes.models[0].coefficient_table().index[found.series]
+    return table
 
 
 def _break_table(detector: Any) -> pd.DataFrame:

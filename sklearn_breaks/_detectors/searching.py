@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from sklearn_breaks._calendar.gaps import bridged
 from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
-from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._input import Sample
 from sklearn_breaks._panel.problem import problem_by_period
 from sklearn_breaks._panel.regimes import UnitIntercepts, fit_panel_regimes
@@ -23,6 +23,7 @@ from sklearn_breaks._stability.cross_check import warn_if_breaks_differ
 from sklearn_breaks._stability.scorers import choose_scorer
 from sklearn_breaks._stability.single_break import draw_seed
 from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings
 
 
@@ -33,9 +34,8 @@ class SearchOutcome:
     terms: TimeTerms
     found: SearchResult
     is_variance: list[bool]  # whether each break is in the variance alone
-    effects: TimeEffects | None = None
-    # The rows' model, unless they are a panel's: its regimes have no use for it, and it is large.
-    model: MomentModel | None = None
+    # The rows' own problem. It is large, so a panel with no trend or season does not keep it.
+    given: BreakProblem | None = None
 
     @property
     def problem(self) -> BreakProblem:
@@ -44,6 +44,22 @@ class SearchOutcome:
     @property
     def edges(self) -> tuple[int, ...]:
         return self.found.partition.edges
+
+    @property
+    def sample(self) -> Sample:
+        return self.problem.given_sample
+
+    @cached_property
+    def first_rows(self) -> Array:
+        return self.problem.first_rows()
+
+
+class RegimeFits(NamedTuple):
+    """Each regime's model, and what their predictions leave out."""
+
+    models: Sequence[FittedModel]
+    unit_intercepts: UnitIntercepts | None
+    time_effects: TimeEffects | None
 
 
 def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> SearchOutcome:
@@ -58,8 +74,8 @@ def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOption
     else:
         for warning in held:
             warning.issue()
-    effects = TimeEffects.fit(searched.terms, searched.edges, given)
-    return replace(searched, effects=effects, model=None if is_panel else given.model)
+    has_time_terms = searched.terms.has_trend or searched.terms.season is not None
+    return replace(searched, given=given) if has_time_terms or not is_panel else searched
 
 
 def _search_once(
@@ -89,20 +105,22 @@ def _search_once(
     return SearchOutcome(terms, found, is_variance)
 
 
-def fit_regimes(
-    kind: ModelKind, sample: Sample, searched: SearchOutcome
-) -> tuple[Sequence[FittedModel], UnitIntercepts | None]:
-    """Fit the regimes' models to what the trend and the season leave."""
-    edges = searched.edges
-    changing = searched.terms.changing.parameters
-    starts = searched.problem.first_rows()
-    model = searched.model
-    if searched.effects is not None and searched.effects.adds_up:
+def fit_regimes(kind: ModelKind, searched: SearchOutcome, edges: Sequence[int]) -> RegimeFits:
+    """Fit the trend and the season, and a model between each two edges to what they leave."""
+    sample, terms, starts = searched.sample, searched.terms, searched.first_rows
+    changing = terms.changing.parameters
+    effects = model = None
+    if searched.given is not None:
+        effects = TimeEffects.fit(terms, edges, searched.given)
+        model = searched.given.model
+    if effects is not None and effects.adds_up:
         regimes = np.repeat(np.arange(len(edges) - 1), np.diff(edges))
-        amounts = searched.effects.at(searched.terms.time, regimes)
+        amounts = effects.at(terms.time, regimes)
         sample = less_effects(sample, amounts.repeat(np.diff(starts), axis=1))
         model = None
     rows = starts[list(edges)].tolist()
     if sample.table.units is not None:
-        return fit_panel_regimes(kind, sample, searched.terms.given.model, rows, changing)
-    return kind.fit_regimes(sample, model or kind.bind(sample, changing), rows), None
+        models, intercepts = fit_panel_regimes(kind, sample, terms.given.model, rows, changing)
+        return RegimeFits(models, intercepts, effects)
+    models = kind.fit_regimes(sample, model or kind.bind(sample, changing), rows)
+    return RegimeFits(models, None, effects)

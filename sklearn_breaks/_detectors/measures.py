@@ -1,0 +1,136 @@
+"""What a fit must work out from its rows, so that the changes can be reported without them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_breaks._adapters.predictor import PredictorKind
+from sklearn_breaks._calendar.effects import TimeEffects
+from sklearn_breaks._detectors.model_scores import Estimate, mean_of, model_scores, slope_errors
+from sklearn_breaks._detectors.settled import SettledRegimes
+from sklearn_breaks._detectors.std_errors import (
+    Inflation,
+    has_dependent_noise,
+    parameter_inflation,
+    ratios,
+    variances_of_means,
+)
+from sklearn_breaks._gmm.estimators.protocol import FittedModel
+from sklearn_breaks._utils.typing import Array
+
+
+class Score(NamedTuple):
+    """What is compared across the breaks besides the parameters, such as a model's MAE."""
+
+    name: str
+    values: Array  # (n_regimes,)
+    variances: Array  # (n_breaks,), of its changes
+
+
+class Measures(NamedTuple):
+    """The regimes without their ramps. Parameters are in the order of a regime's table."""
+
+    models: Sequence[FittedModel]  # of every segment, the ramps included
+    time_effects: TimeEffects | None  # likewise
+    segments: list[int]  # which of them each regime is
+    times: Array  # of the breaks, as the trend counts
+    may_change: Array  # (p,)
+    inflation: Inflation
+    unit_effects: Array  # (n_breaks, 2, n_series): what the levels lack before and after each
+    scores: list[Score]
+    is_amount: Array  # with no y, whether each series is never negative, so that shares make sense
+
+
+def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
+    searched, sample = regimes.searched, regimes.sample
+    times = searched.terms.time[list(searched.edges[1:-1])]
+    may_change, inflation = _parameters(regimes, times)
+    unit_effects = [regimes.common_unit_effects(i, i + 1) for i in range(len(times))]
+    is_series = regimes.kind.target == "unused"
+    return Measures(
+        models=regimes.fits.models,
+        time_effects=regimes.fits.time_effects,
+        segments=regimes.segments,
+        times=times,
+        may_change=may_change,
+        inflation=inflation,
+        unit_effects=np.array(unit_effects),
+        scores=_scores(regimes, of_variance) if len(times) else [],
+        is_amount=sample.X.min(0) >= 0 if is_series else np.zeros(0, dtype=bool),
+    )
+
+
+def _parameters(regimes: SettledRegimes, times: Array) -> tuple[Array, Inflation]:
+    """Return which rows of a regime's table may change, and their variances' factors."""
+    problem = regimes.searched.problem
+    trends = regimes.fits.time_effects and regimes.fits.time_effects.trends
+    n_slopes = trends.slopes.shape[1] if trends else 0
+    changing = problem.model.changing
+    slopes = np.arange(len(changing) - n_slopes, len(changing))
+    if not isinstance(regimes.kind, PredictorKind):
+        shown = np.r_[: len(regimes.searched.terms.given.model.changing), slopes]
+        found = parameter_inflation(problem, regimes.spans, n_slopes, times)
+        inflation = Inflation(
+            found.of_regimes[:, shown], found.of_changes[:, shown], found.of_jumps
+        )
+        return changing[shown], inflation
+
+    # Its table holds the slopes of its errors, each taken alone, and not the model's parameters.
+    errors = [slope_errors(regimes, regime) for regime in range(len(regimes))]
+    by_row = np.array([np.vecdot(each, each) for each in errors])
+    of_regimes, of_changes = _variances(regimes, errors, has_dependent_noise(problem))
+    factors = [ratios(of_regimes, by_row), ratios(of_changes, by_row[:-1] + by_row[1:])]
+    of_jumps = None
+    if n_slopes:
+        *found_factors, of_jumps = parameter_inflation(problem, regimes.spans, n_slopes, times)
+        pairs = zip(factors, found_factors, strict=True)
+        factors = [np.hstack([own, of_model[:, slopes]]) for own, of_model in pairs]
+    may_change = np.r_[np.ones(by_row.shape[1], dtype=bool), changing[slopes]]
+    return may_change, Inflation(factors[0], factors[1], of_jumps)
+
+
+def _scores(regimes: SettledRegimes, of_variance: bool) -> list[Score]:
+    estimates: list[dict[str, Estimate]] = [{} for _ in regimes.segments]
+    for regime, own in enumerate(estimates):
+        if isinstance(regimes.kind, PredictorKind):
+            own |= model_scores(regimes, regime)
+        if of_variance:
+            own |= _error_variances(regimes, regime)
+    if not estimates[0]:
+        return []
+    values = np.array([[value for value, _ in own.values()] for own in estimates])
+    errors = [np.array([shares for _, shares in own.values()]) for own in estimates]
+    problem = regimes.searched.problem
+    # The sizes of errors may be persistent where the errors are not.
+    variances = _variances(regimes, errors, problem.has_noise_model and not problem.independent)[1]
+    return list(map(Score, estimates[0], values.T, variances.T))
+
+
+def _error_variances(regimes: SettledRegimes, regime: int) -> dict[str, Estimate]:
+    squares = regimes.own_errors(regime) ** 2
+    part = regimes.part(regime)
+    if len(squares) == 1 or part.classes is not None:
+        return {"variance": mean_of(squares.mean(0), part.weights)}
+    names = [f"{'y' if regimes.has_residuals else 'moment '}{j}" for j in range(len(squares))]
+    if regimes.kind.target == "unused":
+        names = part.table.names
+    pairs = zip(names, squares, strict=True)
+    return {f"variance of {name}": mean_of(each, part.weights) for name, each in pairs}
+
+
+def _variances(
+    regimes: SettledRegimes, errors: list[Array], may_depend: bool
+) -> tuple[Array, Array]:
+    """Return the variances of estimates and changes, given each regime's rows' shares (p, n)."""
+    searched = regimes.searched
+    lengths = np.diff(regimes.spans)
+    # Shares shrink as a regime grows, so they are scaled back to be one series of noise.
+    series = np.zeros((len(errors[0]), len(regimes.sample)))
+    for regime, shares in enumerate(errors):
+        series[:, regimes.rows(regime)] = shares * lengths[regime]
+    if searched.problem.has_noise_model:  # a short panel's few periods are no guide to its noise
+        series = np.add.reduceat(series, searched.first_rows[:-1], axis=1)
+        return variances_of_means(series, regimes.spans, may_depend)
+    by_row = np.array([np.vecdot(shares, shares) for shares in errors])
+    return by_row, by_row[:-1] + by_row[1:]

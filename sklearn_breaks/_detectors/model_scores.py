@@ -1,0 +1,76 @@
+"""What is measured in the held-out errors of a scikit-learn model: its scores, and its slopes."""
+
+import numpy as np
+from scipy import stats
+
+from sklearn_breaks._adapters.outputs import observed
+from sklearn_breaks._detectors.settled import SettledRegimes
+from sklearn_breaks._utils.typing import Array
+
+# An estimate, and each row's share of its error.
+Estimate = tuple[float, Array]
+
+
+def mean_of(values: Array, weights: Array | None) -> Estimate:
+    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
+    mean = float(values @ shares)
+    return mean, (values - mean) * shares
+
+
+def model_scores(regimes: SettledRegimes, regime: int) -> dict[str, Estimate]:
+    """Return the model's MAE in a regime, or its accuracy and, with two classes, its AUC."""
+    binding = regimes.sample.table.memo[regimes.kind, len(regimes.sample)]
+    weighted, directions, losses = binding.errors.take(regimes.rows(regime))
+    residuals = weighted / directions[:, 0]
+    part = regimes.part(regime)
+    if (classes := binding.held_out.basis.classes) is None:
+        return {"MAE": mean_of(np.abs(residuals).mean(0), part.weights)}
+    if len(classes) > len(residuals) + 1:  # the rare classes' probabilities are not kept
+        return {"Brier score": mean_of(losses, part.weights)}
+    outcomes = observed(part, classes)[: len(residuals)]
+    # Rounded, so that equal probabilities are still equal after the subtraction.
+    probabilities = np.round(outcomes - residuals, 12)
+    # The last class comes first, as a tie between two goes to the negative one.
+    predicted, actual = (
+        np.vstack([1 - each.sum(0), each]).argmax(0) for each in (probabilities, outcomes)
+    )
+    scores = {"accuracy": mean_of(predicted == actual, part.weights)}
+    if len(classes) == 2:
+        scores["AUC"] = _area_under_curve(probabilities[0], outcomes[0] > 0, part.weights)
+    return scores
+
+
+def _area_under_curve(scores: Array, is_positive: Array, weights: Array | None) -> Estimate:
+    """Return the AUC, with the errors of DeLong's variance. With one class it is NaN."""
+    if is_positive.all() or not is_positive.any():
+        return np.nan, np.zeros(len(scores))
+    weights = np.ones(len(scores)) if weights is None else weights
+    positive, negative = (weights * each / (weights @ each) for each in (is_positive, ~is_positive))
+    ranks = stats.rankdata(scores, "dense") - 1
+
+    def share_below(shares: Array) -> Array:
+        tied = np.bincount(ranks, shares)
+        return (tied.cumsum() - tied / 2)[ranks]
+
+    beaten = share_below(negative)
+    area = float(positive @ beaten)
+    return area, positive * (beaten - area) + negative * (1 - share_below(positive) - area)
+
+
+def slope_errors(regimes: SettledRegimes, regime: int) -> Array:
+    """Return each row's share of the error of each slope in a regime's table, as (p, n)."""
+    binding = regimes.sample.table.memo[regimes.kind, len(regimes.sample)]
+    residuals, directions, _ = binding.errors.take(regimes.rows(regime))
+    constant = directions[:, :1]
+
+    def less_fit(series: Array, design: Array) -> Array:
+        return series - np.vecdot(series, _over_squares(design))[..., None] * design
+
+    design = np.concatenate([constant, less_fit(directions[:, 1:], constant)], axis=1)
+    left = less_fit(less_fit(residuals[:, None], constant), design)
+    return (left * _over_squares(design))[:, binding.changing].reshape(-1, residuals.shape[1])
+
+
+def _over_squares(design: Array) -> Array:
+    squares = np.vecdot(design, design)[..., None]
+    return design / np.where(squares > 1e-9, squares, np.inf)

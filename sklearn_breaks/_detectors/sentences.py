@@ -1,0 +1,73 @@
+"""Each break in the words that a person would use."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_breaks._detectors.changes import Change, changes_at_breaks, largest_changes
+from sklearn_breaks._detectors.regimes import Regimes, regimes_of
+from sklearn_breaks._utils.summary import format_label
+
+_MOST_DESCRIBED = 10
+_FAMILIAR_SCORES = ("MAE", "accuracy", "AUC", "Brier score")
+# What a parameter is, by whether the model takes a y.
+_NOUNS = {"unused": "the level of", "required": "the coefficient of", "optional": "the parameter"}
+
+
+def describe_breaks(detector: Any) -> dict[str, str]:
+    """Return a line of the summary for each break, or if they are many for the clearest."""
+    regimes = regimes_of(detector)
+    changes = changes_at_breaks(regimes)
+    names = largest_changes(regimes)
+    facts = {}
+    for index in np.sort(np.argsort(detector.pvalues_, kind="stable")[:_MOST_DESCRIBED]):
+        words = _describe(regimes, changes[index], names[index])
+        facts[f"Break {index + 1}"] = f"at {format_label(detector.break_dates_[index])}, {words}"
+    if len(changes) > len(facts):
+        facts["Other breaks"] = f"{len(changes) - len(facts)} (see changes_)"
+    return facts
+
+
+def _describe(regimes: Regimes, changes: list[Change], largest: str) -> str:
+    n_scores = len(regimes.measures.scores)
+    scores = changes[len(changes) - n_scores :]
+    if familiar := [each for each in scores if each.parameter in _FAMILIAR_SCORES]:
+        moves = [f"{each.parameter} {_move(each, each.parameter == 'MAE')}" for each in familiar]
+        cause = f"what changed most is {largest}"
+        if largest == changes[0].parameter == "level":
+            cause = f"the mean error {_move(changes[0], False)}"
+        return f"{' and '.join(moves)}; {cause}"
+    if largest == "variance" and scores:
+        change = max(scores, key=lambda each: abs(each.change) / (each.std_error + 1e-300))
+        return f"the {change.parameter} {_move(change, True)}"
+    place, change = next(pair for pair in enumerate(changes) if pair[1].parameter == largest)
+    is_amount = regimes.measures.is_amount
+    levels = is_amount[regimes.measures.may_change[: len(is_amount)]]
+    subject = f"the {largest}"
+    if largest == "season":
+        subject = "the seasonal pattern changed: its standard deviation"
+    elif largest not in ("level", "intercept") and largest.partition(" of ")[0] != "trend":
+        subject = f"{_NOUNS[regimes.kind.target]} {largest}"
+    return f"{subject} {_move(change, place < len(levels) and levels[place])}"
+
+
+def _move(change: Change, is_amount: bool) -> str:
+    """Say from what to what, and for an amount that was not zero, by what share."""
+    before, after = change.before, change.after
+    if np.isnan(change.change):
+        return "could not be compared"
+    if not change.change:
+        return f"stayed at {before:.3g}"
+    # Enough digits to show three of the larger value, and two of the change.
+    largest = max(abs(before), abs(after))
+    decimals = max(2 - _exponent(largest), 1 - _exponent(change.change), 0)
+    first, second = (f"{round(value, decimals) + 0.0:.12g}" for value in (before, after))
+    words = f"{'rose' if after > before else 'fell'} from {first} to {second}"
+    if not is_amount or float(first) <= 0 or after < 0:
+        return words
+    percent = 100 * change.change / before
+    return f"{words} ({percent:+.{max(1 - _exponent(percent), 0)}f}%)"
+
+
+def _exponent(value: float) -> int:
+    return int(np.floor(np.log10(abs(value))))

@@ -1,0 +1,210 @@
+"""The variances of regimes' estimates and of their changes, in noise that depends on its past.
+
+An estimate's error is a weighted sum of the noise, and so of the noise's innovations. Those are
+uncorrelated, so their squares give a variance that holds whatever their sizes. The sums of two
+neighbouring regimes share innovations, which keeps a jump in a random walk well measured.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+from sklearn_breaks._gmm.covariance.long_run import tune_long_run
+from sklearn_breaks._noise.outliers import outlying_excess
+from sklearn_breaks._noise.persistence import fit_whitener
+from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.whitener import Whitener, sum_of_lags, whiten_each
+from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.typing import Array
+
+Spans = Sequence[tuple[int, int]]
+
+_FORGOTTEN = 1e-3  # what is left of a shock when it is no longer followed
+_PRECISION = 1e-13
+
+
+class SumVariances(NamedTuple):
+    """The covariance matrices of each regime's sum of q moments."""
+
+    own: Array  # (n_regimes, q, q)
+    with_next: Array  # (n_regimes - 1, q, q)
+
+    def of_estimates(self, maps: Array) -> Array:
+        """Return the variances (n_regimes, p) of each regime's `maps` (p, q) of its sum."""
+        return np.vecdot(maps @ self.own, maps)
+
+    def of_changes(self, before: Array, after: Array) -> Array:
+        """Return those of the differences at each break, given the maps on either side of it."""
+        apart = np.vecdot(before @ self.own[:-1], before) + np.vecdot(after @ self.own[1:], after)
+        return apart - 2 * np.vecdot(before @ self.with_next, after)
+
+
+class Inflation(NamedTuple):
+    """The factors that correct the variances which the regimes' own models report."""
+
+    of_regimes: Array  # (n_regimes, p)
+    of_changes: Array  # (n_breaks, p), for the sum of the two sides' variances
+    # (n_breaks, n_slopes): for the jump of each trend's line, from its two slopes' variances
+    of_jumps: Array | None = None
+
+
+def sum_variances(
+    errors: Array,
+    filters: Sequence[Whitener],
+    spans: Spans,
+    instruments: Array | None = None,
+    has_outliers: bool = False,
+) -> SumVariances:
+    """Return the variances of the sums of `errors` (k, n), or of `instruments` (q, n) times one."""
+    k, n = errors.shape
+    spikes = outlying_excess(errors) if has_outliers else np.zeros_like(errors)
+    shocks = whiten_each(filters, errors - spikes)
+    for (_, first), (last, _) in pairwise(spans):
+        if first < last:  # a ramp's errors are not noise, but its shocks last
+            shocks[:, first:last] = shocks.std(1, keepdims=True)
+    responses = [_impulse_response(each, n) for each in filters]
+    memory = max(map(len, responses)) - 1
+    # The shocks before the sample are taken to be like its first.
+    shocks = np.pad(shocks, [(0, 0), (memory, 0)], "symmetric")
+    own, with_next = [], []
+    previous = None
+    for start, stop in spans:
+        weights = np.ones((k, stop - start)) if instruments is None else instruments[:, start:stop]
+        padded = np.pad(weights[:, ::-1], [(0, 0), (0, memory)])
+        reach = np.vstack([*map(sum_of_lags, np.split(padded, k), responses)])[:, ::-1]
+        terms = reach * shocks[:, start : stop + memory]
+        terms[:, memory:] += weights * spikes[:, start:stop]
+        own.append(terms @ terms.T)
+        if previous is not None:
+            earlier, first = previous
+            shared = earlier[:, start - first :]
+            with_next.append(shared @ terms[:, : shared.shape[1]].T)
+        previous = terms, start
+    return SumVariances(np.array(own), np.reshape(with_next, (-1, *own[0].shape)))
+
+
+def _impulse_response(whitener: Whitener, n: int) -> Array:
+    response = signal.lfilter([1.0], whitener.weights, np.eye(1, n)[0])
+    return response[: np.flatnonzero(np.abs(response) > _FORGOTTEN)[-1] + 1]
+
+
+def _filters_of(errors: Array, spans: Spans) -> list[Whitener]:
+    """Return a filter for each series of errors, fitted as the search fits its own."""
+    constant = np.ones((1, errors.shape[1]))
+    filters = []
+    for series in errors:
+        standard = ErrorRegression(series[None] / (series.std() or 1.0), constant, 1)
+        whitener, is_dependent = fit_whitener(standard, len(spans) - 1, None)
+        filters.append(whitener if is_dependent else Whitener())
+    return filters
+
+
+def variances_of_means(errors: Array, spans: Spans, may_depend: bool) -> tuple[Array, Array]:
+    """Return the variances of each regime's means of `errors` (p, n), and of their changes."""
+    filters = _filters_of(errors, spans) if may_depend else [Whitener()] * len(errors)
+    sums = sum_variances(errors, filters, spans)
+    means = np.eye(len(errors)) / np.diff(spans)[..., None]
+    return sums.of_estimates(means), sums.of_changes(means[:-1], means[1:])
+
+
+def ratios(variances: Array, reported: Array) -> Array:
+    """Return the variances over those reported, or one where none is."""
+    variances = np.maximum(variances, 0.0)
+    return np.divide(variances, reported, out=np.ones_like(variances), where=reported > 0)
+
+
+def has_dependent_noise(problem: BreakProblem) -> bool:
+    return problem.has_noise_model and problem.noise.is_dependent
+
+
+def parameter_inflation(
+    problem: BreakProblem, spans: Spans, n_slopes: int, times: Array
+) -> Inflation:
+    """Return the factors of a model's parameters, of which the last are the slopes of the first.
+
+    `times` are those of the breaks. Each factor compares two variances of the first-step
+    estimate, so it serves for any other estimate of the same parameters.
+    """
+    p = len(problem.model.changing)
+    is_plain = problem.model.changing.all() and not n_slopes and not has_dependent_noise(problem)
+    if is_plain or problem.model.exact:
+        ones = np.ones((len(spans), p))
+        return Inflation(ones, ones[1:], ones[1:, :n_slopes])
+    true, reported = _moment_variances(problem, spans)
+    own, responses, shared = _sensitivities(problem, spans)
+
+    def through_shared(sums: SumVariances, effects: Array) -> Array:
+        return np.vecdot(effects @ (shared @ sums.own @ shared.mT).sum(0), effects)
+
+    def of_changes(combine: Array) -> Array:
+        local = true.of_changes(combine @ own[:-1], combine @ own[1:])
+        return local + through_shared(true, combine @ np.diff(responses, axis=0))
+
+    right, given = (
+        each.of_estimates(own) + through_shared(each, responses) for each in (true, reported)
+    )
+    both = given[:-1] + given[1:]
+    at_breaks = np.eye(n_slopes, p) + times[:, None, None] * np.eye(n_slopes, p, p - n_slopes)
+    return Inflation(
+        ratios(right, given),
+        ratios(of_changes(np.eye(p)), both),
+        ratios(of_changes(at_breaks), both[:, p - n_slopes :]),
+    )
+
+
+def _moment_variances(problem: BreakProblem, spans: Spans) -> tuple[SumVariances, SumVariances]:
+    """Return those under the noise that the search found, and those by the model's own `cov`."""
+    model = problem.criterion.model
+    q = model.n_moments
+    uncorrelated = np.zeros((len(spans) - 1, q, q))
+    if not problem.has_noise_model:  # too few periods to tell more than their lengths
+        by_length = SumVariances(np.diff(spans)[..., None] * np.eye(q), uncorrelated)
+        return by_length, by_length
+    errors = problem.criterion.fit(sorted({edge for span in spans for edge in span})).errors()
+    for (_, first), (last, _) in pairwise(spans):
+        errors[:, first:last] = 0.0
+    instruments = None if model.regression is None else model.regression.instruments
+    moments = errors if instruments is None else instruments * errors
+    parts = [moments[:, start:stop] for start, stop in spans]
+    by_cov = [tune_long_run(problem.method.cov, part).variance(part) for part in parts]
+    reported = SumVariances(np.array(by_cov), uncorrelated)
+    if not has_dependent_noise(problem):
+        return reported, reported
+    has_outliers = problem.noise.outliers is not None
+    if instruments is not None:
+        filters = [problem.noise.whiteners[0].with_scale(None)]
+        return sum_variances(errors, filters, spans, instruments, has_outliers), reported
+    # The user's own moments, since a mixture would have the noise of its most persistent part.
+    errors = model.loadings @ errors
+    sums = sum_variances(errors, _filters_of(errors, spans), spans, None, has_outliers)
+    return SumVariances(*(model.whitening @ each @ model.whitening.T for each in sums)), reported
+
+
+def _sensitivities(problem: BreakProblem, spans: Spans) -> tuple[Array, Array, Array]:
+    """Return how estimates respond to errors, as three matrices for each regime.
+
+    They map its moments to its parameters with the shared ones held, the shared parameters to
+    its own, and its moments to the shared parameters.
+    """
+    model = problem.criterion.model
+    changing, shared = model.split_directions()
+    origin = np.zeros((1, model.n_params))
+    jacobians, weighted = [], []
+    for start, stop in spans:
+        jacobian = model.jacobian(origin, np.ones((1, stop - start)), slice(start, stop))[0]
+        weight = np.eye(model.n_moments) / (stop - start)
+        if model.regression is not None:
+            instruments = model.regression.instruments[:, start:stop]
+            weight = psd_inverse(instruments @ instruments.T, _PRECISION)[0]
+        jacobians.append(jacobian)
+        weighted.append(jacobian.T @ weight)
+    scores = np.array(weighted)
+    normals = scores @ np.array(jacobians)
+    held = changing @ psd_inverse(changing.T @ normals @ changing, _PRECISION)[0] @ changing.T
+    responses = shared - held @ normals @ shared
+    pooled = np.linalg.pinv((responses.mT @ normals @ responses).sum(0), _PRECISION)
+    return model.basis @ held @ scores, model.basis @ responses, pooled @ responses.mT @ scores
