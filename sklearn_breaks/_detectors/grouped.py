@@ -1,6 +1,6 @@
 """A detector for each of many groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_array, check_is_fitted
 from sklearn_breaks._detectors.detection import checked_options
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.group_fits import GroupFit, fit_groups
-from sklearn_breaks._detectors.report import BREAK_COLUMNS
+from sklearn_breaks._detectors.regimes import regimes_of
+from sklearn_breaks._detectors.report import BREAK_COLUMNS, CHANGE_COLUMNS, OUTLIER_COLUMNS
 from sklearn_breaks._input import check_columns, frames
 from sklearn_breaks._input.clock import clock_of_index
 from sklearn_breaks._input.columns import listing
@@ -49,6 +50,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
     breaks_ : DataFrame
         A row a break: the `by` columns, then those of `BreakDetector.breaks_`. Positions count the
         group's own rows.
+    changes_, outliers_ : DataFrame
+        Likewise, the groups' tables of those names.
     detectors_ : dict
         The fitted detector of each group that did not fail. It holds the breaks in `breaks_` and
         no others, for which it may have been fitted with a smaller `alpha`.
@@ -165,6 +168,27 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
                 FallbackWarning,
             )
         return self
+
+    @property
+    def changes_(self) -> pd.DataFrame:
+        """The table of what each group's breaks changed."""
+        return self._stacked("changes_", CHANGE_COLUMNS, lambda each: each.n_breaks_)
+
+    @property
+    def outliers_(self) -> pd.DataFrame:
+        """The table of each group's isolated spikes."""
+        return self._stacked("outliers_", OUTLIER_COLUMNS, lambda each: regimes_of(each).outliers)
+
+    def _stacked(self, name: str, columns: Sequence[str], has_rows: Callable) -> pd.DataFrame:
+        check_is_fitted(self)
+        detectors = list(self.detectors_.values())
+        if not detectors:
+            return _labelled(self.pvalues_.index, pd.DataFrame(columns=columns))
+        # If none has a row, the first's empty table has the right types.
+        members = [index for index, each in enumerate(detectors) if has_rows(each)] or [0]
+        tables = [getattr(detectors[index], name) for index in members]
+        labels = self.pvalues_.index[members].repeat([len(table) for table in tables])
+        return _labelled(labels, pd.concat(tables, ignore_index=True))
 
     def predict(self, X: Any) -> Array:
         """Return each row's regime within its own group, counted from 0.

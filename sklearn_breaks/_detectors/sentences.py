@@ -1,5 +1,6 @@
 """Each break in the words that a person would use."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,27 @@ def describe_breaks(detector: Any) -> dict[str, str]:
     if len(changes) > len(facts):
         facts["Other breaks"] = f"{len(changes) - len(facts)} (see changes_)"
     return facts
+
+
+def label_breaks(regimes: Regimes, series: Sequence[str]) -> list[list[str]]:
+    """Return each break's size in a word or two, for a plot of each of the series."""
+    labels = []
+    for changes, largest in zip(changes_at_breaks(regimes), largest_changes(regimes), strict=True):
+        sizes = {each.parameter: _signed(each.change) for each in changes}
+        if len(series) > 1 and regimes.kind.target == "unused":
+            prefix = f"{largest.partition(' of ')[0]} " * largest.startswith(("trend", "variance"))
+            names = [f"{prefix}of {name}" if prefix else name for name in series]
+            labels.append([prefix + sizes[name] if name in sizes else "" for name in names])
+            continue
+        # A broken input of a scikit-learn model has no row of its own.
+        name = next((name for name in (largest, *_FAMILIAR_SCORES) if name in sizes), "")
+        label = f"{name} {sizes[name]}".removeprefix("level ") if name else ""
+        labels.append([label] * len(series))
+    return labels
+
+
+def _signed(value: float) -> str:
+    return f"{float(f'{value:.3g}'):+g}"
 
 
 def _describe(regimes: Regimes, changes: list[Change], largest: str) -> str:

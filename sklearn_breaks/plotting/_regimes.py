@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, with_time_effects
 from sklearn_breaks._detectors.segmented import Predictor
+from sklearn_breaks._detectors.sentences import label_breaks
 from sklearn_breaks._input import Sample
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
@@ -17,10 +18,18 @@ from sklearn_breaks.plotting._fitted import by_position, fitted_detector
 from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
 
 _TITLE_WIDTH = 75
+_BUSY = 0.25  # a fitted line's length, as a share of the data's
+_PALE_BLUE = "#8CC8EE"
+_LETTER_WIDTH = 0.013  # as a share of the axis
+_SIZE = {
+    "fontsize": "small",
+    "color": canvas.VERMILION,
+    "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5},
+}
 
 
 class RegimeDisplay:
-    """A series with its breaks, their intervals and each regime's fit, one panel a series.
+    """A series with its breaks, their sizes and intervals, its outliers and each regime's fit.
 
     Parameters
     ----------
@@ -34,6 +43,10 @@ class RegimeDisplay:
         Each row's value according to its regime's model.
     level : float, default=0.95
         The intervals' level, for the legend.
+    sizes : array-like of str of shape (n_breaks, n_series), optional
+        What is written above each break. Where they would overlap, the larger move has it.
+    outliers : array-like of bool of shape (n_samples, n_series), optional
+        The values to mark.
 
     Attributes
     ----------
@@ -61,12 +74,16 @@ class RegimeDisplay:
         intervals: Any = None,
         fitted: Any = None,
         level: float = 0.95,
+        sizes: Any = None,
+        outliers: Any = None,
     ) -> None:
         self.series = series
         self.breakpoints = breakpoints
         self.intervals = intervals
         self.fitted = fitted
         self.level = level
+        self.sizes = sizes
+        self.outliers = outliers
 
     @classmethod
     def from_estimator(
@@ -114,8 +131,15 @@ class RegimeDisplay:
             predictions = np.concatenate(parts).reshape(len(sample), -1)
             if predictions.shape == observed.shape:
                 fitted = by_position(sample, predictions)
-        breakpoints = finder.breakpoints_.copy()
-        return cls(series, breakpoints, intervals=intervals, fitted=fitted, level=level).plot(ax)
+        return cls(
+            series,
+            finder.breakpoints_.copy(),
+            intervals=intervals,
+            fitted=fitted,
+            level=level,
+            sizes=label_breaks(regimes_of(finder), list(series.columns)),
+            outliers=_outlying(finder, sample, series.shape),
+        ).plot(ax)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the display.
@@ -138,15 +162,25 @@ class RegimeDisplay:
         for j, subplot in enumerate(self.axes_):
             observed = series.iloc[:, j].to_numpy(dtype=float, na_value=np.nan)
             self._draw(subplot, timeline.x, observed, None if fitted is None else fitted[:, j])
+            if self.outliers is not None:
+                marked = np.reshape(self.outliers, series.shape)[:, j].astype(bool)
+                _mark_outliers(subplot, timeline.x[marked], observed[marked])
+            if self.sizes is not None:
+                sizes = np.reshape(self.sizes, (-1, series.shape[1]))[:, j]
+                _write_sizes(subplot, timeline.x, observed, np.asarray(self.breakpoints), sizes)
             subplot.set_ylabel(str(series.columns[j]), **canvas.VERBATIM)
         timeline.label(self.axes_)
-        canvas.add_heading(self.ax_, self._title(series.index))
+        canvas.add_heading(self.ax_, self._title(series.index), *self.axes_[1:])
         return self
 
     def _draw(self, ax: Any, x: Array, observed: Array, fitted: Array | None) -> None:
-        canvas.draw_line(ax, x, observed, color=canvas.GREY, linewidth=0.9, label="observed")
+        line = canvas.draw_line(ax, x, observed, color=canvas.GREY, linewidth=0.9, label="observed")
         if fitted is not None:
             style = {"color": canvas.BLUE, "linewidth": 1.8, "label": "fitted by regime"}
+            # A fit that swings from row to row would hide the data, so it goes behind them.
+            if np.nansum(np.abs(np.diff(fitted))) > _BUSY * np.nansum(np.abs(np.diff(observed))):
+                style |= {"color": _PALE_BLUE, "zorder": 1.5}
+                line.set(linewidth=0.6)
             for start, stop in pairwise([0, *self.breakpoints, len(x)]):
                 canvas.draw_line(ax, x[start:stop], fitted[start:stop], **style)
         for position in self.breakpoints:
@@ -162,6 +196,46 @@ class RegimeDisplay:
         title = f"{count} break{'s' * (count > 1)}"
         dated = f"{title}: " + ", ".join(format_label(labels[row]) for row in self.breakpoints)
         return dated if len(dated) <= _TITLE_WIDTH else title
+
+
+def _mark_outliers(ax: Any, x: Array, values: Array) -> None:
+    if len(values):
+        ring = {"facecolors": "none", "edgecolors": canvas.VERMILION}
+        ax.scatter(x, values, s=28, zorder=3, label="outlier", **ring)
+
+
+def _write_sizes(ax: Any, x: Array, observed: Array, breakpoints: Array, sizes: Array) -> None:
+    """Write the sizes in room made above the data, as many as fit and the largest moves first."""
+    if not any(sizes):
+        return
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + (high - low) / 8)
+    regimes = breakpoints.searchsorted(np.arange(len(x)), side="right")
+    moves = np.abs(np.diff(pd.Series(observed).groupby(regimes).mean()))
+    places = (x[breakpoints] - x[0]) / (x[-1] - x[0])
+    reach = _LETTER_WIDTH / 2 * np.array([len(size) for size in sizes])
+    written: list[int] = []
+    for index in np.argsort(-moves, kind="stable"):
+        gaps = np.abs(places[written] - places[index])
+        if sizes[index] and (gaps > reach[written] + reach[index]).all():
+            written.append(index)
+            where = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+            ax.text(x[breakpoints[index]], 0.99, sizes[index], **where, **_SIZE, **canvas.VERBATIM)
+
+
+def _outlying(detector: BreakDetector, sample: Sample, shape: tuple[int, int]) -> Array:
+    """Mark the outliers. Where rows share times, each is a whole period."""
+    marked = np.zeros(shape, dtype=bool)
+    state = regimes_of(detector)
+    if state.outliers is None:
+        return marked
+    _, positions, _, series = state.outliers
+    stops = positions + 1
+    if state.n_periods is not None and sample.clock is not None:
+        stops = sample.clock.ticks.searchsorted(sample.clock.ticks[positions], side="right")
+    for start, stop, column in zip(positions, stops, series, strict=True):
+        marked[start:stop, column if state.kind.target == "unused" else slice(None)] = True
+    return marked
 
 
 def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
