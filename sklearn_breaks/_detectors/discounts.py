@@ -123,7 +123,7 @@ def _backtest(
 
 def _shares(losses: Array, n_breaks: int, is_drifting: bool) -> Array:
     """Return each candidate's share: how often it is the best, when origins are resampled."""
-    if len(losses) < _MIN_ORIGINS:
+    if len(losses) < (1 if is_drifting else _MIN_ORIGINS):
         return np.ones(1)
     recency = 0.5 ** (np.linspace(1, 0, len(losses)) / _MEMORY)
     recency /= recency.sum()
