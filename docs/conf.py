@@ -39,7 +39,6 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "generated/examples",
     "filename_pattern": r"\.py$",
-    "ignore_pattern": r"monitor_\w+\.py$",
     "within_subsection_order": ExplicitOrder(
         [
             "nile.py",

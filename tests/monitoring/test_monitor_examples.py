@@ -20,7 +20,7 @@ def test_the_manual_shows_what_its_tutorial_prints(capsys):
 
 
 def test_the_collapse_of_march_2020(shared_data, capsys):
-    example = runpy.run_path(str(ROOT / "examples" / "monitor_transit.py"))
+    example = runpy.run_path(str(ROOT / "benchmarks" / "monitor_transit.py"))
     example["transit"](shared_data / "chicago_transit.csv")
     printed = capsys.readouterr().out
     assert len(re.findall(r"Alarm: +2020-03-1[4-9]", printed)) == 2

@@ -1,6 +1,6 @@
 """Watch a boosted model of Chicago's daily transit ridership, week by week, into 2020.
 
-python examples/monitor_transit.py FOLDER [FIGURE]
+python benchmarks/monitor_transit.py FOLDER [FIGURE]
 
 FOLDER holds chicago_transit.csv, the City of Chicago's "CTA - Ridership - Daily Boarding Totals".
 If it also holds usincexp_ecm.csv and germanm1.csv, from the R package strucchange, they are

@@ -1,8 +1,8 @@
 """Check each new week of data against a deployed model, and see what repeating a test costs.
 
-python examples/monitor_batches.py
-python examples/monitor_batches.py --false-alarms
-python examples/monitor_batches.py --size
+python benchmarks/monitor_batches.py
+python benchmarks/monitor_batches.py --false-alarms
+python benchmarks/monitor_batches.py --size
 """
 
 import argparse
