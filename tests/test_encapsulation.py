@@ -8,7 +8,7 @@ import sklearn_breaks
 ROOT = Path(sklearn_breaks.__file__).parent
 OWNERS = {"self", "cls", "super()"}
 # Documented names of Python and IPython, despite their underscores.
-PUBLIC = {"_getframe", "_replace", "_repr_html_"}
+PUBLIC = {"_fields", "_getframe", "_replace", "_repr_html_"}
 BY_NAME = {"getattr", "hasattr", "setattr", "delattr"}
 
 

@@ -55,28 +55,28 @@ class Steps:
             if spelling is None:
                 return steps
         dated = cls("day", None, clock.zone, spelling)
-        times = dated._times(clock)
+        times = dated.times_of(clock)
         start = times[0].astype("datetime64[D]") if times.dtype.kind == "M" else times[0]
-        dated = replace(dated, origin=start)._on_grid(np.unique(times))
+        dated = replace(dated, origin=start).on_grid(np.unique(times))
         if steps is not None and dated.offset is None and dated.size != 1:
             return steps
         if not for_season and dated.measure == "day" and dated.size < 1 and clock.has_zone:
             dated = replace(dated, zone="UTC")  # a trend does not jump with daylight saving
         return replace(dated, first=dated(clock.take(slice(1)))[0])
 
-    def _on_grid(self, times: Array) -> Self:
+    def on_grid(self, times: Array) -> Self:
         """Return the longest steps that give each of these distinct times its own."""
         days = self._measured(times)
         if size := _exact_step(days):
             steps = replace(self, size=size)
         else:
-            fits = (each._aligned(times) for each in self._candidates(days))
+            fits = (each.aligned(times) for each in self._candidates(days))
             usual = _usual_gaps(days)[0]
             unit = next((each for each in _UNITS.values() if each <= usual), usual)
             steps = next(filter(None, fits), replace(self, size=unit))
         is_daily = times.dtype.kind == "M" and (steps.measure, steps.size) == ("day", 1)
         if is_daily and len(times) >= _MIN_WEEKDAYS:
-            dates = self.origin + np.floor(steps._count(times)).astype(int)
+            dates = self.origin + np.floor(steps.count(times)).astype(int)
             if np.mean(~np.is_busday(dates)) < _STRAYS:
                 return replace(steps, measure="weekday", offset=steps.offset or 0.0)
         return steps
@@ -94,9 +94,9 @@ class Steps:
         for size in sorted({*sizes, *units, _WEEK}, reverse=True):
             yield replace(self, size=size)
 
-    def _aligned(self, times: Array) -> Self | None:
+    def aligned(self, times: Array) -> Self | None:
         """Return these steps with the times rounded to them, if the times keep to them."""
-        counts = self._count(times)
+        counts = self.count(times)
         direction = np.exp(2j * np.pi * counts).mean()
         # Steps begin as the calendar's do, unless the times scatter about that moment.
         offsets = (0.0, np.angle(direction) / (2 * np.pi) % 1 - 0.5)
@@ -108,14 +108,14 @@ class Steps:
         return replace(self, offset=offsets[best]) if is_regular and shared < _STRAYS else None
 
     def __call__(self, clock: Clock) -> Array:
-        return self._count(self._times(clock)) - self.first
+        return self.count(self.times_of(clock)) - self.first
 
-    def _times(self, clock: Clock) -> Array:
+    def times_of(self, clock: Clock) -> Array:
         if self.spelling is None:
             return clock.local_ticks(self.zone)
         return dates_of_numbers(clock.ticks, self.spelling)
 
-    def _count(self, times: Array) -> Array:
+    def count(self, times: Array) -> Array:
         counts = self._measured(times) / self.size
         if self.offset is not None:
             counts = np.floor(counts - self.offset + _ROUNDING)
