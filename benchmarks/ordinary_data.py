@@ -36,6 +36,7 @@ TABLES = {
     "No break, awkward data": (designs.AWKWARD, {}),
     "2,000 rows": (designs.BREAKING, {}),
     "Obvious breaks": (designs.OBVIOUS, {}),
+    "Ramps and uneven noise": (designs.UNEVEN, {}),
     "Signals": (designs.SIGNALS, {}),
     "Signals, noise='independent'": (designs.SIGNALS, {"noise": "independent"}),
     "Instruments": (INSTRUMENTED, {"estimator": MODEL}),
@@ -58,7 +59,15 @@ def rates(name, design, options, n_samples):
             detector = BreakDetector(**options).fit(*draw.data)
         surplus = detector.n_breaks_ - len(draw.breaks)
         as_variance = options.get("variance") and "variance" in detector.breaks_["changed"].tolist()
-        outcomes.append([surplus == 0, surplus > 0, surplus != 0 and not caught, bool(as_variance)])
+        outcomes.append(
+            [
+                surplus == 0,
+                surplus > 0,
+                surplus != 0 and not caught,
+                bool(as_variance),
+                detector.is_drifting_,
+            ]
+        )
         if draw.breaks and not surplus:
             low, high = detector.confidence_intervals().T
             covered.extend((low <= draw.breaks) & (draw.breaks <= high))
@@ -82,7 +91,7 @@ def main():
     parser.add_argument("--only", default="", help="text in the titles of the tables wanted")
     parser.add_argument("--chicago", metavar="FILE")
     args = parser.parse_args()
-    columns = ["right count", "too many", "wrong in silence", "as variance", "covered"]
+    columns = ["right count", "too many", "wrong in silence", "as variance", "drifting", "covered"]
     for title, (cases, options) in TABLES.items():
         if args.only not in title:
             continue

@@ -265,3 +265,43 @@ SIGNALS = {
     "teeth10": _signal(140, 0.4, range(10, 140, 10), [0, 1] * 7),
     "stairs10": _signal(150, 0.3, range(10, 150, 10), range(1, 16)),
 }
+
+
+def ramp(n, start, width):
+    return np.clip((np.arange(n) - start + 1) / (width + 1), 0, 1)
+
+
+def outage(rng):
+    y = 10 + filtered(rng.standard_t(3, 280), 0.7) / 2.4
+    y[110:118] = 0
+    y[[109, 118]] /= 2
+    return Draw(y, (110, 118))
+
+
+def daylight(rng):
+    pattern = np.maximum(np.sin(2 * np.pi * np.arange(480) / 24), 0)
+    return Draw(pattern * rng.normal(size=480))
+
+
+UNEVEN = {
+    "a rise of 6 sd over 10 rows, 300": lambda rng: Draw(
+        rng.normal(size=300) + 6 * ramp(300, 145, 10), (150,)
+    ),
+    "a rise of 60 sd over 30 rows of AR(0.5), 300": lambda rng: Draw(
+        filtered(rng.normal(size=300), 0.5) + 70 * ramp(300, 135, 30), (150,)
+    ),
+    "a fall of 5 a row for 8 rows of a random walk, 300": lambda rng: Draw(
+        rng.normal(size=300).cumsum() - 45 * ramp(300, 196, 8), (200,)
+    ),
+    "an outage of 8 rows in AR(0.7) of t(3), 280": outage,
+    "1.5 sd in the quiet half, 400": lambda rng: Draw(
+        rng.normal(size=400) * burst(400, 0, 200, 10) + 1.5 * ramp(400, 300, 0), (300,)
+    ),
+    "3 sd, 300 rows after a burst of 1,000 sd": lambda rng: Draw(
+        rng.normal(size=1000) * burst(1000, 200, 210, 1000) + 3 * ramp(1000, 500, 0), (500,)
+    ),
+    "zeros, then counts of 200, 400": lambda rng: Draw(
+        np.r_[np.zeros(300), rng.poisson(200, 100)], (300,)
+    ),
+    "no break, with noise by day only, 480": daylight,
+}

@@ -205,7 +205,7 @@ def test_other_critical_values_are_kept_off_the_path(test, options):
 
 def test_known_date_and_too_few_draws():
     options = {"at": "2020-01-31", "n_bootstrap": 5, "random_state": 0}
-    ax = StabilityDisplay.from_estimator(GMMRegressor(), *make_data(), **options).ax_
+    ax = StabilityDisplay.from_estimator(GMMRegressor(), *make_data(shift=0), **options).ax_
     assert [text.get_text() for text in ax.get_xticklabels()] == ["2020-01-31"]
     assert drawn(ax, "too few draws")
     assert not drawn(ax, "5% critical")

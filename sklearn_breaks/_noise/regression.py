@@ -68,6 +68,11 @@ class ErrorRegression:
             return self
         return self.with_column(ones)
 
+    def left_by(self, edges: Sequence[int], scale: Array | None) -> Array:
+        """Return what these regimes' fits by weighted least squares leave of the first series."""
+        left = self.weighted(scale).fit_shared(np.empty((0, self.n_rows)), edges)[1][0]
+        return left if scale is None else left * scale
+
     def fit_shared(self, more: Array, edges: Sequence[int]) -> tuple[Array, Array]:
         """Fit each regime's changing columns, with `more` columns and the rest common to all.
 

@@ -8,11 +8,10 @@ from sklearn_breaks._gmm.moments.base import AffineMoments
 from sklearn_breaks._noise.outliers import is_continuous, median_deviations, outlying_excess
 from sklearn_breaks._noise.scale import fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.typing import Array
 
 _MAX_ROUNDS = 8
-
-
 # Cleaning has settled when it moves the series by less than this share of their errors' variance.
 _SETTLED = 0.01
 
@@ -22,6 +21,7 @@ def without_outliers(
     edges: Sequence[int] | None = None,
     start: AffineMoments | None = None,
     cycles: Sequence[Array] = (),
+    ramps: Sequence[Transition] = (),
 ) -> AffineMoments:
     """Return the model with the outliers about its regimes' fits pulled in.
 
@@ -32,6 +32,10 @@ def without_outliers(
     if model.series is None or model.exact or not model.may_have_outliers:
         return cleaned
     may_clean = is_continuous(model.series)[:, None]
+    # The fits have a step in the middle of each ramp, which makes its rows look like outliers.
+    is_in_ramp = np.zeros(model.n_rows, dtype=bool)
+    for each in ramps:
+        is_in_ramp[each.first : each.last] = True
     scales = None
     for _ in range(_MAX_ROUNDS):
         errors = cleaned.own_errors()
@@ -44,6 +48,7 @@ def without_outliers(
             ]
             scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
         excess = outlying_excess(errors + taken, scales) * may_clean
+        excess[:, is_in_ramp] = taken[:, is_in_ramp]
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)

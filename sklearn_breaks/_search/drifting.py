@@ -21,7 +21,7 @@ DRIFT_ADVICE = (
 )
 _LEVEL = 0.01
 _LEFT_BY_LINE = 0.2  # the share of the slow variation that a trend may leave
-_DATE_GAIN = 2.0  # the least chi-square that choosing its date gains a step
+_DATE_GAIN = 4.0  # the chi-square that a step in a line gains by chance, from its date and level
 
 
 class Drift(NamedTuple):

@@ -111,6 +111,10 @@ def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
         remedy = "It may also be outliers: add rows, or use end_of_sample_test."
         warn_of_excluded_dates(problem, strays, cuts.min_size, remedy)
     drift = find_drift(problem, partition.edges)
+    if drift is not None and free is not search:
+        # A break that the settings kept out has a warning of its own, and is not drift.
+        unlimited = free.by_tests(max_count=cuts.n_rows).partition
+        drift = drift if find_drift(problem, unlimited.edges) else None
     if options.n_breaks is None and options.max_breaks is None and options.criterion != "size":
         if not options.has_limit:
             warn_of_unproven_breaks(free.scorer, partition, drift is not None)

@@ -11,7 +11,7 @@ from scipy import ndimage, special
 from sklearn_breaks._noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import roughness
-from sklearn_breaks._search.transitions import Transition, best_ramp
+from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition, best_ramp
 from sklearn_breaks._utils.linalg import prefix_sums
 from sklearn_breaks._utils.typing import Array
 
@@ -20,6 +20,7 @@ _MIN_WINDOWS = 10  # of one width, in the sample
 _NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judged by
 # A move counts for at most this many times what is left of it without its largest steps.
 _WITHOUT_STEPS = 1.5
+_LEFT_BY_STEPS = 0.25  # of what a ramp leaves, below which the move is two steps
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
 _LEVEL_SHARE = 0.4  # of a search's level
@@ -29,13 +30,18 @@ def large_moves(errors: Array) -> tuple[list[Transition], Array]:
     """Return the large moves of one series, with their p-values, and the series without them."""
     found: list[Transition] = []
     least = errors.std()  # a smaller move is not visible beside the rest
-    while (clearest := _clearest_move(errors, least)) is not None:
-        move, height = _fitted(errors, clearest)
-        if not move.width or any(move.is_near(other, 1) for other in found):
+    rest = errors
+    while (clearest := _clearest_move(rest, least)) is not None:
+        move, height = _fitted(rest, clearest)
+        if any(move.is_near(other, 1) for other in found):
             break
         found.append(move)
-        errors = errors - height * move.phase(len(errors))
-    return sorted(found), errors - errors.mean() if found else errors
+        shift = height * move.phase(len(errors))
+        rest = rest - shift
+        if move.width:  # steps are left to the other tests
+            errors = errors - shift
+    ramps = sorted(each for each in found if each.width)
+    return ramps, errors - errors.mean() if ramps else errors
 
 
 def _clearest_move(errors: Array, least: float) -> Transition | None:
@@ -87,7 +93,7 @@ def _spread(sizes: Array, share: float) -> float:
 
 
 def _fitted(errors: Array, rough: Transition) -> tuple[Transition, float]:
-    """Return the ramp that best fits the rows about a move, and its height."""
+    """Return the ramp or step that best fits the rows about a move, and its height."""
     n = len(errors)
     margin = max(rough.width, SHORTEST_REGIME)
     ramp = rough
@@ -95,6 +101,32 @@ def _fitted(errors: Array, rough: Transition) -> tuple[Transition, float]:
         start, stop = max(ramp.first - margin, 0), min(ramp.last + margin, n)
         level = ErrorRegression(errors[None, start:stop], np.ones((1, stop - start)), 1)
         ramp = best_ramp(level, ramp.date - start, 1)[0].shifted(start)
+    variance = _spread(np.abs(np.diff(errors)), 0.5) ** 2 / 2
+    ramp = _step_or_ramp(errors[start:stop], ramp.shifted(-start), variance).shifted(start)
     before = errors[max(ramp.first - SHORTEST_REGIME, 0) : ramp.first]
     height = errors[ramp.last : ramp.last + SHORTEST_REGIME].mean() - before.mean()
     return ramp._replace(log_pvalue=rough.log_pvalue), float(height)
+
+
+def _step_or_ramp(rows: Array, ramp: Transition, variance: float) -> Transition:
+    """Return the best step instead, if it fits nearly as well, or two steps fit far better."""
+    rows = rows - rows.mean()
+    phase = ramp.phase(len(rows))
+    left_by_ramp = rows @ rows - (rows @ phase) ** 2 / (len(rows) * phase.var())
+    split, gain = _best_step(rows, 1)
+    left_by_one = rows @ rows - gain
+    second = max(_best_step(side, SHORTEST_REGIME)[1] for side in np.split(rows, [split]))
+    is_two = left_by_one - second + RAMP_PENALTY * variance < _LEFT_BY_STEPS * left_by_ramp
+    variance = max(variance, left_by_ramp / len(rows))
+    is_one = left_by_one < left_by_ramp + RAMP_PENALTY * variance
+    return Transition(split, split) if is_one or is_two else ramp
+
+
+def _best_step(rows: Array, min_size: int) -> tuple[int, float]:
+    """Return the split of the least-squares step, and the sum of squares that it explains."""
+    n = len(rows)
+    splits = np.arange(min_size, n - min_size + 1)
+    if not len(splits):
+        return 0, 0.0
+    gains = prefix_sums(rows - rows.mean())[splits] ** 2 * n / (splits * (n - splits))
+    return int(splits[gains.argmax()]), float(gains.max())

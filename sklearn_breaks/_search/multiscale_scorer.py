@@ -4,7 +4,7 @@ A segment is tested against three alternatives, which share the level: a step an
 ramps that the noise model found, and a pulse, which is a run of rows that differs from the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
 
@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
-from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable
+from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable, thinned
 from sklearn_breaks._search.contrast import Contrast, WhitenedSegment
 from sklearn_breaks._search.hidden_breaks import regression_showing_break
 from sklearn_breaks._search.intervals import DateInterval, FixedInterval, IntervalUnion
@@ -33,6 +33,10 @@ _CENTRAL_SHARE = 0.4  # of a step that leaves both sides long, unless only its j
 _STEP_SHARE = 0.3
 _RAMP_SHARE = 0.1
 _PULSE_SHARE = 0.15
+_SCORE_SHARE = 0.3  # not taken from the others, since it mostly rejects when they do
+# A shorter side may lack the rare large errors, and then takes its variance for next to nothing.
+_ROWS_PER_SKEW = 8  # times the squared skewness
+_MIN_SCORE_ROWS = 10
 _PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
 _QUICK_RAMPS = (1, 4, 12)  # rows
 _DECIDED = np.log(1e-3)  # a p-value that leaves no need for further tests
@@ -100,10 +104,45 @@ class MultiscaleScorer(SegmentScorer):
             is_central = min(date - start, stop - date) >= trimmed > self.cuts.min_size
             if is_central and self.level_share >= _PERSISTENT:
                 log_p = min(log_p, self._log_pvalue(core, contrast, _CENTRAL_SHARE, trimmed))
+            if self.cuts.min_size > self.noise.cuts.min_size and log_p > _DECIDED:
+                log_p = min([log_p, *self._local_log_pvalues(core, first, last)])
             tests.append(SegmentTest(log_p, contrast.statistic, (date,)))
+            if self._has_instruments and log_p > _DECIDED:
+                tests += filter(None, [self._test_scores(segment)])
             if self.level_share < _PERSISTENT and log_p > _DECIDED and not inside:
                 tests += [self._test_quick_ramp(self._core(segment), each) for each in _QUICK_RAMPS]
         return min(tests, default=None)
+
+    @property
+    def _has_instruments(self) -> bool:
+        return not self.is_one_regression or self.noise.regression.regressors is not None
+
+    def _test_scores(self, segment: Segment) -> SegmentTest | None:
+        """Run the score test, which keeps its power where filtering spoils the instruments."""
+        side = max(
+            DEFAULT_TRIM * self.cuts.n_rows,
+            _ROWS_PER_SKEW * self.noise.squared_skewness,
+            _MIN_SCORE_ROWS,
+            self.cuts.min_size,
+        )
+        long = replace(self.cuts, min_size=int(side)).between(*segment)
+        splits, path = self._path(self._core(segment))
+        is_long = np.isin(splits, long)
+        if not is_long.any():
+            return None
+        grid = thinned(long, splits_affordable(self.noise.linear.n_moments))
+        if (test := self.base.test(segment, grid)) is None:
+            return None
+        date = int(splits[is_long][path[is_long].argmax()])
+        return SegmentTest(min(test.log_pvalue - np.log(_SCORE_SHARE), 0), test.statistic, (date,))
+
+    def _local_log_pvalues(self, core: Segment, first: int, last: int) -> Iterator[float]:
+        """Test the pilot's breaks between their neighbours, which a limit may leave unfitted."""
+        edges = np.clip(self.noise.edges, *core).tolist()
+        for start, change, stop in zip(edges, self.noise.changes, edges[2:], strict=False):
+            if first <= change.date <= last:
+                log_p = self._test_settled((start, stop), change).log_pvalue
+                yield log_p + np.log((core[1] - core[0]) / max(stop - start, 1))
 
     def _test_quick_ramp(self, core: Segment, width: int) -> SegmentTest:
         """In persistent noise the evidence is all in the jump, of which one row may show a part."""

@@ -24,6 +24,7 @@ from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened
 from sklearn_breaks._utils.typing import Array
 
+_MAX_EVENT_COUNTS = 4
 _MIN_LEVELS = 100  # steps of its last decimal that a rounded series spans, unlike a count
 
 
@@ -71,9 +72,10 @@ class NoiseModel:
         self.cycles = cycles
         self._is_affine = model.is_affine
         given = model.linearize()
-        self._fit(without_outliers(given, cycles=cycles) if model.is_affine else given)
+        is_cleaned = model.is_affine and not _is_rounding(given)
+        self._fit(without_outliers(given, cycles=cycles) if is_cleaned else given)
         if model.is_affine and self.changes:
-            cleaned = without_outliers(given, self.edges, self.linear, cycles)
+            cleaned = without_outliers(given, self.edges, self.linear, cycles, self.changes)
             if cleaned is not self.linear:
                 self._fit(cleaned)
         if not model.is_affine and self.series:
@@ -95,14 +97,17 @@ class NoiseModel:
 
     def noise_of(self, regression: ErrorRegression) -> list[SeriesNoise]:
         """Return the noise of each series of any regression of the same rows."""
-        chooser = PilotChooser(self.cuts, self.independent)
+        chooser = PilotChooser(self.cuts, self.independent, None, regression.regressors is not None)
         # If the level breaks and may not, the noise would take that for persistence.
         regression = regression.with_level_free()
         # A nonlinear model's scores are worked out afresh in each segment, on another scale.
         cycles = self.cycles if self._is_affine else None
         series = self.linear.series
         is_discrete = series is not None and not is_continuous(series).all()
-        is_discrete |= not self.linear.may_have_outliers
+        # The spread of labels and rare events follows from their rate, and says nothing more.
+        is_rare = is_discrete and len(np.unique(np.asarray(series))) <= _MAX_EVENT_COUNTS
+        if is_rare or not self.linear.may_have_outliers:
+            cycles = None
         each = map(regression.of_series, range(len(regression.errors)))
         return [SeriesNoise.fit(one, chooser, cycles, is_discrete) for one in each]
 
@@ -112,11 +117,8 @@ class NoiseModel:
         """Return the series' changes less those too near another, large moves having priority."""
         moves = sorted((move for each in series for move in each.moves), key=lambda m: m.log_pvalue)
         kept: list[Transition] = []
-        for change in [
-            *moves,
-            *(change for each in series for change in each.pilot.changes),
-            *others,
-        ]:
+        guesses = [change for each in series for change in each.pilot.changes]
+        for change in [*moves, *others, *guesses]:
             nearby = kept[max(bisect(kept, change) - 1, 0) :][:2]
             if not any(
                 change.is_near(other, 1) or abs(change.date - other.date) < self.cuts.min_size
@@ -181,8 +183,12 @@ class NoiseModel:
         regression = self.regression.on_regressors()
         each = map(regression.of_series, range(len(regression.errors)))
         errors = np.vstack([sharpened(one, changes).errors for one in each])
-        nothing = np.empty((0, self.cuts.n_rows))
-        return replace(self.regression, errors=errors).fit_shared(nothing, edges)[1]
+        return np.array(
+            [
+                replace(self.regression, errors=own[None]).left_by(edges, whitener.scale)
+                for own, whitener in zip(errors, self.whiteners, strict=True)
+            ]
+        )
 
     @cached_property
     def outlier_sizes(self) -> Array:

@@ -20,7 +20,13 @@ from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.nested_partitions import nested_partitions, refined
 from sklearn_breaks._search.running_sums import block_products
 from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
-from sklearn_breaks._search.transitions import Transition, best_ramp, regime_spans, sharpened
+from sklearn_breaks._search.transitions import (
+    RAMP_PENALTY,
+    Transition,
+    best_ramp,
+    regime_spans,
+    sharpened,
+)
 from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
@@ -40,7 +46,6 @@ _WALK_GAIN = 19.0
 _WALK_GAIN_PER_COLUMN = 7.0
 _MARGIN = 7.0  # by which, at least, breaks must beat a model that has dependent errors
 _SMOOTH = 0.9  # the lag-one correlation of such a column
-_RAMP_PENALTY = 12.0  # for a ramp's second date
 _MAX_RAMPS = 8  # breaks of a partition, beyond which they are taken for steps
 _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
@@ -73,6 +78,7 @@ class PilotChooser:
     cuts: AllowedBreaks
     independent: bool
     scale: Array | None = None
+    is_instrumented: bool = False  # if so, the tests see other evidence and need no protection
 
     def choose(self, regression: ErrorRegression) -> Pilot:
         """Return the best partition, in turn with its ramps and any shared coefficients."""
@@ -135,6 +141,8 @@ class PilotChooser:
         weighted = regression.weighted(self.scale)
         n_smooth = max(sum(_correlation(each) > _SMOOTH for each in regression.changing), 1)
         in_a_walk = _WALK_GAIN + _WALK_GAIN_PER_COLUMN * n_smooth - break_penalty(n_smooth, n)
+        # Noise cannot mimic a change in the other columns.
+        mimicked = 0.0 if self.is_instrumented else n_smooth / regression.n_changing
         best = Pilot((), np.inf)
         margin = surcharge = 0.0
         is_white = self.independent
@@ -152,10 +160,10 @@ class PilotChooser:
             are_clear = self.independent or (is_white and _are_clear(weighted, scaled, weakest))
             cost = fit.cost(n) + self._penalty(weighted, changes, scaled, are_clear)
             n_added = 0 if are_clear else max(len(changes) - len(best.changes), 1)
-            if cost + max(margin, surcharge * n_added) < best.cost:
+            if cost + mimicked * max(margin, surcharge * n_added) < best.cost:
                 best = Pilot(tuple(changes), cost)
                 margin = 0.0 if is_white else _MARGIN
-                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0)
+                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0) ** 2
             elif cost < best.cost:
                 best = replace(best, near_misses=tuple(each.date for each in changes))
         return best
@@ -179,8 +187,8 @@ class PilotChooser:
             steps = [Transition(edge, edge) for edge in edges[1:-1].tolist()]
             errors = self.errors(regression, steps)
             ramps: list[Transition] | None = steps
-            if len(steps) <= _MAX_RAMPS and weakest > 2 * _RAMP_PENALTY:
-                least_gain = _RAMP_PENALTY * np.mean(self._scaled(errors) ** 2)
+            if len(steps) <= _MAX_RAMPS and weakest > 2 * RAMP_PENALTY:
+                least_gain = RAMP_PENALTY * np.mean(self._scaled(errors) ** 2)
                 ramps = _with_ramps(steps, n, ramp_between, least_gain)
             if ramps is not None:
                 yield steps, errors, weakest
@@ -220,7 +228,7 @@ class PilotChooser:
             penalty -= _DENSITY * special.gammaln(n_breaks + 1)
         # A break beside a short regime has few places to go, and so costs less.
         penalty += np.log(np.diff([0, *(each.date for each in changes), n]) / n).sum()
-        penalty += _RAMP_PENALTY * sum(each.width > 0 for each in changes)
+        penalty += RAMP_PENALTY * sum(each.width > 0 for each in changes)
         # Errors that are larger where the design is larger make chance gains larger too.
         squares = errors**2 + _PERFECT_FIT
         leverages = weighted.changing**2
@@ -240,7 +248,8 @@ class PilotChooser:
         n = len(errors)
         fit = fit_dependence(periodogram(homoskedastic(errors, self.scale)), n)
         n_columns = len(design) * (len(changes) + 1)
-        if not fit.penalty or n * n_columns**2 > _MAX_REFIT_WORK:
+        is_needless = not fit.penalty or (self.is_instrumented and not changes)
+        if is_needless or n * n_columns**2 > _MAX_REFIT_WORK:
             return errors, fit
         whitener = fit.whitener(n).with_scale(self.scale)
         if whitener.level_share > _PERSISTENT:

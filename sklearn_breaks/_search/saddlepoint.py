@@ -55,7 +55,10 @@ def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float, df
         ).sum()
     )
     # A few far rows point in one direction, whatever the number tested.
-    return within + float(beyond + min(beyond, 2 * (df - 1)))
+    rate = within + beyond + min(beyond, 2 * (df - 1))
+    # One row's chance is exp(-rate / 2) on each side, which is more than a chi-square's tail.
+    concentration = np.max(weights**2) / (weights @ weights)
+    return float(max(rate - concentration * np.log1p(2 * np.pi * rate), 0.0))
 
 
 def _heaviest_tail(noise: Array, edge: float, n_outliers: int) -> tuple[float, float]:

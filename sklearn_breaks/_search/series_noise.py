@@ -67,9 +67,8 @@ class SeriesNoise:
         regression = self.regression
         n = regression.n_rows
         errors = sharpened(regression.on_regressors(), changes).errors
-        weighted = replace(regression, errors=errors).weighted(scale)
-        left = weighted.fit_shared(np.empty((0, n)), self.pilot.edges(n))[1][0]
-        left *= (1.0 if scale is None else scale) * (np.abs(left).max() > _ROUNDING)
+        left = replace(regression, errors=errors).left_by(self.pilot.edges(n), scale)
+        left *= np.abs(left).max() > _ROUNDING
         if self.chooser.independent:
             return left
         return self.chooser.refit(left, regression.changing, changes)[0]

@@ -12,6 +12,7 @@ from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
 from sklearn_breaks._utils.linalg import eliminate, prefix_sums
 from sklearn_breaks._utils.typing import Array
 
+RAMP_PENALTY = 12.0  # the chi-square that a ramp must gain over a step, for its second date
 _GRID = 12  # candidates for each end of a ramp, in each round of a coarse-to-fine search
 
 

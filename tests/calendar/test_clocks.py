@@ -108,7 +108,7 @@ def test_a_period_is_read_in_the_way_that_fits(dates, period, pattern):
     truth = 3 * pattern(dates) + 5 * (np.arange(len(X)) >= len(X) // 2)
     y = truth + np.random.default_rng(0).normal(0, 0.5, len(X))
     model = SegmentedRegressor(detector=BreakDetector(season=period)).fit(X[:-30], y[:-30])
-    assert model.breakpoints_ == pytest.approx([len(X) // 2], abs=1)
+    assert model.breakpoints_.tolist() == [len(X) // 2]
     assert np.abs(model.predict(X[-30:]) - truth[-30:]).max() < 0.75
 
 
@@ -168,7 +168,7 @@ def across_a_gap(values):
     return BreakDetector().fit(y.drop(DAYS[100:150])).breakpoints_.tolist()
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
 def test_a_long_gap_is_no_break_and_hides_none():
     shocks = np.random.default_rng(0).normal(size=(12, N))

@@ -101,10 +101,11 @@ def test_a_staircase_is_never_silent():
     assert BreakDetector(trend=True).fit(0.03 * T + NOISE).n_breaks_ == 0
 
 
-def test_the_steps_of_a_bent_line_are_not_silent_either():
+def test_a_bent_line_is_a_ramp_and_not_a_staircase():
     bent = 0.03 * np.maximum(T - T.mean(), 0)
-    with pytest.warns(TrendWarning, match="trend=True"):
-        assert BreakDetector(noise="independent").fit(bent + NOISE).n_breaks_ > 0
+    ((first, last),) = BreakDetector(noise="independent").fit(bent + NOISE).confidence_intervals()
+    assert first < T.mean() + 10
+    assert last > T[-1] - 10
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 from tests.detectors.helpers import iv_model
 
 ALL = designs.STABLE | designs.AWKWARD | designs.BREAKING | designs.OBVIOUS | designs.SIGNALS
-ignore_trends = pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.TrendWarning")
+ignore_drift = pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
 
 
 def draws(name, count):
@@ -44,7 +44,7 @@ def test_stable_data_seldom_get_a_break(name):
     assert sum(BreakDetector().fit(*draw.data).n_breaks_ > 0 for draw in draws(name, 20)) <= 3
 
 
-@ignore_trends
+@ignore_drift
 @pytest.mark.parametrize(
     "name",
     [
@@ -71,7 +71,7 @@ def test_breaks_are_counted_and_covered(name):
     assert np.mean(covered) >= 0.85
 
 
-@ignore_trends
+@ignore_drift
 def test_declaring_independence_finds_what_passes_for_persistence():
     found = [
         [BreakDetector(noise=noise).fit(draw.y).n_breaks_ for noise in ("auto", "independent")]
@@ -80,12 +80,13 @@ def test_declaring_independence_finds_what_passes_for_persistence():
     assert np.median(found, axis=0).tolist() == [0, 13]
 
 
+@ignore_drift
 def test_a_jump_in_a_random_walk_is_dated_to_the_row():
     y = np.random.default_rng(0).normal(size=300).cumsum() + 25 * (np.arange(300) >= 200)
     assert BreakDetector().fit(y).confidence_intervals().tolist() == [[200, 200]]
 
 
-@ignore_trends
+@ignore_drift
 def test_a_collapse_over_a_few_rows_of_persistent_noise_is_found():
     rng = np.random.default_rng(0)
     y = rng.standard_t(4, size=500).cumsum() - 5 * np.clip(np.arange(500) - 400, 0, 8)
@@ -95,22 +96,23 @@ def test_a_collapse_over_a_few_rows_of_persistent_noise_is_found():
     assert found[-1] <= 409
 
 
+@ignore_drift
 def test_a_jump_that_may_be_one_shock_is_mentioned():
     shocks = np.random.default_rng(0).normal(size=300)
     shocks[200] = 8
-    with pytest.warns(UserWarning, match="jump at '200'.*one large shock"):
+    with pytest.warns(UserWarning, match="jump at '200'.*a large shock"):
         assert BreakDetector().fit(signal.lfilter([1], [1, -0.97], shocks)).n_breaks_ == 0
 
 
 def test_a_short_stretch_of_slow_noise_is_seldom_taken_for_regimes():
     samples = draws("AR(0.95) plus white, 200", 40)
     with pytest.warns(
-        UserWarning, match="may break at .* persistent noise|A trend explains"
+        UserWarning, match="may break at .* persistent noise|A trend explains|not stable"
     ) as caught:
         counts = [BreakDetector().fit(*draw.data).n_breaks_ for draw in samples]
     # The likelihood alone prefers regimes in two samples of five. Those that it loses get a word.
     assert np.count_nonzero(counts) <= 10
-    assert sum("may break at" in str(each.message) for each in caught) >= 4
+    assert sum("may break" in str(w.message) or "drifts" in str(w.message) for w in caught) >= 20
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.WeakInstrumentWarning")
@@ -120,7 +122,8 @@ def test_a_late_break_with_instruments():
     assert BreakDetector(iv_model()).fit(X, y).breakpoints_ == pytest.approx([570], abs=2)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
+@ignore_drift
 def test_a_change_in_the_rate_of_rare_events():
     rates = np.where(np.arange(900) < 540, 0.015, 0.13)
     events = 1.0 * (np.random.default_rng(0).random((60, 900)) < rates)
@@ -197,6 +200,8 @@ def test_the_tests_warn_of_a_break_in_their_trim():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
+@ignore_drift
 def test_stability_test_shares_the_model_of_the_noise():
     series = [draw.y for draw in draws("AR of 0.7 at lag 7, 700", 20)]
     assert sum(stability_test(None, y).pvalue < 0.05 for y in series) <= 3

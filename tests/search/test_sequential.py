@@ -94,6 +94,7 @@ def test_score_statistic_is_the_literal_one(changing, tested, block, monkeypatch
         "separate",
     ],
 )
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")  # of a missed break
 def test_counts_the_thesis_designs(design):
     samples = [make_iv_breaks(design, 140, random_state=seed) for seed in range(40)]
     right = [BreakDetector(iv_model()).fit(X, y).n_breaks_ == len(truth) for X, y, truth in samples]

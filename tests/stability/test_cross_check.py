@@ -15,7 +15,6 @@ JUMP = 8 * (T >= 96) + NOISE
 HAC_MODEL = GMMRegressor(cov="hac")
 
 
-@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
 def test_a_search_that_misses_a_gross_break_warns():
     with pytest.warns(DoubtfulBreakWarning, match="misses or misdates a break at '96'"):
         assert BreakDetector(HAC_MODEL, statistic="lm").fit(X, JUMP).n_breaks_ == 0

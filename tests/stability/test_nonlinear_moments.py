@@ -74,8 +74,8 @@ def test_a_short_regime_that_the_efficient_weight_hides():
 def test_skewed_scores_do_not_make_a_break_pass_for_persistence():
     data = MODELS["CKLS"].simulate(np.random.default_rng([9, 4]), 500, 300)
     bound = BreakProblem.bind(*read_for(GMM(ckls, MODELS["CKLS"].before), *data))
-    assert 300 in bound.noise.pilot.edges
-    assert bound.noise.fitted.persistence.inflation.max() < 2
+    assert 300 in bound.noise.edges
+    assert bound.noise.persistence.inflation.max() < 2
 
 
 @pytest.mark.parametrize("sample", [0, 6])

@@ -76,6 +76,7 @@ def test_each_test_sees_its_own_kind_of_fault():
     ("design", "verdict"),
     [("DGP2", "stable"), ("DGP5", "parameter change"), ("DGP7", "misspecified")],
 )
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")  # of a missed break
 def test_diagnose(design, verdict):
     found = [diagnose(designs.ESTIMATORS["GMM"], *data) for data in samples(design, 800, 30)]
     right = [each for each in found if each.verdict == verdict]
