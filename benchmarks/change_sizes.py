@@ -1,8 +1,9 @@
 """How often `changes_` covers the true change, and what `min_change` leaves of a real series.
 
-python benchmarks/change_sizes.py coverage [SAMPLES]
+python benchmarks/change_sizes.py coverage [SAMPLES [DESIGN...]]
 python benchmarks/change_sizes.py outage CSV
 
+DESIGN is mean, slope, instrumented or panel.
 CSV holds times, then a server's load. The manual's is from the Numenta Anomaly Benchmark.
 """
 
@@ -83,10 +84,11 @@ def covers(detector, position, truths):
     }
 
 
-def coverage(n_samples="200"):
-    for design in (mean, slope, instrumented, panel):
+def coverage(n_samples="400", *names):
+    rng = np.random.default_rng(0)
+    designs = {each.__name__: each for each in (mean, slope, instrumented, panel)}
+    for design in map(designs.__getitem__, names or designs):
         for noise in (white, persistent, heteroskedastic):
-            rng = np.random.default_rng(0)
             hits = pd.DataFrame([covers(*design(rng, noise)) for _ in range(int(n_samples))])
             shares = ", ".join(f"{name} {share:.1%}" for name, share in hits.mean().items())
             print(f"{design.__name__}, {noise.__name__} noise: {shares}", flush=True)
