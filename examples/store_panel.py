@@ -28,6 +28,7 @@ panel = pd.DataFrame({"promotion": promotion.ravel(), "sales": sales.ravel()}, i
 
 detector = BreakDetector(unit="store").fit(panel[["promotion"]], panel["sales"])
 print(detector.breaks_)
+print(detector.changes_[["parameter", "before", "after", "std_error"]].round(2))
 
 CoefficientDisplay.from_estimator(detector)
 plt.show()
