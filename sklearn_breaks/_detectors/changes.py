@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from sklearn_breaks._calendar.effects import Patterns, TimeEffects, with_trend_rows
+from sklearn_breaks._detectors.measures import reported_trends
 from sklearn_breaks._detectors.regimes import Regimes
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._utils.typing import Array
@@ -38,9 +39,9 @@ def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
 
 def _own_table(model: FittedModel, effects: TimeEffects | None, index: int) -> pd.DataFrame:
     table = model.coefficient_table()[["estimate", "std. error", "p-value"]]
-    if effects is None or effects.trends is None:
+    if effects is None or (trends := reported_trends(model, effects)) is None:
         return table
-    with_trend = with_trend_rows(table, effects.trends, index)
+    with_trend = with_trend_rows(table, trends, index)
     if not effects.adds_up:  # the model was fitted without the trend, so its own errors stand
         with_trend.iloc[: len(table)] = table.to_numpy()
     return with_trend

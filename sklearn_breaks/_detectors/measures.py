@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_breaks._adapters.corrected import PredictorFit
 from sklearn_breaks._adapters.predictor import PredictorKind
-from sklearn_breaks._calendar.effects import TimeEffects
+from sklearn_breaks._calendar.effects import TimeEffects, Trends
 from sklearn_breaks._detectors.model_scores import Estimate, mean_of, model_scores, slope_errors
 from sklearn_breaks._detectors.settled import SettledRegimes
 from sklearn_breaks._detectors.std_errors import (
@@ -61,10 +62,21 @@ def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
     )
 
 
+def reported_trends(model: FittedModel, effects: TimeEffects | None) -> Trends | None:
+    """Return the trends that a regime's table shows.
+
+    With several classes or outputs, a scikit-learn model's are those of moments that it omits.
+    """
+    if effects is None or effects.trends is None:
+        return None
+    are_of_moments = isinstance(model, PredictorFit) and effects.trends.slopes.shape[1] > 1
+    return None if are_of_moments else effects.trends
+
+
 def _parameters(regimes: SettledRegimes, times: Array) -> tuple[Array, Inflation]:
     """Return which rows of a regime's table may change, and their variances' factors."""
     problem = regimes.searched.problem
-    trends = regimes.fits.time_effects and regimes.fits.time_effects.trends
+    trends = reported_trends(regimes.fits.models[0], regimes.fits.time_effects)
     n_slopes = trends.slopes.shape[1] if trends else 0
     changing = problem.model.changing
     slopes = np.arange(len(changing) - n_slopes, len(changing))

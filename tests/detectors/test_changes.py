@@ -162,6 +162,15 @@ def test_a_classifier_is_told_by_its_accuracy_and_auc():
     assert "accuracy fell from" in detector.summary().facts["Break 1"]
 
 
+def test_three_classes_with_a_trend_are_reported():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(N, 2))
+    y = np.where(rng.random(N) < 0.1 + 0.8 * AFTER, "a", rng.choice(["b", "c"], N))
+    detector = BreakDetector(LogisticRegression(), trend=True, n_breaks=1).fit(X, y)
+    assert changes(detector).loc["P(a): level", "change"] == pytest.approx(0.8, abs=0.1)
+    assert "accuracy" in detector.summary().facts["Break 1"]
+
+
 def test_a_break_in_the_variance_has_its_size():
     y = noise() * (1 + 4 * AFTER)
     detector = BreakDetector(variance=True).fit(y)
