@@ -23,11 +23,15 @@ _WITHOUT_STEPS = 1.5
 _LEFT_BY_STEPS = 0.25  # of what a ramp leaves, below which the move is two steps
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
+_RECENT_LEVEL = 0.01  # below which a move into the last rows is worth a warning
 _LEVEL_SHARE = 0.4  # of a search's level
 
 
-def large_moves(errors: Array) -> tuple[list[Transition], Array]:
-    """Return the large moves of one series, with their p-values, and the series without them."""
+def large_moves(errors: Array, with_steps: bool) -> tuple[list[Transition], Array]:
+    """Return the large moves of one series, with their p-values, and the series without them.
+
+    Steps can be left to other tests, which date them better if more than the level may change.
+    """
     found: list[Transition] = []
     least = errors.std()  # a smaller move is not visible beside the rest
     rest = errors
@@ -38,25 +42,30 @@ def large_moves(errors: Array) -> tuple[list[Transition], Array]:
         found.append(move)
         shift = height * move.phase(len(errors))
         rest = rest - shift
-        if move.width:  # steps are left to the other tests
+        if move.width or with_steps:
             errors = errors - shift
-    ramps = sorted(each for each in found if each.width)
-    return ramps, errors - errors.mean() if ramps else errors
+    kept = sorted(each for each in found if each.width or with_steps)
+    return kept, errors - errors.mean() if kept else errors
 
 
-def _clearest_move(errors: Array, least: float) -> Transition | None:
+def recent_move(errors: Array) -> Transition | None:
+    """Return a large move into the last rows. One place needs less evidence than a search."""
+    return _clearest_move(errors, errors.std(), at_end=True)
+
+
+def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transition | None:
     """Compare the means of windows that lie their own width apart, at every width."""
     smooth = ndimage.median_filter(errors, 2 * SHORTEST_REGIME - 1, mode="mirror")
     sums = prefix_sums(smooth)
     widths = 2 ** np.arange(1, int(np.log2(max(len(errors) / _MIN_WINDOWS, 1))) + 1)
-    clearest = Transition(0, 0, np.log(_LEVEL))
+    clearest = Transition(0, 0, np.log(_RECENT_LEVEL if at_end else _LEVEL))
     for width in widths.tolist():
         means = (sums[width:] - sums[:-width]) / width
         moves = means[2 * width :] - means[: -2 * width]
         if np.ptp(moves) < least:
             continue
         sizes = np.abs(moves - np.median(moves))
-        peak = int(sizes.argmax())
+        peak = len(sizes) - 1 if at_end else int(sizes.argmax())
         # A few large steps are heavy-tailed shocks, or jumps for the other tests to judge.
         steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
         largest = steps[-np.clip(width // 4, 1, SHORTEST_REGIME) :].sum()
@@ -64,7 +73,7 @@ def _clearest_move(errors: Array, least: float) -> Transition | None:
         if sizes[peak] > least and (spread := _usual_move(errors, sizes, peak, width)):
             n_windows = len(sizes) / width
             df = 1 / (1 / _TAIL_DF + 2 / n_windows)
-            n_chances = n_windows * len(widths) / _LEVEL_SHARE
+            n_chances = len(widths) * (2 if at_end else n_windows / _LEVEL_SHARE)
             log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + 1e-300))
             if log_p < clearest.log_pvalue:
                 clearest = Transition(peak + width, peak + 2 * width, log_p)

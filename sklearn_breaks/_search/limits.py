@@ -8,6 +8,7 @@ from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._noise.outliers import is_continuous, outlying_excess
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.large_moves import recent_move
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.pilot import break_penalty
@@ -91,7 +92,14 @@ def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drif
     """Warn of what would be a break, if the errors were not taken to be persistent."""
     sample = scorer.problem.sample
     near_misses = [row for each in scorer.noise.series for row in each.pilot.near_misses]
-    if jumps := _unproven_jumps(scorer, partition):
+    if recent := _unproven_recent_moves(scorer.noise, partition):
+        warn(
+            f"The data have moved unusually far since {labels_at(sample, recent[:1])}, but too "
+            "recently to prove a break, so none is reported there. Add rows, or use "
+            "end_of_sample_test.",
+            DoubtfulBreakWarning,
+        )
+    elif jumps := _unproven_jumps(scorer, partition):
         warn(
             f"The data jump at {labels_at(sample, jumps)} (the largest first), but their errors "
             "are persistent and heavy-tailed enough that this may be a large shock, so no break is "
@@ -120,6 +128,14 @@ def outlying_ends(noise: NoiseModel) -> list[int]:
         first, last = (int(np.argmin(end * end[0] > 0)) for end in (signs, signs[::-1]))
         rows |= {row for row, run in ((first, first), (n - last, last)) if 1 < run < size}
     return sorted(rows)
+
+
+def _unproven_recent_moves(noise: NoiseModel, partition: Partition) -> list[int]:
+    """Return the dates of large moves into the last rows, if no break accounts for them."""
+    if not noise.is_dependent or not noise.linear.may_have_outliers or outlying_ends(noise):
+        return []
+    moves = filter(None, map(recent_move, noise.errors_of(partition.edges)))
+    return sorted(each.date for each in moves if each.first - each.width > partition.edges[-2])
 
 
 def _unproven_jumps(scorer: MultiscaleScorer, partition: Partition) -> list[int]:

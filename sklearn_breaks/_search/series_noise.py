@@ -47,7 +47,7 @@ class SeriesNoise:
         cycles: Sequence[Array] | None,
         is_discrete: bool,
     ) -> Self:
-        moves, errors = large_moves(regression.errors[0])
+        moves, errors = large_moves(regression.errors[0], regression.n_changing == 1)
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
             chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles, overlap=2))

@@ -23,10 +23,13 @@ def step(n, place, size, seed=0):
     return np.random.default_rng(seed).normal(size=n) + size * (np.arange(n) >= place)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    "name",
-    [
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
+    "ignore::sklearn_breaks.exceptions.BreakLimitWarning",
+)
+def test_stable_data_seldom_get_a_break():
+    names = [
         "AR(2) (0.3, 0.5), 500",
         "AR of 0.7 at lag 7, 700",
         "random walk, 300",
@@ -37,11 +40,14 @@ def step(n, place, size, seed=0):
         "binary at 2%, 1,000",
         "five AR(0.8) regressors and errors, 200",
         "trend and three harmonics, 72",
-    ],
-)
-def test_stable_data_seldom_get_a_break(name):
-    # Four alarms in 20 have a chance of 2% at a rate of 5%; most of these once had over half.
-    assert sum(BreakDetector().fit(*draw.data).n_breaks_ > 0 for draw in draws(name, 20)) <= 3
+    ]
+    alarms = [
+        sum(BreakDetector().fit(*draw.data).n_breaks_ > 0 for draw in draws(name, 20))
+        for name in names
+    ]
+    # Pooled, this fails 98% of the time at a rate of 13%, and 2% of the time at 5%.
+    assert sum(alarms) <= 16
+    assert max(alarms) <= 5
 
 
 @ignore_drift

@@ -129,7 +129,11 @@ NULLS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # of trends and jumps that are in doubt
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
+    "ignore::sklearn_breaks.exceptions.BreakLimitWarning",
+)
 @pytest.mark.parametrize("case", NULLS)
 def test_false_alarms_are_rare(case):
     rng = np.random.default_rng(0)
@@ -137,7 +141,12 @@ def test_false_alarms_are_rare(case):
     assert np.mean([BreakDetector().fit(x[:, None], y).n_breaks_ > 0 for x, y in samples]) <= 0.1
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # of the samples in which it is in doubt
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
+    "ignore::sklearn_breaks.exceptions.WeakInstrumentWarning",
+    "ignore::sklearn_breaks.exceptions.BreakLimitWarning",
+)
 def test_finds_a_change_that_is_undone_under_serial_correlation():
     samples = [
         make_iv_breaks("two-equal", 140, autocorrelation=0.5, random_state=s) for s in range(100)
@@ -147,7 +156,10 @@ def test_finds_a_change_that_is_undone_under_serial_correlation():
     )
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")  # of the limit, and of a staircase
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.BreakLimitWarning",
+)
 @pytest.mark.parametrize("n", [100, 400])
 def test_a_jump_that_does_not_fit_the_trim_hides_nothing(n):
     rows, noise = np.arange(n), np.random.default_rng(0).normal(size=n)

@@ -1,5 +1,7 @@
 """Changes that anyone can see: ramps, crashes, outages, and steps in noise of varying size."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -118,3 +120,14 @@ def test_a_rare_class_that_becomes_common_is_a_break():
         y = X[:, 0] - 3 + 2 * ramp(900, 540, 0) > rng.logistic(size=900)
         found.append(BreakDetector(LogisticRegression()).fit(X, y).breakpoints_.tolist())
     assert sum(each == pytest.approx([540], abs=60) for each in found) >= 6
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
+@pytest.mark.parametrize("n_rows", [3, 4, 5, 6, 10])
+def test_a_crash_that_is_still_under_way_is_never_silent(n_rows):
+    noise = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=400))
+    y = noise - 3.5 * np.maximum(np.arange(400) - 399 + n_rows, 0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        detector = BreakDetector().fit(y)
+    assert detector.n_breaks_ or any("end_of_sample_test" in str(w.message) for w in caught)
