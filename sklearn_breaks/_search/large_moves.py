@@ -20,6 +20,7 @@ _MIN_WINDOWS = 10  # of one width, in the sample
 _NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judged by
 # A move counts for at most this many times what is left of it without its largest steps.
 _WITHOUT_STEPS = 1.5
+_VAST = 1e4  # times a large move, at which a step is one too, lest rounding hide the other breaks
 _LEFT_BY_STEPS = 0.25  # of what a ramp leaves, below which the move is two steps
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
@@ -70,6 +71,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
         steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
         largest = steps[-np.clip(width // 4, 1, SHORTEST_REGIME) :].sum()
         size = min(sizes[peak], _WITHOUT_STEPS * (sizes[peak] - largest))
+        size = max(size, sizes[peak] / _VAST)
         if sizes[peak] > least and (spread := _usual_move(errors, sizes, peak, width)):
             n_windows = len(sizes) / width
             df = 1 / (1 / _TAIL_DF + 2 / n_windows)

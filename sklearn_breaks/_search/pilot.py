@@ -51,6 +51,7 @@ _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
 _PERSISTENT = 0.1  # a `level_share` below which least squares is a poor fit
 _PERFECT_FIT = 1e-26
+_REMNANT = 1e-3  # the size of errors, once a vast move is gone, that must be scaled up again
 
 
 # A partition, the errors that it leaves, and the chi-square of its weakest break.
@@ -85,6 +86,9 @@ class PilotChooser:
         # With instruments, the tests drop the breaks at which least squares moves alone.
         regression = regression.on_regressors()
         n = regression.n_rows
+        if _PERFECT_FIT**0.5 < (size := regression.errors.std()) < _REMNANT:
+            pilot = self.choose(replace(regression, errors=regression.errors / size))
+            return replace(pilot, cost=pilot.cost + 2 * n * np.log(size))
         pilot = self._best(regression, regression)
         has_shared = regression.n_changing < len(regression.design)
         for _ in range(_MAX_ROUNDS):

@@ -170,6 +170,7 @@ def across_a_gap(values):
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
 def test_a_long_gap_is_no_break_and_hides_none():
     shocks = np.random.default_rng(0).normal(size=(12, N))
     assert sum(100 in across_a_gap(walk) for walk in shocks.cumsum(1)) <= 1

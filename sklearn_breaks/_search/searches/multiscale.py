@@ -143,7 +143,7 @@ class MultiscaleSearch(Search):
     def _date(self, partition: Partition, segment: Segment, present: int) -> int:
         """Return the test's date, or a significant break's by the `dating` that needs more work."""
         scorer = self.scorer
-        if present in scorer.settled and scorer.settled[present].log_pvalue:
+        if (known := scorer.settled.get(present)) and known.log_pvalue and known.width:
             return present
         if (test := scorer.test(segment)) is None:
             return present
