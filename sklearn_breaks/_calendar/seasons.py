@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from sklearn_breaks._noise.dependence import fit_dependence, periodogram
 from sklearn_breaks._noise.regression import ErrorRegression
@@ -20,9 +19,6 @@ MANY_CYCLES = 30  # over which one jump is spread too thin to matter
 SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
 # Akaike's penalty for a sine and a cosine: a season left out does more harm than one too many.
 _HARMONIC_PENALTY = 4.0
-_PHASES = 52  # of a long season, each with its own variance: the weeks of a year
-_LONGEST_SWING = 1 / 12  # of a cycle
-_BY_CHANCE = 2.0  # times the usual variance that a phase may have
 # A season in proportion to the level has an elasticity of one.
 _MAX_ELASTICITY = 2.0
 
@@ -181,32 +177,3 @@ def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> li
         found.append(frequencies[gaps * span > 0.5])
         taken = np.append(taken, found[-1])
     return found
-
-
-def recurrent_swings(errors: Array, time: Array, period: float) -> Array:
-    """Return the part of the errors that is due to a phase at which every cycle is unsettled.
-
-    Holidays fall on other weekdays each year, so no fixed season fits them. Swings about the
-    running median are scaled down by how much larger than usual they are in the other cycles.
-    """
-    n = len(time)
-    if period < _PHASES or np.ptp(time) < 2 * period:
-        return np.zeros_like(errors)
-    rows_per_cycle = n * period / np.ptp(time)
-    window = int(rows_per_cycle * _LONGEST_SWING) * 2 + 1
-    medians = np.array([ndimage.median_filter(each, window, mode="reflect") for each in errors])
-    swings = errors - medians
-    # Half a phase wide, so that a row can be compared with the three bins about it.
-    bins = (time * (2 * _PHASES / period)).astype(int) + 1
-    size = -(-(bins.max() + 2) // (2 * _PHASES)) * 2 * _PHASES
-
-    def in_other_cycles(values: Array) -> Array:
-        totals = np.convolve(np.bincount(bins, values, size), np.ones(3), "same")
-        cycles = totals.reshape(-1, 2 * _PHASES)
-        return (cycles.sum(0) - cycles).ravel()[bins]
-
-    variances = np.array([in_other_cycles(each**2) for each in swings])
-    variances /= np.maximum(in_other_cycles(np.ones(n)), 1)
-    usual = np.median(variances, axis=1, keepdims=True)
-    ratios = np.where(usual > 0, variances / (_BY_CHANCE * usual + 1e-300), 1.0)
-    return swings * (1 - 1 / np.maximum(ratios, 1.0))

@@ -17,7 +17,6 @@ from sklearn_breaks._calendar.seasons import (
     fit_season,
     harmonics,
     log_squares,
-    recurrent_swings,
     refit_season,
     stretched,
     waves,
@@ -68,15 +67,12 @@ class TimeTerms:
         """Whether the model leaves anything to fit a season to."""
         return not self.problem.model.exact and self.problem.model.n_params > 0
 
-    def with_season(self, season: Season | None, *, calm: bool = True) -> "TimeTerms":
-        """Take a season out. For searching, `calm` also damps the phases that are unsettled."""
+    def with_season(self, season: Season | None) -> "TimeTerms":
+        """Take a season out."""
         model = self.given.model
         n_absorbed = 0
         if season is not None:
             model = model.linearize().shifted(-season(self.time))
-            if calm:
-                swings = recurrent_swings(model.own_errors(), self.time, max(self.periods))
-                model = model.shifted(-swings)
             n_absorbed = int(np.where(season.frequencies == 0.5, 1, 2).sum())
         if self.own_frequencies is not None:
             terms = waves(self.own_frequencies, self.time)
@@ -96,14 +92,12 @@ class TimeTerms:
         """Return the terms with the season estimated again, beside these regimes."""
         if self.season is None:
             return self
-        regression = self.unadjusted(
-            self.with_season(self.season, calm=False).problem.model.linearize()
-        )
+        regression = self.unadjusted(self.problem.model.linearize())
         season = refit_season(self.season.frequencies, self.time, regression, edges)[0]
         season = self.growing(season, regression, edges)
         if season.gain is not None and not self.has_trend:
             season = season._replace(gain=season.gain._replace(last=self.time[-1]))
-        return self.with_season(season, calm=False)
+        return self.with_season(season)
 
     def growing(self, season: Season, regression: ErrorRegression, edges: Sequence[int]) -> Season:
         """Return the season in proportion to the level, if it is one series' and fits better so."""
@@ -291,7 +285,7 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         if round_ and found == edges:
             break
         edges = found
-        raw = terms.with_season(terms.season, calm=False).problem.model.linearize()
+        raw = terms.problem.model.linearize()
         model = without_outliers(raw, edges)
     return terms
 

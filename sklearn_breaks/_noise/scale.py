@@ -16,6 +16,7 @@ SHORTEST_BURST = 5  # rows; fewer large errors than this are outliers or a jump
 _PENALTY = 3.0  # times log n, for a change of scale or a cycle in it
 _N_BLOCKS = 100  # among which changes are first placed
 _SPIKE = 5.0  # times the median size nearby, at which a lone spike is clipped
+_USUAL_SHARE = 0.85  # of the sizes, which are never clipped: in counts the median is often zero
 _SMALLEST = 0.01  # of the usual scale, so that a constant stretch has a finite weight
 _MIN_CYCLES = 3
 _PADDING = 8  # frequencies tried for each cycle over the sample
@@ -111,7 +112,8 @@ def _by_time(sizes: Array, penalty: float) -> Array | float:
     """Return a scale that is constant between a few changes, or 1."""
     n = len(sizes)
     nearby = ndimage.median_filter(sizes, 2 * SHORTEST_BURST - 1, mode="mirror")
-    sums = prefix_sums(np.minimum(sizes, np.maximum(_SPIKE * nearby, _recurring(sizes))))
+    limits = np.maximum(_SPIKE * nearby, np.quantile(sizes, _USUAL_SHARE))
+    sums = prefix_sums(np.minimum(sizes, limits))
     if not sums[-1]:
         return 1.0
     points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))

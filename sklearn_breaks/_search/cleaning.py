@@ -33,9 +33,11 @@ def without_outliers(
         return cleaned
     may_clean = is_continuous(model.series)[:, None]
     # The fits have a step in the middle of each ramp, which makes its rows look like outliers.
-    is_in_ramp = np.zeros(model.n_rows, dtype=bool)
+    # And a regime with few rows to spare fits any outlier. Such rows stay as they are.
+    lengths = np.diff((0, model.n_rows) if edges is None else edges)
+    is_kept = np.repeat(lengths < 2 * model.n_params * (edges is not None), lengths)
     for each in ramps:
-        is_in_ramp[each.first : each.last] = True
+        is_kept[each.first : each.last] = True
     scales = None
     for _ in range(_MAX_ROUNDS):
         errors = cleaned.own_errors()
@@ -48,7 +50,7 @@ def without_outliers(
             ]
             scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
         excess = outlying_excess(errors + taken, scales) * may_clean
-        excess[:, is_in_ramp] = taken[:, is_in_ramp]
+        excess[:, is_kept] = taken[:, is_kept]
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)

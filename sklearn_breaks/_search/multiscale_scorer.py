@@ -105,7 +105,7 @@ class MultiscaleScorer(SegmentScorer):
             if is_central and self.level_share >= _PERSISTENT:
                 log_p = min(log_p, self._log_pvalue(core, contrast, _CENTRAL_SHARE, trimmed))
             if self.cuts.min_size > self.noise.cuts.min_size and log_p > _DECIDED:
-                log_p = min([log_p, *self._local_log_pvalues(core, first, last)])
+                log_p = min([log_p, *self._local_log_pvalues(core, first, last, date)])
             tests.append(SegmentTest(log_p, contrast.statistic, (date,)))
             if self._has_instruments and log_p > _DECIDED:
                 tests += filter(None, [self._test_scores(segment)])
@@ -136,13 +136,18 @@ class MultiscaleScorer(SegmentScorer):
         date = int(splits[is_long][path[is_long].argmax()])
         return SegmentTest(min(test.log_pvalue - np.log(_SCORE_SHARE), 0), test.statistic, (date,))
 
-    def _local_log_pvalues(self, core: Segment, first: int, last: int) -> Iterator[float]:
+    def _local_log_pvalues(
+        self, core: Segment, first: int, last: int, date: int
+    ) -> Iterator[float]:
         """Test the pilot's breaks between their neighbours, which a limit may leave unfitted."""
         edges = np.clip(self.noise.edges, *core).tolist()
         for start, change, stop in zip(edges, self.noise.changes, edges[2:], strict=False):
-            if first <= change.date <= last:
+            if start < change.date < stop and np.clip(change.date, first, last) in (
+                change.date,
+                date,
+            ):
                 log_p = self._test_settled((start, stop), change).log_pvalue
-                yield log_p + np.log((core[1] - core[0]) / max(stop - start, 1))
+                yield log_p + 2 * np.log(self.cuts.n_rows)  # its neighbours were chosen too
 
     def _test_quick_ramp(self, core: Segment, width: int) -> SegmentTest:
         """In persistent noise the evidence is all in the jump, of which one row may show a part."""

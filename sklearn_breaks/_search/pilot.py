@@ -144,7 +144,8 @@ class PilotChooser:
         n = regression.n_rows
         weighted = regression.weighted(self.scale)
         n_smooth = max(sum(_correlation(each) > _SMOOTH for each in regression.changing), 1)
-        in_a_walk = _WALK_GAIN + _WALK_GAIN_PER_COLUMN * n_smooth - break_penalty(n_smooth, n)
+        walk_gain = _WALK_GAIN + _WALK_GAIN_PER_COLUMN * n_smooth
+        in_a_walk = walk_gain - break_penalty(n_smooth, n)
         # Noise cannot mimic a change in the other columns.
         mimicked = 0.0 if self.is_instrumented else n_smooth / regression.n_changing
         best = Pilot((), np.inf)
@@ -161,13 +162,16 @@ class PilotChooser:
                     innovations = fit.whitener(n).with_scale(self.scale)(errors)
                     fit = replace(fit, variance=np.mean(innovations**2))
                 is_white = not fit.penalty
-            are_clear = self.independent or (is_white and _are_clear(weighted, scaled, weakest))
+            # Lines follow a random walk closely enough to leave white errors, which steps do not.
+            is_strong = n_smooth == 1 or weakest > _CLEAR * walk_gain
+            are_clear = is_white and is_strong and _are_clear(weighted, scaled, weakest)
+            are_clear |= self.independent
             cost = fit.cost(n) + self._penalty(weighted, changes, scaled, are_clear)
             n_added = 0 if are_clear else max(len(changes) - len(best.changes), 1)
             if cost + mimicked * max(margin, surcharge * n_added) < best.cost:
                 best = Pilot(tuple(changes), cost)
                 margin = 0.0 if is_white else _MARGIN
-                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0) ** 2
+                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0)
             elif cost < best.cost:
                 best = replace(best, near_misses=tuple(each.date for each in changes))
         return best

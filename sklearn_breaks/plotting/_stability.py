@@ -42,11 +42,9 @@ class StabilityDisplay:
 
     Examples
     --------
-    >>> from sklearn_breaks import GMMRegressor
-    >>> from sklearn_breaks.datasets import load_us_macro
+    >>> from sklearn_breaks.datasets import load_nile
     >>> from sklearn_breaks.plotting import StabilityDisplay
-    >>> data = load_us_macro()
-    >>> display = StabilityDisplay.from_estimator(GMMRegressor(), data[["infl"]], data["tbilrate"])
+    >>> display = StabilityDisplay.from_estimator(None, load_nile())
     >>> bool(display.statistic == display.path.max())
     True
     """
