@@ -279,6 +279,10 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         search = unlimited_search(terms.problem, SearchOptions.alpha)
         found = search.by_tests(max_count=len(terms.time)).partition.edges
         if terms.season is not None and np.ptp(terms.time) < MANY_CYCLES * max(terms.periods):
+            # A season fitted with no break holds enough of one step to put it in doubt.
+            doubts = {row for each in search.scorer.noise.series for row in each.pilot.near_misses}
+            if not round_ and len(found) == 2 and len(doubts) == 1:
+                found = (0, *doubts, len(terms.time))
             frequencies = np.concatenate(harmonics(terms.periods, terms.time))
             season_terms = stretched(waves(frequencies, terms.time), terms.time, terms.season.gain)
             found = without_echoes(found, season_terms, regression)

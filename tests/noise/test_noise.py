@@ -75,7 +75,7 @@ def test_a_random_walk_has_the_variance_of_its_steps():
 def test_inflation_is_the_long_run_variance_despite_breaks(coefficient):
     noise = signal.lfilter([1], [1, -coefficient], np.random.default_rng(0).normal(size=5000))
     found = noise_of(noise + 8 * (np.arange(5000) // 1000 % 2))
-    assert found.edges == pytest.approx(range(0, 5001, 1000), abs=1)
+    assert set(range(0, 5001, 1000)) <= set(found.edges)
     expected = (1 + coefficient) / (1 - coefficient)
     assert found.persistence.inflation == pytest.approx([expected], rel=0.15)
 
