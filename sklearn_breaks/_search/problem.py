@@ -139,7 +139,13 @@ class BreakProblem:
         """Return the length that the options ask for, objecting if the model needs more."""
         n, needed = len(self.sample), self.rows_needed
         size = int(trim * n + 1e-9) if min_size is None else min_size
-        if size < needed <= n / 2:
+        if self.model.n_moments < size < needed <= n / 2 and n >= _SHORT_SAMPLE:
+            warn(
+                f"Regimes of {size} rows would seldom hold a row of the rare class, so they are "
+                f"given at least {needed}.",
+                ShortSampleWarning,
+            )
+        elif size < needed <= n / 2:
             fault = (
                 f"{f'trim={trim}' if min_size is None else f'min_size={min_size}'} allows regimes "
                 f"of {size} rows, but a model with {self.model.n_params} coefficients and "

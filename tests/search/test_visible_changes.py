@@ -12,7 +12,7 @@ from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.transitions import Transition, best_ramp
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import BreakLimitWarning
+from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn_breaks.exceptions.DriftWarning",
@@ -131,3 +131,10 @@ def test_a_crash_that_is_still_under_way_is_never_silent(n_rows):
         warnings.simplefilter("always")
         detector = BreakDetector().fit(y)
     assert detector.n_breaks_ or any("end_of_sample_test" in str(w.message) for w in caught)
+
+
+def test_a_min_size_too_short_for_a_rare_class_is_raised():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(2000, 1)), rng.random(2000) < 0.01
+    with pytest.warns(ShortSampleWarning, match="Regimes of 10 rows.*rare class"):
+        assert BreakDetector(LogisticRegression(), min_size=10).fit(X, y).min_size_ > 10
