@@ -1,9 +1,10 @@
 """Fitting an estimator to each regime, and what stands in where a regime has too little."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +27,7 @@ from sklearn_breaks.exceptions import FallbackWarning, ShortSampleWarning
 # A regime with fewer rows has its model tried out. Some fit without complaint and then cannot
 # predict, as nearest neighbours do, or have learnt nothing, as trees with large leaves do.
 _SHORT = 250
+_CLEARLY_WORSE = 1.2  # a ratio of squared errors
 
 
 @dataclass(frozen=True)
@@ -68,45 +70,40 @@ class RegimeFitter:
                 estimators.append(self._fit_one(inside))
                 if columns := self._refused_categories(estimators[-1], inside):
                     refused[regime] = columns
-        self._warn_if_last_is_short(estimators)
+        self._warn_if_pooling_is_better(estimators[-1])
         return estimators, Fallbacks(self.pooled if refused else None, refused)
 
-    def _warn_if_last_is_short(self, estimators: list[Any]) -> None:
-        """Warn if a regressor loses more by the last regime's few rows than it gains by the break.
+    def _warn_if_pooling_is_better(self, last: Any) -> None:
+        """Warn if a regressor of all rows forecasts the last regime better than its own model.
 
-        The longest regime's model stands for the truth. The estimator learns it again from the
-        last regime's inputs and noise, and is tried on the longest regime's inputs.
+        Both are fitted again without the later half of that regime, and without its latest rows.
         """
-        sample = self.sample
         regimes = self.training.regimes
-        longest = int(np.bincount(regimes).argmax())
-        is_last = regimes == len(estimators) - 1
-        truth, last = estimators[longest], estimators[-1]
-        if sample.y is None or sample.classes is not None or not hasattr(last, "predict"):
+        is_last = regimes == regimes[-1]
+        if self.sample.y is None or self.sample.classes is not None or not hasattr(last, "predict"):
             return
-        if last is truth or last is vars(self).get("pooled") or is_frozen(last):
+        if last is vars(self).get("pooled") or is_frozen(last):
             return
-        truth, last = deepcopy(truth), deepcopy(last)
-        own, others = self._rows(is_last), self._rows(regimes == longest)
-        with warnings.catch_warnings(action="ignore"), deferring_warnings():
-            try:
-                unchanged = np.asarray(truth.predict(own))
-                change = np.asarray(last.predict(own)) - unchanged
-                y = sample.y.copy()
-                y[is_last] -= change.reshape(y[is_last].shape)
-                training = replace(self.training, sample=replace(sample, y=y.clip(sample.y.min(0))))
-                relearnt = training.fit(self.estimator, is_last)
-                errors = np.asarray(relearnt.predict(others)) - np.asarray(truth.predict(others))
-            except ValueError:  # a category that one of them lacks, which has its own warning
+        half = is_last.sum() // 2
+        for n_held in half, min(half // 2, math.isqrt(len(regimes))):
+            is_past = np.arange(len(regimes)) < len(regimes) - n_held
+            # Either model may refuse so few rows, or a category that they lack.
+            with warnings.catch_warnings(action="ignore"), deferring_warnings():
+                try:
+                    own = self._loss(self.training.fit(self.estimator, is_past & is_last), ~is_past)
+                    pooled = self._loss(self.training.fit(self.estimator, is_past), ~is_past)
+                except ValueError:
+                    continue
+            if own > _CLEARLY_WORSE * pooled:
+                warn(
+                    f"The last regime's {is_last.sum()} rows are too few or too unsettled for "
+                    f"{type(last_step(self.estimator)).__name__}: in a backtest on the latest "
+                    f"{n_held}, its model has a root mean squared error of "
+                    f"{np.sqrt(own / n_held):.3g}, and the model of all rows "
+                    f"{np.sqrt(pooled / n_held):.3g}. To forecast, use BreakWeighted.",
+                    ShortSampleWarning,
+                )
                 return
-        if np.mean(errors**2) > np.mean(change**2):
-            warn(
-                f"The last regime's {is_last.sum()} rows are too few for "
-                f"{type(last_step(self.estimator)).__name__}: on inputs like earlier ones its "
-                f"model would be off by about {np.sqrt(np.mean(errors**2)):.3g}, and ignoring the "
-                f"break by {np.sqrt(np.mean(change**2)):.3g}. To forecast, use BreakWeighted.",
-                ShortSampleWarning,
-            )
 
     def _fit_one(self, inside: Array) -> Any:
         sample = self.sample

@@ -157,6 +157,13 @@ def test_a_last_regime_that_has_not_seen_the_season_warns():
     tree.set_params(estimator=Ridge()).fit(season, y + last)
 
 
+def test_a_last_regime_that_has_drifted_back_warns():
+    fading = np.where(np.arange(N) >= 200, np.linspace(24, -6, N).clip(0), 0)
+    model = SegmentedRegressor(Ridge(), detector=regimes_from(200))
+    with pytest.warns(ShortSampleWarning, match="200 rows are too few or too unsettled"):
+        model.fit(X, Y - 6 * AFTER - X["a"] + fading)
+
+
 def test_a_frozen_detector_keeps_its_regimes_and_a_frozen_model_is_corrected():
     model = clone(SegmentedRegressor(Ridge(), detector=regimes_from(100))).fit(X, Y)
     np.testing.assert_allclose(model.estimators_[0].coef_, Ridge().fit(X[:100], Y[:100]).coef_)
