@@ -4,8 +4,9 @@ A column that is missing or constant has no effect left to test, so its correlat
 blame. Only a look at the inputs themselves can name it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,11 @@ from scipy import stats
 
 from sklearn_breaks._adapters.changes import break_size
 from sklearn_breaks._adapters.cross_fit import Errors
+from sklearn_breaks._adapters.directions import standardized
 from sklearn_breaks._adapters.logged import logged_columns
-from sklearn_breaks._adapters.outputs import FoldModel
+from sklearn_breaks._adapters.outputs import FoldModel, observed
 from sklearn_breaks._adapters.time_tracking import is_used
+from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.faults import find_faults
 from sklearn_breaks._utils.summary import format_label
@@ -36,7 +39,55 @@ def faulty_columns(sample: Sample) -> list[int]:
     return sorted({column for column, _ in faults})
 
 
-def broken_input(sample: Sample, errors: Errors, split: int, model: FoldModel) -> str | None:
+def warn_of_dropped_rows(sample: Sample) -> None:
+    """Warn of a column that went missing, if that removed its rows from the sample."""
+    table = sample.table
+    if sample.y is None or not table.incomplete().any():
+        return
+    rows = np.arange(len(table.values)) if sample.order is None else sample.order
+    gaps = replace(table, values=np.where(np.isnan(table.values), np.nan, 0.0))
+    for column, row in _onsets(gaps, rows, len(sample) // 2)[:1]:
+        warn(
+            f"The input {table.names[column]!r} went missing at {format_label(sample.labels[row])}"
+            ". No break can be seen in the rows that missing='drop' leaves out. Check that column.",
+            InputFaultWarning,
+        )
+
+
+def broken_regressors(
+    sample: Sample, edges: Array, models: Sequence[FittedModel]
+) -> list[str | None]:
+    """Name the broken input, if any, at each break of a model with a coefficient for each column.
+
+    `edges` are the regimes' first rows, and then the number of rows.
+    """
+    found: list[str | None] = [None] * (len(models) - 1)
+    if not found or sample.y is None or sample.table.is_raw:
+        return found
+    # The checks are slow, so they are made only where a column's range moves or shrinks.
+    middles = [sample.X[a + (b - a) // 4 : b - (b - a) // 4] for a, b in pairwise(edges)]
+    bounds = np.array([[middle.min(0), middle.max(0)] for middle in middles])
+    for index in range(len(found)):
+        pair = slice(index, index + 2)
+        widths = np.ptp(bounds[pair], axis=1)
+        is_suspect = np.ptp(bounds[pair], axis=(0, 1)) > 2 * widths.min(0)
+        if not is_suspect.any():
+            continue
+        # A column must have an effect in the regime in which it varies more.
+        tables = [model.coefficient_table() for model in models[pair]]
+        effective = [table.index[table["p-value"] < _CHANCE] for table in tables]
+        has_effect = [np.isin(sample.table.names, names) for names in effective]
+        is_suspect &= np.choose(widths.argmax(0), has_effect)
+        start, split, stop = edges[index : index + 3]
+        part = sample.take(start, stop)
+        design = np.vstack([np.ones(len(part)), standardized(part.X.T)])
+        errors = Errors(observed(part, None)[:1], design[None], np.zeros(len(part)))
+        table = replace(part.table, values=part.table.values * is_suspect)
+        found[index] = broken_input(replace(part, table=table), errors, split - start, None)
+    return found
+
+
+def broken_input(sample: Sample, errors: Errors, split: int, model: FoldModel | None) -> str | None:
     """Name the column that broke, or recovered, where the errors of these two regimes change."""
 
     def fits_the_break(row: int) -> bool:
@@ -71,13 +122,12 @@ def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> Non
 
 
 def _likeliest_fault(
-    sample: Sample, split: int, model: FoldModel, matters: Callable[[int], bool]
+    sample: Sample, split: int, model: FoldModel | None, matters: Callable[[int], bool]
 ) -> tuple[int, int] | None:
     """Return the column and row of the fault in the most useful input, of those that matter."""
     rows = sample.callers_rows()
     table = sample.table
-    assert sample.y is not None and table.categorical is not None
-    is_category = table.categorical
+    assert sample.y is not None
     target = sample.y.reshape(len(sample), -1)[:, 0]
 
     def faults_in(table: Table) -> list[tuple[int, int]]:
@@ -87,12 +137,13 @@ def _likeliest_fault(
         column, row = fault
         sides = slice(row), slice(row, None)
         values = sample.X[:, column]
-        return max(_r2(values[side], target[side], is_category[column]) for side in sides)
+        is_category = table.categorical is not None and table.categorical[column]
+        return max(_r2(values[side], target[side], is_category) for side in sides)
 
     faults = faults_in(table)
-    if logged := logged_columns(model.model, table.names):  # an input would break them too
+    if model and (logged := logged_columns(model.model, table.names)):  # an input breaks them too
         faults = [fault for fault in faults if fault[0] not in logged] or faults
-    else:
+    elif model:
         faults = [fault for fault in faults if is_used(sample, model, fault[0])]
     if not faults:
         return None

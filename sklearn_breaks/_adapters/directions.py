@@ -81,13 +81,13 @@ def choose_directions(
     if not candidates:
         return []
     series = np.array(evaluated)
-    effects = _standardized(predictions[:, ::step])
+    effects = standardized(predictions[:, ::step])
     by_effect = _matching_pursuit(series, effects, count)
     # Errors grow with an amount, and peak at even odds, whatever the features do.
     powers = np.vstack([np.ones(len(rows)), effects, effects**2])
-    sizes = _standardized(_unexplained(np.abs(residuals[:, ::step]), powers))
+    sizes = standardized(_unexplained(np.abs(residuals[:, ::step]), powers))
     by_chance = np.sqrt(2 * len(rows) * np.log(len(candidates)))
-    by_size = _matching_pursuit(_standardized(series**2), sizes, count // 2, by_chance)
+    by_size = _matching_pursuit(standardized(series**2), sizes, count // 2, by_chance)
     # A column's curve follows its slope, and the errors' size hardly tells the two apart.
     by_size = [j for i in by_size for j in (max(i - (candidates[i].shape == "curve"), 0), i)]
     in_turn = [index for pair in zip_longest(by_effect, by_size) for index in pair]
@@ -161,7 +161,7 @@ def _candidates(table: Table, column: int, values: Array) -> list[Direction]:
     return list(filter(None, (direction.standardized(values) for direction in found)))
 
 
-def _standardized(series: Array) -> Array:
+def standardized(series: Array) -> Array:
     centred = series - series.mean(1, keepdims=True)
     spread = centred.std(1, keepdims=True)
     return centred / np.where(spread > 1e-12 * np.abs(series).max(1, keepdims=True), spread, np.inf)

@@ -31,9 +31,9 @@ class _Products(AffineModel):
     may_have_outliers = False
 
 
-def moment_model(errors: Errors, changing: Array, weights: Array | None) -> MomentModel:
+def moment_model(errors: Errors, changing: Array) -> MomentModel:
     """Return the model in which the errors' dependence on the `changing` directions may break."""
-    residuals, directions, _ = weigh(errors, weights)
+    residuals, directions, _ = errors
     if len(residuals) == 1:
         return _regression(WeightedLinearModel, residuals[0], directions[0], changing)
     # What the model gets wrong throughout would otherwise move with the mix of its inputs.
@@ -130,26 +130,27 @@ def _means(products: Array) -> MomentModel:
     return _Products(products, -np.eye(len(products))[..., None], every)
 
 
-def precisions(errors: Errors, weights: Array | None) -> Array:
-    """Return the weights, raised where a regressor's errors are small at its prediction.
+def homoskedastic(errors: Errors, weights: Array | None) -> Errors:
+    """Weight a regressor's rows by the inverse variance of the errors at their prediction.
 
-    The errors of counts and amounts grow with the prediction. Unweighted, the largest would
-    hide a break in the rest, and their bursts would pass for regimes.
+    The errors of counts and amounts grow with the prediction. Unweighted, the largest would hide
+    a break in the rest. The features' effects grow likewise, so their directions keep their size.
     """
-    n = errors.losses.size
-    weights = np.ones(n) if weights is None else weights
-    sizes = np.abs(errors.residuals[0]) * np.sqrt(weights)
     predictions = errors.directions[0, 1]
-    n_bins = min(n // _ROWS_PER_BIN, _MAX_BINS)
+    errors = weigh(errors, weights)
+    sizes = np.abs(errors.residuals[0])
+    n_bins = min(len(sizes) // _ROWS_PER_BIN, _MAX_BINS)
     if len(errors.residuals) > 1 or n_bins < 2 or not sizes.any():
-        return weights
+        return errors
     # Equal predictions share a bin, so that the order of the rows has no say.
     cuts = np.quantile(predictions, np.arange(1, n_bins) / n_bins)
     bins = np.unique(cuts.searchsorted(predictions), return_inverse=True)[1]
     counts = np.bincount(bins)
     centers = np.bincount(bins, predictions) / counts
     spreads = np.interp(predictions, centers, np.bincount(bins, sizes) / counts)
-    return weights / np.maximum(spreads / sizes.mean(), _SMALLEST_SPREAD) ** 2
+    weighted = weigh(errors, np.maximum(spreads / sizes.mean(), _SMALLEST_SPREAD) ** -2)
+    weighted.directions[:, 2:] = errors.directions[:, 2:]
+    return weighted
 
 
 def weigh(errors: Errors, weights: Array | None) -> Errors:

@@ -24,8 +24,8 @@ from sklearn_breaks._adapters.moments import (
     RIDGE,
     class_model,
     fitted,
+    homoskedastic,
     moment_model,
-    precisions,
     slopes,
     weigh,
 )
@@ -150,11 +150,10 @@ class PredictorKind(RawInputKind):
         )
         may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
         are_classes = sample.classes is not None
-        weights = sample.weights if are_classes else precisions(errors, sample.weights)
-        binding = _Binding(
-            held_out, weigh(errors, sample.weights), weigh(errors, weights), may_change
-        )
-        sample.table.memo[self, len(sample)] = binding
+        weights = sample.weights
+        weighted = weigh(errors, weights)
+        tested = weighted if are_classes else homoskedastic(errors, weights)
+        sample.table.memo[self, len(sample)] = _Binding(held_out, weighted, tested, may_change)
         if are_classes:
             basis = held_out.basis
             outcomes = observed(sample, basis.classes)[: basis.n_series]
@@ -163,7 +162,7 @@ class PredictorKind(RawInputKind):
                 errors, outcomes, may_change, weights, priorities if changing is None else None
             )
         else:
-            model = moment_model(errors, may_change, weights)
+            model = moment_model(tested, may_change)
         if len(sample) < _SHORTEST_SAMPLE:
             model.min_rows = _SHORTEST_SAMPLE // 2
         return model

@@ -35,10 +35,11 @@ def warn_if_time_is_learnt(sample: Sample, fold_model: FoldModel) -> None:
     ]
     if names:
         warn(
-            f"The features {listing(names)} track time: they tell earlier rows from later ones. "
-            "The model can learn a break from them, which then goes unreported, and its errors "
-            "between the dates that it saw can pass for one. Leave them out of X (time= names "
-            "the clock), or test a model trained on earlier rows, in a FrozenEstimator.",
+            f"The features {listing(names)} track time: they tell earlier rows from later ones, as "
+            "a year does, or an input that broke. The model can learn a break from them, which "
+            "then goes unreported, and its errors between the dates that it saw can pass for one. "
+            "Mend them, leave them out of X (time= names the clock), or test a model trained on "
+            "earlier rows, in a FrozenEstimator.",
             InputWarning,
         )
 

@@ -115,7 +115,9 @@ def largest_changes(regimes: Regimes) -> list[str]:
             named = "season"
         if regimes.is_variance[index]:
             named = "variance"
-        found.append(named or changes[int(scores.argmax())].parameter)
+        found.append(
+            regimes.broken_inputs[index] or named or changes[int(scores.argmax())].parameter
+        )
     return found
 
 

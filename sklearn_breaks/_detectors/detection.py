@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_breaks._adapters.broken_inputs import broken_regressors, warn_of_dropped_rows
 from sklearn_breaks._adapters.kinds import fitting_with, read_for
 from sklearn_breaks._calendar.time_terms import (
     check_time_options,
@@ -51,6 +52,7 @@ def detect(
     reading = {"unit": detector.unit, "time": detector.time, "missing": detector.missing}
     kind, sample = read_for(detector.estimator, X, y, **reading)
     sample = weighted(sample, sample_weight)
+    warn_of_dropped_rows(sample)
     with fitting_with(kind, params):
         searched = search(detector, kind, sample, options)
     if (min_change := read_min_change(detector.min_change)) is not None:
@@ -75,6 +77,7 @@ def detect(
         time_effects=time_effects,
         measures=measure(SettledRegimes.of(kind, searched, fits), detector.variance),
         outliers=find_outliers(searched),
+        broken_inputs=broken_regressors(sample, searched.first_rows[list(searched.edges)], models),
         is_variance=tuple(searched.is_variance),
         largest_changes=largest,
         search=found.search,

@@ -34,6 +34,7 @@ class Regimes:
     time_effects: TimeEffects | None
     measures: Measures
     outliers: Outliers | None
+    broken_inputs: list[str | None]  # the regressor that broke at each break, if any did
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     largest_changes: Array  # where a drifting model's main phases begin, the largest first
     search: str  # the name of the one that ran

@@ -13,7 +13,13 @@ from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge, RidgeClassifier
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeClassifier,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, PolynomialFeatures, StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor, ExtraTreeClassifier
@@ -262,6 +268,36 @@ def test_a_broken_input_is_named_where_it_breaks_and_where_it_recovers(deployed,
         logged = BreakDetector(LoggedRegressor("p")).fit(X.assign(p=deployed.predict(X)), y)
         n_right += sum(list(fit.breaks_["changed"]) == [column] * 2 for fit in (frozen, logged))
     assert n_right >= 4  # the search may split the faulty rows, whose errors are far from normal
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.RankWarning")
+@pytest.mark.parametrize("factor", [0, 100])
+def test_least_squares_names_a_broken_input_that_it_uses(factor):
+    X, y = weather(np.random.default_rng(0))
+    X = X.drop(columns="shop")
+    factors = np.where(AFTER, factor, 1)
+    assert_one_break(BreakDetector().fit(X.assign(temp=X["temp"] * factors), y), "temp")
+    spare = X.assign(spare=X["spare"] * factors)
+    assert_one_break(BreakDetector().fit(spare, y + 3 * AFTER * X["load"]), "load")
+
+
+def test_an_input_whose_gaps_remove_the_later_rows_is_warned_of():
+    X, y = weather(np.random.default_rng(0))
+    X = X.drop(columns="shop").assign(temp=X["temp"].mask(AFTER))
+    with pytest.warns(InputFaultWarning, match="'temp' went missing at 540"):
+        BreakDetector(missing="drop").fit(X, y)
+
+
+def test_a_flipped_feature_is_found_where_effects_grow_with_the_count():
+    n_found = 0
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame(rng.uniform(-1, 1, (3000, 2)), columns=["hour", "temp"])
+        y = rng.poisson(np.exp(2 + 3 * X["hour"] + 0.05 * X["temp"]))
+        X.loc[1800:, "temp"] *= -1
+        detector = BreakDetector(PoissonRegressor(alpha=0)).fit(X, y)
+        n_found += list(detector.breaks_["changed"]) == ["temp"]
+    assert n_found == 4
 
 
 def test_a_fault_that_only_enlarges_the_errors_is_warned_of(deployed):
