@@ -49,7 +49,7 @@ def rejections(name, X, y, splits):
     found["all", "implied"] = implied_sum_path(study.model, study.method, every_row)
     if name == "GMM":
         cleaned = study.without_outliers()
-        persistence = cleaned.noise.fitted.persistence
+        persistence = cleaned.noise.persistence
         for hypothesis in HYPOTHESES:
             test = OneBreakTest(study.method, hypothesis)
             found[hypothesis, "auto"] = test.path(cleaned.model, splits, Workers(), persistence)
