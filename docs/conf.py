@@ -19,9 +19,12 @@ extensions = [
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path = ["gallery.css"]
+html_css_files = ["gallery.css"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "literal"
+add_module_names = False  # results are defined in private modules
 autodoc_typehints = "none"
 # Their docstrings link into scikit-learn's manual.
 routed_methods = ["fit", "partial_fit", "predict", "predict_proba", "score", "transform"]

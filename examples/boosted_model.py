@@ -32,7 +32,8 @@ print(detector.breaks_)
 
 grid = pd.DataFrame({"price": np.linspace(8, 12), "temperature": 15.0})
 figure, ax = plt.subplots(figsize=(8, 4), layout="constrained")
-for start, regime in zip([days[0], *detector.break_dates_], detector.estimators_, strict=True):
+starts = [days[0], *detector.break_dates_]
+for start, regime in zip(starts, detector.estimators_, strict=True):
     ax.plot(grid["price"], regime.predict(grid), label=f"from {start:%Y-%m-%d}")
 ax.set(xlabel="price", ylabel="predicted sales")
 ax.legend()
