@@ -32,7 +32,7 @@ from stability_designs import (
 
 from sklearn_breaks import GMMRegressor, distributions
 from sklearn_breaks._gmm.covariance.kernels import KERNELS, choose_bandwidth
-from sklearn_breaks._stability.one_break import OneBreakTest
+from sklearn_breaks._stability.functional import Functional
 from sklearn_breaks._stability.statistics.base import HYPOTHESES
 
 TRIM, GRID, PRINTED_SAMPLES = 0.2, 100, 1000
@@ -82,7 +82,7 @@ def simulate(design, name, n_rows, n_samples, unscaled):
         study = (read_unscaled if unscaled else read)(ESTIMATORS[name], X, y)
         for (hypothesis, statistic), path in scan_once(study, splits, statistics_of(name)).items():
             for functional in FUNCTIONALS:
-                value = OneBreakTest(study.method, functional=functional).reduce(path.values)
+                value = Functional(functional)(path.values)
                 rejects = value > critical_value(functional, path.df, path.extra_df, n_rows)
                 cell = design, name, n_rows, hypothesis, functional, statistic
                 rows.append((*cell, rejects, np.mean(path.status > 0)))

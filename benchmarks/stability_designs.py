@@ -12,10 +12,8 @@ from sklearn_breaks import HAC, GELRegressor, GMMRegressor
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability import paths
-from sklearn_breaks._stability.refits import scan
+from sklearn_breaks._stability.refits import Path, Scan
 from sklearn_breaks._stability.statistics import STATISTICS
-from sklearn_breaks._stability.statistics.implied import implied_sum_path
-from sklearn_breaks._utils.parallel import Workers
 
 BURN_IN = 200
 COLUMNS = {"endog": [0], "instruments": [1, 2], "fit_intercept": False}
@@ -88,6 +86,7 @@ def scan_once(study, splits, statistics):
     """Return `stability_test`'s paths by hypothesis and statistic, from one set of fits."""
     model = study.model
     method = study.method
+    scan = Scan(model, method, splits)
     wanted = {
         (hypothesis, name): _formula(STATISTICS[name], hypothesis)
         for hypothesis in ("parameters", "overidentifying")
@@ -97,16 +96,16 @@ def scan_once(study, splits, statistics):
     }
     found = {}
     if method.has_weights and wanted.pop(("parameters", "lm"), None):
-        found["parameters", "lm"] = STATISTICS["lm"].shortcut(model, method, splits)
+        found["parameters", "lm"] = STATISTICS["lm"].path(scan)
     by_row = "implied" in statistics
-    values, status = scan(model, method, splits, list(wanted.values()), Workers(), by_row=by_row)
+    values, status = scan.refit(list(wanted.values()), by_row=by_row)
     spare = model.n_moments - model.n_params
     for key, path in zip(wanted, values, strict=True):
         dimensions = (model.n_params, 0) if key[0] == "parameters" else (spare, spare)
-        found[key] = paths.Path(path, status, *dimensions)
+        found[key] = Path(path, status, *dimensions)
     for name in statistics:
         if name == "implied":
-            found["all", name] = implied_sum_path(model, method, splits)
+            found["all", name] = STATISTICS[name].path(scan, "all")
         elif "implied" not in name and ("parameters", name) in found:
             found["all", name] = found["parameters", name].plus(found["overidentifying", name])
     return found

@@ -31,11 +31,12 @@ from stability_designs import (
 )
 
 from sklearn_breaks import GELRegressor, GMMRegressor, diagnose, sowell_test, stability_test
+from sklearn_breaks._stability.functional import Functional
 from sklearn_breaks._stability.one_break import OneBreakTest
-from sklearn_breaks._stability.smoothed import inflation
+from sklearn_breaks._stability.refits import Scan
+from sklearn_breaks._stability.smoothed import bartlett_factor
 from sklearn_breaks._stability.statistics.base import HYPOTHESES
-from sklearn_breaks._stability.statistics.implied import implied_sum_path
-from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._stability.statistics.implied import IMPLIED
 
 STATISTICS = ["wald", "lm", "lr", "lr-restricted", "implied", "implied-m1", "implied-m2"]
 CRITICAL_VALUES = {}  # a study keeps to one grid
@@ -46,23 +47,22 @@ def rejections(name, X, y, splits):
     study = read(ESTIMATORS[name], X, y)
     found = scan_once(study, splits, STATISTICS)
     every_row = np.arange(splits[0], splits[-1] + 1)
-    found["all", "implied"] = implied_sum_path(study.model, study.method, every_row)
+    found["all", "implied"] = IMPLIED.path(Scan(study.model, study.method, every_row), "all")
     if name == "GMM":
-        cleaned = study.without_outliers()
-        persistence = cleaned.noise.persistence
         for hypothesis in HYPOTHESES:
-            test = OneBreakTest(study.method, hypothesis)
-            found[hypothesis, "auto"] = test.path(cleaned.model, splits, Workers(), persistence)
+            test = OneBreakTest(study, hypothesis)
+            found[hypothesis, "auto"] = test.run(test.cleaned().model, splits).path
     for ((hypothesis, statistic), path), functional in product(found.items(), FUNCTIONALS):
-        test = OneBreakTest(study.method, hypothesis, statistic, functional)
+        reduce = Functional(functional)
         is_implied_sum = (hypothesis, statistic) == ("all", "implied")
         key = is_implied_sum, functional, path.df, path.extra_df
         if key not in CRITICAL_VALUES:
-            CRITICAL_VALUES[key] = test.definition.law(
-                hypothesis, functional, path, splits, len(y)
-            ).isf(0.05)
-        factor = 1.0 if is_implied_sum else inflation(study.method, splits, len(y))
-        rejects = test.reduce(path.values) > factor * CRITICAL_VALUES[key]
+            law = reduce.law(path.df, splits, len(y), path.extra_df)
+            if is_implied_sum:
+                law = reduce.implied_sum_law(path.df, splits, len(y))
+            CRITICAL_VALUES[key] = law.isf(0.05)
+        factor = 1.0 if is_implied_sum else bartlett_factor(study.method, splits, len(y))
+        rejects = reduce(path.values) > factor * CRITICAL_VALUES[key]
         yield hypothesis, statistic, functional, name, rejects
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from sklearn_breaks._utils.options import check_between
 from sklearn_breaks._utils.summary import Reported, Summary, format_number, format_pvalue
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._chi2 import chi2
+
+Label = TypeVar("Label")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,7 +43,7 @@ class HypothesisTest(Reported):
     def critical_value(self, alpha: float = 0.05) -> float:
         """Return the value above which the statistic rejects the null at level `alpha`."""
         check_between("alpha", alpha, 0, 1)
-        return float("nan") if self.law is None else float(self.law.isf(alpha))
+        return np.nan if self.law is None else self.law.isf(alpha)
 
     def summary(self) -> Summary:
         """Return the outcome as a report."""
@@ -58,9 +61,9 @@ def chi_square_test(name: str, null: str, statistic: float, df: int) -> Hypothes
     if df == 0:
         return HypothesisTest(name, "none: the model is exactly identified", 0.0, np.nan, 0, None)
     law = chi2(df)
-    return HypothesisTest(name, null, float(statistic), float(law.sf(statistic)), df, law)
+    return HypothesisTest(name, null, float(statistic), law.sf(statistic), df, law)
 
 
-def tabulate(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:
+def tabulate(tests: Mapping[Label, HypothesisTest]) -> pd.DataFrame:
     rows = [(test.statistic, test.df, test.pvalue) for test in tests.values()]
     return pd.DataFrame(rows, index=list(tests), columns=["statistic", "df", "p-value"])

@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from sklearn_breaks._gmm.hypothesis import HypothesisTest, chi_square_test, tabulate
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import Side, Status
 from sklearn_breaks._gmm.solvers.whole import fit_whole
-from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.splitter import Segment
+from sklearn_breaks._stability.functional import Functional
 from sklearn_breaks._stability.one_break import OneBreakTest
-from sklearn_breaks._stability.one_break_law import one_side_law
-from sklearn_breaks._stability.paths import Path, standardized_sums
+from sklearn_breaks._stability.paths import as_bridge, squared_bridge, standardized_sums
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 
@@ -26,46 +27,41 @@ _ENOUGH_POWER = 0.8  # the convention; with less, passing a test says little
 class RegimeTests:
     """The J tests of two or more regimes."""
 
-    def __init__(
-        self,
-        problem: BreakProblem,
-        segments: Sequence[Segment],
-        tests: list[HypothesisTest],
-        alpha: float,
-    ) -> None:
-        self.tests = tests
+    def __init__(self, test: OneBreakTest, segments: Sequence[Segment], alpha: float) -> None:
+        self.problem = test.problem
+        self.segments = segments
+        self.tests = [_j_test(test, segment) for segment in segments]
         # Once some regime is known to fail, at most all but one can be blamed wrongly.
-        self.level = alpha / (len(tests) - 1)
-        starts, stops = np.transpose(segments)
-        sample = problem.sample
-        table = tabulate({str(index): test for index, test in enumerate(tests)})
+        self.level = alpha / (len(segments) - 1)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        starts, stops = np.transpose(self.segments)
+        sample = self.problem.sample
+        first_rows = self.problem.first_rows()
+        table = tabulate(dict(enumerate(self.tests)))
         table.insert(0, "first", sample.labels[sample.position_of(starts)])
         table.insert(1, "last", sample.labels[sample.positions[stops - 1]])
-        table.insert(2, "rows", problem.first_rows()[stops] - problem.first_rows()[starts])
+        table.insert(2, "rows", first_rows[stops] - first_rows[starts])
         table["fails"] = table["p-value"] < self.level
-        self.table = table.reset_index(drop=True)
+        return table.reset_index(drop=True)
 
     @classmethod
-    def within(
-        cls, problem: BreakProblem, test: OneBreakTest, segments: Sequence[Segment], alpha: float
-    ) -> Self:
-        return cls(problem, segments, [_j_test(problem, test, each) for each in segments], alpha)
+    def around_change(cls, test: OneBreakTest, splits: Array, alpha: float) -> Self:
+        """Test each side of the split at which the overidentifying moments' mean changes most.
 
-    @classmethod
-    def around_change(
-        cls, problem: BreakProblem, test: OneBreakTest, splits: Array, alpha: float
-    ) -> Self:
-        """Test each side of where the restrictions change most, allowing for that choice."""
-        path = _change_in_restrictions(problem, test, splits)
-        n_rows = problem.model.n_rows
-        peak = int(splits[path.argmax()])
-        segments = [(0, peak), (peak, n_rows)]
-        tests = [_j_test(problem, test, each) for each in segments]
-        for side, found in enumerate(tests):
+        O peaks there too in the limit, but a failure inflates its own side's variance, which
+        flattens the peak. The p-values allow for the choice of the split.
+        """
+        model = test.problem.model
+        sums = standardized_sums(model, _fit(test, model, 0), np.eye(model.n_params))[1]
+        peak = splits[squared_bridge(as_bridge(sums), splits).argmax()]
+        regimes = cls(test, [(0, peak), (peak, model.n_rows)], alpha)
+        for side, found in enumerate(regimes.tests):
             if found.df:
-                law = one_side_law(side, "sup", Path.without_fits(path, found.df), splits, n_rows)
-                tests[side] = replace(found, law=law, pvalue=float(law.sf(found.statistic)))
-        return cls(problem, segments, tests, alpha)
+                law = Functional().one_side_law(side, found.df, splits, model.n_rows)
+                regimes.tests[side] = replace(found, law=law, pvalue=law.sf(found.statistic))
+        return regimes
 
     def total(self) -> HypothesisTest:
         statistic = sum(test.statistic for test in self.tests)
@@ -105,28 +101,16 @@ class RegimeTests:
         return " and ".join(np.array(spans)[chosen])
 
 
-def _change_in_restrictions(problem: BreakProblem, test: OneBreakTest, splits: Array) -> Array:
-    """Return how much the overidentifying moments' mean differs across each split.
-
-    O peaks there too in the limit, but a failure inflates its own side's variance and flattens it.
-    """
-    model = problem.model
-    side = _fit(problem, test, model, 0)
-    sums = standardized_sums(model, side, np.eye(model.n_params))[1]
-    share = splits / model.n_rows
-    return ((sums[:, splits - 1] - share * sums[:, -1:]) ** 2).sum(0) / (share * (1 - share))
-
-
-def _j_test(problem: BreakProblem, test: OneBreakTest, segment: Segment) -> HypothesisTest:
+def _j_test(test: OneBreakTest, segment: Segment) -> HypothesisTest:
     """Return one regime's J test, under the variance of `test`."""
-    model = problem.segment(*segment)
-    side = _fit(problem, test, model, segment[0])
+    model = test.problem.segment(*segment)
+    side = _fit(test, model, segment[0])
     statistic = 0.0 if model.exact else side.criterion[0]
     return chi_square_test("J test", _NULL, statistic, max(model.n_moments - model.n_params, 0))
 
 
-def _fit(problem: BreakProblem, test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
-    side, status = fit_whole(model, test.definition.tuned(problem.method, model))
+def _fit(test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
+    side, status = fit_whole(model, test.method.tuned(model))
     if status:
         raise ValueError(
             f"The fit of the regime from row {first_row} {Status(status).describe()}, so "

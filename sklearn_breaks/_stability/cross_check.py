@@ -1,6 +1,6 @@
 """Checking another test, search or dating against the default search.
 
-A classical statistic can lose all its power against a gross break, which inflates the variance that
+A classical statistic can lose all its power against a large break, which inflates the variance that
 it is divided by. Its value is kept, and the user is told what it missed.
 """
 
@@ -19,8 +19,8 @@ from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
-_CLEAR = 1e-6  # a p-value
-_LIKELY = 0.01  # one that should not be called stable without a word
+_CLEAR_LEVEL = 1e-6  # a p-value that leaves no doubt of a break
+_LIKELY_LEVEL = 0.01  # one that should not be called stable without a word
 _SAME_DATE = 0.999  # the level of the interval in which a date counts as the same break
 _NO_EVIDENCE = 0.05  # a p-value above which a user will conclude that nothing broke
 
@@ -32,35 +32,35 @@ def warn_if_breaks_differ(
     is_default = options.has_default_test and options.search in ("auto", "multiscale")
     if (is_default and options.dating not in ("wald", "lm")) or not problem.has_noise_model:
         return
-    # A search for the main phases is not after every break.
+    # A search for the main phases does not look for every break.
     if options.criterion == "size":
         return
     # The binary search tests other segments than those between its final breaks.
     if not options.has_default_test and options.n_breaks is None and options.search != "binary":
-        _warn_of_baseless(problem, dates)
+        _warn_of_unsupported(problem, dates)
     is_crowded = (len(dates) + 2) * min_size > len(problem.sample) and len(dates) > 1
     if is_crowded or set(problem.noise.edges[1:-1]) <= set(dates):
         return
-    reaches = _clear_breaks(problem, min_size, _CLEAR)
-    missed = [row for row, reach in reaches.items() if not any(each in reach for each in dates)]
-    # With the count at its limit, some clear breaks must go, but none for a date that is wrong.
+    intervals = _clear_breaks(problem, min_size, _CLEAR_LEVEL)
+    missed = [row for row, rows in intervals.items() if not any(each in rows for each in dates)]
+    # With the count at its limit, clear breaks may be left out, but not in favour of a wrong date.
     is_full = len(dates) in (options.n_breaks, options.max_breaks)
-    if missed and not (is_full and len(reaches) - len(missed) >= len(dates)):
+    if missed and not (is_full and len(intervals) - len(missed) >= len(dates)):
         _warn(problem, missed, "The chosen statistic, search or dating misses or misdates")
 
 
-def warn_if_test_is_blind(problem: BreakProblem, splits: Array, pvalue: float) -> None:
+def warn_if_test_misses(problem: BreakProblem, splits: Array, pvalue: float) -> None:
     """Warn if a test finds no evidence against constant parameters, in a model that is unstable."""
     if pvalue <= _NO_EVIDENCE:
         return
-    clear = _clear_breaks(problem, 0, _LIKELY) if problem.noise.changes else {}
+    clear = _clear_breaks(problem, 0, _LIKELY_LEVEL) if problem.noise.changes else {}
     if missed := [row for row in clear if row in splits]:
         _warn(problem, missed, "This test has little power against")
     elif not clear and (drift := find_drift(problem, (0, len(problem.sample)))) is not None:
         warn_of_drift(problem, drift, n_breaks=0)
 
 
-def _warn_of_baseless(problem: BreakProblem, dates: Sequence[int]) -> None:
+def _warn_of_unsupported(problem: BreakProblem, dates: Sequence[int]) -> None:
     """Warn of several breaks for which the default test sees no evidence. One may be chance."""
     if len(dates) < 2:
         return
@@ -78,21 +78,21 @@ def _warn_of_baseless(problem: BreakProblem, dates: Sequence[int]) -> None:
 
 
 def _clear_breaks(problem: BreakProblem, min_size: int, level: float) -> dict[int, range]:
-    """Return the default search's clear breaks, each with the rows that fit about as well.
+    """Return the default search's clear breaks, each with a confidence interval of rows.
 
     Those of regimes below `min_size` are left out, since that limit has its own warning.
     """
     search = unlimited_search(problem, max(level, UNASKED_LEVEL))
     partition = search.by_tests(max_count=len(problem.sample)).partition
-    reaches = {}
+    intervals = {}
     for (start, stop), row in zip(partition.neighbourhoods, partition.edges[1:], strict=False):
         is_allowed = min(row - start, stop - row) >= min_size
         if is_allowed and search.scorer.pvalue((start, stop)) < level:
             interval = search.scorer.profile((start, stop), row)
             extent = np.zeros(2) if interval is None else interval.extent(_SAME_DATE)
             before, after = extent.astype(int) + 1 + (stop - start) // 100
-            reaches[row] = range(row - before, row + after + 1)
-    return reaches
+            intervals[row] = range(row - before, row + after + 1)
+    return intervals
 
 
 def _labels(problem: BreakProblem, rows: list[int]) -> str:

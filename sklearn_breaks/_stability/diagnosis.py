@@ -1,24 +1,26 @@
 """Telling a change in the parameters from a model that is wrong."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._calendar.time_terms import add_time_terms
 from sklearn_breaks._gmm.hypothesis import HypothesisTest, tabulate
 from sklearn_breaks._panel.problem import problem_by_period
-from sklearn_breaks._search.finding import check_options, find_breaks
+from sklearn_breaks._search.finding import SearchResult, check_options, find_breaks
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.by_regime import RegimeTests
 from sklearn_breaks._stability.one_break import OneBreakTest
 from sklearn_breaks._stability.scorers import choose_scorer
-from sklearn_breaks._stability.single_break import StabilityResult, run_test
+from sklearn_breaks._stability.single_break import StabilityResult, candidate_splits, run_test
 from sklearn_breaks._utils.options import check_between
 from sklearn_breaks._utils.parallel import Workers
-from sklearn_breaks._utils.summary import Reported, Summary, format_label
+from sklearn_breaks._utils.summary import Reported, Summary, format_label, format_pvalue
 from sklearn_breaks._utils.typing import Array
 
 
@@ -30,9 +32,10 @@ class Diagnosis(Reported):
     ----------
     verdict : {"stable", "parameter change", "misspecified"}
     explanation : str
-        The verdict in plain words.
+        The verdict in plain words, and the reason wherever a test below seems to contradict it.
     parameters : StabilityResult
-        The test that the parameters are constant.
+        The test that the parameters are constant, against one break. The verdict rests on
+        `BreakDetector`'s search instead, which allows for several.
     overidentifying : HypothesisTest or None
         The test of the overidentifying restrictions: within the estimated regimes if the
         parameters changed, and otherwise at every candidate date. None if the model is exactly
@@ -65,17 +68,17 @@ class Diagnosis(Reported):
 
 
 def diagnose(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator | None,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
     *,
     alpha: float = 0.05,
     trim: float | str = 0.15,
     noise: str = "auto",
     trend: bool | str = False,
-    season: Any = None,
-    time: Any = None,
-    unit: Any = None,
+    season: float | str | Sequence | None = None,
+    time: Hashable = None,
+    unit: Hashable = None,
     missing: str = "raise",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -122,16 +125,15 @@ def diagnose(
     check_between("alpha", alpha, 0, 1)
     problem = BreakProblem.bind(*read_for(estimator, X, y, time=time, missing=missing, unit=unit))
     problem = problem_by_period(problem, noise, by_unit=True)
-    terms = add_time_terms(problem, noise, trend, season)
-    problem = terms.problem
+    problem = add_time_terms(problem, noise, trend, season).problem
     options = SearchOptions(trim=trim)
     check_options(options)
-    cuts = problem.cuts(options.share)
+    splits = candidate_splits(problem, problem.cuts(options.share))
     workers = Workers(n_jobs, verbose)
-    test = OneBreakTest(problem.method, independent=problem.independent)
+    test = OneBreakTest(problem, workers=workers)
     can_be_wrong = problem.model.n_moments > problem.model.n_params
     level = 1 - (1 - alpha) ** 0.5 if can_be_wrong else alpha
-    parameters = run_test(problem, test, cuts, workers, 0)
+    parameters = run_test(test, splits)
     options = replace(options, alpha=level)
     found = find_breaks(choose_scorer(problem, options, workers), options)
     partition = found.partition
@@ -141,18 +143,14 @@ def diagnose(
     restrictions: HypothesisTest | None = None
     regimes = None
     if can_be_wrong and partition.n_breaks:
-        regimes = RegimeTests.within(problem, test, partition.segments, alpha)
+        regimes = RegimeTests(test, partition.segments, alpha)
         restrictions = regimes.total()
     elif can_be_wrong:
-        restrictions = run_test(
-            problem, replace(test, hypothesis="overidentifying"), cuts, workers, 0
-        )
+        restrictions = run_test(replace(test, hypothesis="overidentifying"), splits)
         if restrictions.pvalue < level:
-            splits = cuts.between(0, cuts.n_rows)
-            regimes = RegimeTests.around_change(problem, test, splits, alpha)
+            regimes = RegimeTests.around_change(test, splits, alpha)
 
-    if restrictions is not None and restrictions.pvalue < level:
-        assert regimes is not None
+    if regimes and restrictions and restrictions.pvalue < level:
         verdict = "misspecified"
         explanation = (
             "The moment conditions fail even when the parameters may change"
@@ -166,13 +164,55 @@ def diagnose(
     else:
         verdict = "stable"
         explanation = "There is no evidence that the parameters changed."
+        if parameters.pvalue < alpha:
+            explanation = "No break was found in the parameters."
     if found.drift is not None:
         explanation += " But the model drifts, which no break describes."
+    explanation += _reconcile(found, parameters, level, alpha)
     if verdict != "misspecified":
-        explanation += (
-            " The moment conditions show no other fault."
-            if can_be_wrong
-            else " The model is exactly identified, so misspecification cannot be tested."
-        )
+        explanation += _describe_restrictions(restrictions, regimes, level, alpha)
     table = None if regimes is None else regimes.table
     return Diagnosis(verdict, explanation, parameters, restrictions, breakpoints, table)
+
+
+def _reconcile(found: SearchResult, test: StabilityResult, level: float, alpha: float) -> str:
+    """Explain the test against one break, if at face value it contradicts the search."""
+    pvalue = format_pvalue(test.pvalue)
+    if found.partition.n_breaks and test.pvalue >= level:
+        return (
+            f" The table's test of constant parameters does not reject (p-value {pvalue}), but it "
+            "allows for only one break. The verdict rests on a search for several, whose clearest "
+            f"break has the p-value {format_pvalue(found.pvalues.min())}."
+        )
+    if found.partition.n_breaks or test.pvalue >= alpha:
+        return ""
+    if test.pvalue >= level:
+        return f" The test of constant parameters{_above_level(test, level, alpha)}"
+    return (
+        f" The evidence is mixed: the table's test of constant parameters rejects (p-value "
+        f"{pvalue}), with its peak at {format_label(test.break_date)}, but the verdict rests on "
+        "the search for breaks, which confirms none. A small or gradual change is possible."
+    )
+
+
+def _describe_restrictions(
+    test: HypothesisTest | None, regimes: RegimeTests | None, level: float, alpha: float
+) -> str:
+    """Say what is known of restrictions that were not rejected."""
+    if test is None:
+        return " The model is exactly identified, so misspecification cannot be tested."
+    if regimes is not None and regimes.table["fails"].any():
+        return (
+            " Over all the regimes the moment conditions are not rejected, which decides the "
+            "verdict, but they are in doubt in each regime that the table marks as failing."
+        )
+    if test.pvalue < alpha:
+        return f" The test of the overidentifying restrictions{_above_level(test, level, alpha)}"
+    return " The moment conditions show no other fault."
+
+
+def _above_level(test: HypothesisTest, level: float, alpha: float) -> str:
+    return (
+        f" does not reject: the two tests share alpha={alpha:g}, so its p-value, "
+        f"{format_pvalue(test.pvalue)}, would have to be below {level:.3g}."
+    )

@@ -11,25 +11,25 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._utils.typing import Array
 
 _FEW_ROWS = 20
-_NEGLIGIBLE = 1e-7  # beside rows of unit size
+_NEGLIGIBLE = 1e-7  # relative to standardised rows
 
 
 def splits_near_dummy_steps(model: MomentModel, splits: Array) -> Array:
-    """Mark the splits whose sides share more directions than those of a split nearby."""
+    """Mark the splits at which the sides' designs have a higher total rank than at one nearby."""
     n = model.n_rows
     rows = model.linearize().design()
-    # Any design needs a few rows to reach its rank; that is the trimming's business.
+    # Any design needs a few rows to reach its rank; trimming allows for that.
     edge = max(len(rows), _FEW_ROWS // 2)
     ends = rows[..., :edge], rows[..., -edge:]
-    if n <= 2 * edge or all(len(_arrivals(end)) == len(rows) for end in ends):
+    if n <= 2 * edge or all(len(_rank_increases(end)) == len(rows) for end in ends):
         return np.zeros(len(splits), dtype=bool)
     positions = np.arange(n + 1).clip(edge, n - edge)
-    ranks = _arrivals(rows).searchsorted(positions)
-    ranks += _arrivals(rows[..., ::-1]).searchsorted(n - positions)
+    ranks = _rank_increases(rows).searchsorted(positions)
+    ranks += _rank_increases(rows[..., ::-1]).searchsorted(n - positions)
     return (ranks > ndimage.minimum_filter1d(ranks, 2 * _FEW_ROWS - 1))[splits]
 
 
-def _arrivals(rows: Array) -> Array:
+def _rank_increases(rows: Array) -> Array:
     """Return the rows that add a direction to those before, for rows of shape (dim, k, n)."""
     rest = rows.mT.reshape(len(rows), -1).copy()
     found = []

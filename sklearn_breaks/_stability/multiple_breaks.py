@@ -1,17 +1,19 @@
 """Bai and Perron's (1998) tests against several breaks."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks import distributions
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._gmm.hypothesis import HypothesisTest
 from sklearn_breaks._gmm.moments import RowWindows
-from sklearn_breaks._gmm.solvers import FitBatch, GMMMethod, Method, Status
-from sklearn_breaks._gmm.solvers.gmm import EVERY, scale_free_weights
+from sklearn_breaks._gmm.solvers import Fit, FitBatch, GMMMethod, Method, Status
+from sklearn_breaks._gmm.solvers.gmm import moments_by_regime
 from sklearn_breaks._panel.problem import problem_by_period
 from sklearn_breaks._search.allowed_breaks import count_breaks, too_many_breaks
 from sklearn_breaks._search.options import SearchOptions
@@ -19,13 +21,14 @@ from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.scorer import SegmentScorer
 from sklearn_breaks._search.searches.optimal import GlobalSearch
 from sklearn_breaks._search.splitter import Partition
-from sklearn_breaks._stability.paths import changing_rank
+from sklearn_breaks._stability.refits import Scan
 from sklearn_breaks._stability.scorers import RefitScorer
-from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._stability.split_fits import unrestricted_problems
+from sklearn_breaks._utils.linalg import apply, psd_inverse, quadratic_form
 from sklearn_breaks._utils.options import check_between, check_count
 from sklearn_breaks._utils.parallel import Workers
 from sklearn_breaks._utils.summary import Summary, format_label
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.distributions import NullLaw
 from sklearn_breaks.exceptions import ShortSampleWarning
@@ -84,15 +87,15 @@ class MultipleBreakResult(HypothesisTest):
 
 
 def multiple_break_test(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator | None,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
     *,
     max_breaks: int | None = None,
     trim: float = 0.15,
     alpha: float = 0.05,
-    changing: Any = None,
-    time: Any = None,
+    changing: Columns = None,
+    time: Hashable = None,
     missing: str = "raise",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -160,11 +163,11 @@ def multiple_break_test(
     scorer = RefitScorer(problem, cuts, SearchOptions(), Workers(n_jobs, verbose))
     optima = GlobalSearch(scorer, SearchOptions()).with_counts(counts)
     partitions = {k: found.partition for k, found in zip(counts, optima, strict=True)}
-    rank = changing_rank(problem.model, cuts.between(0, cuts.n_rows))
+    rank = Scan(problem.model, problem.method, cuts.between(0, cuts.n_rows)).changing_rank
     df = max(rank, 1)
 
     def result(name: str, null: str, value: float, law: NullLaw) -> HypothesisTest:
-        return HypothesisTest(name, null, value, float(law.sf(value)), rank, law)
+        return HypothesisTest(name, null, value, law.sf(value), rank, law)
 
     sup_f = {}
     sup_f_next = {}
@@ -212,44 +215,26 @@ def _one_more(scorer: SegmentScorer, partition: Partition) -> list[float]:
 def _wald(problem: BreakProblem, edges: tuple[int, ...]) -> float:
     """Return the Wald statistic that the regimes' parameters are equal."""
     model = problem.model
-    method = problem.method
     if model.exact:
         return 0.0
-    regimes = problem.regimes(edges)
-    batch = FitBatch.unrestricted(*regimes)
-    pooled_variance = method.cov == "homoskedastic"
-    if pooled_variance or not model.changing.all():
-        fit = _tuned_on_regimes(problem, batch).fit(batch)
-        sides = fit.sides
-        status = fit.status[0]
-    else:
-        fits = [
-            _tuned_on_regimes(problem, alone).fit(alone)
-            for alone in map(FitBatch.restricted, regimes)
-        ]
-        sides = [fit.sides[0] for fit in fits]
-        status = max(fit.status[0] for fit in fits)
-    if status:
+    batches = unrestricted_problems(problem.regimes(edges), problem.method)
+    fit = Fit.join([_tuned_on_regimes(problem.method, batch).fit(batch) for batch in batches])
+    if status := Status(fit.status[0]):
         raise ValueError(
-            f"The fit of a regime between rows {edges} {Status(status).describe()}. Raise trim or "
+            f"The fit of a regime between rows {edges} {status.describe()}. Raise trim or "
             "max_iter, or lower max_breaks."
         )
-    # The Wald statistic is the distance from the regimes' estimates to the nearest common one.
-    informations = [side.information()[0] for side in sides]
-    gaps = [side.theta[0] - sides[0].theta[0] for side in sides]
-    pull = sum(m @ gap for m, gap in zip(informations, gaps, strict=True))
-    common = psd_inverse(np.sum(informations, axis=0), 1e-15)[0] @ pull
-    wald = sum(
-        (gap - common) @ m @ (gap - common) for m, gap in zip(informations, gaps, strict=True)
-    )
-    # Bai and Perron's small-sample factor; the pooled variance has it built in.
-    return float(wald if pooled_variance else wald * (1 - batch.shape[1] / model.n_rows))
+    # It is the distance from the regimes' estimates to the nearest common one.
+    informations = np.vstack([side.information() for side in fit.sides])
+    gaps = np.vstack(fit.thetas) - fit.thetas[0]
+    common = psd_inverse(informations.sum(0), 1e-15)[0] @ apply(informations, gaps).sum(0)
+    wald = quadratic_form(gaps - common, informations).sum()
+    if problem.method.cov != "homoskedastic":  # which has Bai and Perron's factor built in
+        wald *= 1 - sum(batch.shape[1] for batch in batches) / model.n_rows
+    return float(wald)
 
 
-def _tuned_on_regimes(problem: BreakProblem, batch: FitBatch[RowWindows]) -> Method:
-    """Return the method tuned on the regimes' own errors, in which no break is left."""
-    joint = GMMMethod().solve(batch, scale_free_weights(batch), np.zeros(batch.shape))[0]
-    pairs = zip(batch.sides, batch.thetas(joint), strict=True)
-    return problem.method.tuned_on(
-        np.hstack([side.moments(theta, EVERY)[0] for side, theta in pairs])
-    )
+def _tuned_on_regimes(method: Method, batch: FitBatch[RowWindows]) -> Method:
+    """Return the method with its bandwidth from the regimes' own errors, which hold no break."""
+    thetas = batch.thetas(GMMMethod().solve(batch).point)
+    return method.tuned_on(moments_by_regime(batch, thetas))

@@ -11,6 +11,7 @@ from sklearn_breaks._gmm.moments import AffineMoments, MomentModel
 from sklearn_breaks._gmm.moments.windows import Pick
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._search.running_sums import RunningSums
+from sklearn_breaks._utils.linalg import apply, quadratic_form
 from sklearn_breaks._utils.typing import Array
 
 # Past this many terms, a block of their cross-products no longer fits in memory.
@@ -26,34 +27,31 @@ class PrefixWindows:
 
     model: MomentModel
     counts: Array
-    terms: Array  # (b, p + 1, q)
-    products: Array | None  # (b, (p + 1) q, (p + 1) q), weighted by the kernel
-    gram: Array | None  # of the instruments, minus the regressors, and the residual
+    # "terms" has the shape (b, p + 1, q), and their kernel-weighted "products" have the shape
+    # (b, (p + 1) q, (p + 1) q). "gram" is that of the instruments, minus the regressors, and the
+    # residual. Each is present if the model and its variance have a use for it.
+    totals: dict[str, Array]
 
     def sums(self, theta: Array, pick: Pick) -> Array:
-        return (_with_one(theta)[:, None] @ self.terms[pick])[:, 0]
+        return apply(self.totals["terms"][pick].mT, _with_one(theta))
 
     def jacobian(self, theta: Array, pick: Pick) -> Array:
-        return self.terms[pick, :-1].mT
+        return self.totals["terms"][pick, :-1].mT
 
     def variance(self, theta: Array, pick: Pick, long_run: LongRun) -> Array:
-        assert self.products is not None
         vector = _with_one(theta)[:, None]
         (b, _, size) = vector.shape
         q = self.model.n_moments
-        half = (vector @ self.products[pick].reshape(b, size, -1)).reshape(b, q, size, q)
+        half = (vector @ self.totals["products"][pick].reshape(b, size, -1)).reshape(b, q, size, q)
         variance = (vector[:, None] @ half)[:, :, 0]
         return (variance + variance.mT) / 2
 
     def squared_residuals(self, theta: Array, pick: Pick) -> Array:
-        assert self.gram is not None
-        vector = _with_one(theta)
         q = self.model.n_moments
-        return np.einsum("bi,bij,bj->b", vector, self.gram[pick, q:, q:], vector)
+        return quadratic_form(_with_one(theta), self.totals["gram"][pick, q:, q:])
 
     def instrument_products(self, pick: Pick) -> Array:
-        assert self.gram is not None
-        return self.gram[pick, : self.model.n_moments, : self.model.n_moments]
+        return self.totals["gram"][pick, : self.model.n_moments, : self.model.n_moments]
 
 
 def _with_one(theta: Array) -> Array:
@@ -71,37 +69,27 @@ def prefix_windows(
 ) -> Iterator[tuple[PrefixWindows, PrefixWindows]]:
     """Yield the windows before and after the splits, a block of splits at a time."""
     n = model.n_rows
-    q = model.n_moments
-    gram = None
-    regression = model.regression
-    if regression is not None:
+    forward = {"terms": RunningSums(model.terms, n, (model.n_params + 1) * model.n_moments)}
+    if (regression := model.regression) is not None:
         series = np.vstack([regression.instruments, -regression.regressors, regression.residual])
-        gram = RunningSums.of_products(series, series)
-    terms = RunningSums(model.terms, n, (model.n_params + 1) * q)
-    forward = None
-    backward = None
+        forward["gram"] = RunningSums.of_products(series, series)
+    backward = forward.copy()
     if method.cov != "homoskedastic":
-        forward, backward = _kernel_sums(model, method.long_run)
+        forward["products"], backward["products"] = _kernel_sums(model, method.long_run)
     # Prewhitening uses up the first row of each side.
-    lost = int(method.long_run.autoregression is not None)
-
-    def before(sums: RunningSums | None, block: Array) -> Array | None:
-        return None if sums is None else np.moveaxis(sums.along(block), -1, 0).copy()
-
-    def after(sums: RunningSums | None, block: Array) -> Array | None:
-        return None if sums is None else sums.before(n) - before(sums, block)
-
-    widest = forward or gram or terms
+    lost = {"products": method.long_run.autoregression is not None}
+    *_, widest = forward.values()
     for block in widest.blocks(splits):
-        left = before(terms, block)
-        right = after(terms, block)
-        assert left is not None and right is not None
-        yield (
-            PrefixWindows(model, block * 1.0, left, before(forward, block), before(gram, block)),
-            PrefixWindows(
-                model, n - block * 1.0, right, after(backward, block + lost), after(gram, block)
-            ),
-        )
+        before = {name: _up_to(sums, block) for name, sums in forward.items()}
+        after = {
+            name: sums.before(n) - _up_to(sums, block + lost.get(name, 0))
+            for name, sums in backward.items()
+        }
+        yield PrefixWindows(model, block, before), PrefixWindows(model, n - block, after)
+
+
+def _up_to(sums: RunningSums, rows: Array) -> Array:
+    return np.moveaxis(sums.along(rows), -1, 0).copy()
 
 
 def _kernel_sums(model: AffineMoments, long_run: LongRun) -> tuple[RunningSums, RunningSums]:

@@ -1,24 +1,26 @@
-"""Reading a user's idea of when a break came, and of how large it is."""
+"""Reading the user's prior on the date of a break and on its size."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.types import is_string_dtype
 
 from sklearn_breaks._input import Sample
-from sklearn_breaks._stability.one_break_law import Prior
 from sklearn_breaks._utils.options import is_number
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import InputWarning
+
+DateWeights = ArrayLike | Callable[[pd.Index], ArrayLike]
 
 # Below this the exponential statistic is the mean's multiple, and is lost in rounding.
 _MIN_DISTANCE = 1e-6
 _NEGLIGIBLE = 1e-100  # a share of the largest weight, such as the far tail of a bell curve
 
 
-def check_distance(distance: Any, is_exponential: bool, remedy: str) -> None:
+def check_distance(distance: float, is_exponential: bool, remedy: str) -> None:
     if not (is_number(distance) and distance >= _MIN_DISTANCE):
         raise ValueError(
             f"distance must be a number of at least {_MIN_DISTANCE:g}; got {distance!r}. Its "
@@ -28,12 +30,12 @@ def check_distance(distance: Any, is_exponential: bool, remedy: str) -> None:
         raise ValueError(f"distance belongs to the exponential statistic. Set {remedy} too.")
 
 
-def read_prior(
-    sample: Sample, splits: Array, date_weights: Any, distance: float
-) -> tuple[Array, Prior]:
-    """Return the splits that have any weight, and the prior over them."""
-    if date_weights is None or not len(splits):
-        return splits, Prior(None, float(distance))
+def weigh_splits(
+    sample: Sample, splits: Array, date_weights: DateWeights | None
+) -> tuple[Array, Array | None]:
+    """Return the splits that have any weight, and their weights. None is equal weights."""
+    if date_weights is None:
+        return splits, None
     by_position = _weights_by_position(sample, date_weights)
     # A break is dated at the first row that is used, so it takes the weight of any dropped before.
     starts = sample.regime_starts()[:-1]
@@ -56,7 +58,7 @@ def read_prior(
         )
     weights = weights / weights.max()
     kept = weights > _NEGLIGIBLE
-    return splits[kept], Prior(weights[kept], float(distance))
+    return splits[kept], weights[kept]
 
 
 def _first_positions(sample: Sample) -> Array:
@@ -66,7 +68,7 @@ def _first_positions(sample: Sample) -> Array:
     return np.unique(sample.clock.ticks, return_index=True)[1]
 
 
-def _weights_by_position(sample: Sample, date_weights: Any) -> Array:
+def _weights_by_position(sample: Sample, date_weights: DateWeights) -> Array:
     labels = sample.labels
     if callable(date_weights):
         return _checked(date_weights(labels), len(labels))
@@ -91,7 +93,7 @@ def _looked_up(weights: pd.Series, labels: pd.Index) -> pd.Series:
     return weights.reindex(labels, fill_value=weights.dtype.type(0))
 
 
-def _checked(values: Any, n_rows: int) -> Array:
+def _checked(values: object, n_rows: int) -> Array:
     expected = (
         f"date_weights must give a number for each of the {n_rows} rows: as an array, as a Series "
         "indexed by date, or as a function of the dates"

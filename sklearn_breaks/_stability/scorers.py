@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,12 @@ from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Segment, Splitter
 from sklearn_breaks._stability.one_break import OneBreakTest
 from sklearn_breaks._stability.refit_dating import anchored_path, exhaustive_path
+from sklearn_breaks._stability.refits import Scan
 from sklearn_breaks._stability.statistics import STATISTICS
 from sklearn_breaks._utils.parallel import Workers
 from sklearn_breaks._utils.typing import Array
+
+_REFIT_DATINGS = {"difference": anchored_path, "exhaustive": exhaustive_path}
 
 
 def choose_scorer(
@@ -53,6 +55,8 @@ def _long_regimes(cuts: AllowedBreaks) -> AllowedBreaks:
 class RefitScorer(SegmentScorer):
     """Tests by the statistic that the options name, and dates by refits if the model needs it."""
 
+    has_own_dating = False  # whether `_dating_path` serves even a model with a closed form
+
     def __init__(
         self,
         problem: BreakProblem,
@@ -66,7 +70,7 @@ class RefitScorer(SegmentScorer):
             vars(problem)["criterion"] = TrendCriterion(model)
         super().__init__(problem, cuts, workers)
         self.one_break = OneBreakTest(
-            problem.method, statistic=options.statistic, n_bootstrap=options.n_bootstrap
+            problem, statistic=options.statistic, n_bootstrap=options.n_bootstrap, workers=workers
         )
         self.dating = options.dating
         if self.dating == "lm" and problem.has_trend:
@@ -75,28 +79,20 @@ class RefitScorer(SegmentScorer):
             self.dating = "difference"
         self.seed = seed
         self.is_closed_form = problem.model.is_affine and self.dating not in ("wald", "lm")
-        if not self.is_closed_form:
+        if self.has_own_dating or not self.is_closed_form:
             self.splitter = Splitter(self._dating_path, cuts, say=workers.say)
 
     def _test(self, segment: Segment, splits: Array) -> SegmentTest:
         model = self.model_of(segment)
-        if (
-            model.is_affine
-            and (cleaned := self.one_break.cleaned(self.problem)) is not self.problem
-        ):
+        if model.is_affine and (cleaned := self.one_break.cleaned()) is not self.problem:
             model = cleaned.segment(*segment)
         test = replace(self.one_break, sup_law=self.sup_law)
-        outcome = test.run(self.problem, model, splits, self.workers, self.seed, *segment)
+        outcome = test.run(model, splits, self.seed, *segment)
         self.failures.add(outcome.path.status)
-        is_solved = not np.isnan(outcome.statistic)
-        return SegmentTest(
-            outcome.log_pvalue if is_solved else np.nan,
-            outcome.statistic,
-            exact_pvalue=outcome.pvalue,
-        )
+        return SegmentTest(outcome.log_pvalue, outcome.statistic, exact_pvalue=outcome.pvalue)
 
     def splitter_among(self, cuts: AllowedBreaks) -> Splitter | None:
-        is_refitted = not self.is_closed_form and self.dating in ("difference", "exhaustive")
+        is_refitted = not self.is_closed_form and self.dating in _REFIT_DATINGS
         return Splitter(self._dating_path, cuts) if is_refitted else None
 
     def _dating_path(
@@ -104,21 +100,15 @@ class RefitScorer(SegmentScorer):
     ) -> Array:
         """Return the dating statistic of a segment that has to be fitted by itself."""
         model = self.model_of((start, stop))
-        method = self.problem.method
         splits = splits - start
         if model.exact:
             return np.zeros(len(splits))
         if self.dating == "linearized":
             return FirstStepCriterion(model.linearize()).path(0, model.n_rows, splits)
-        if self.dating == "difference":
-            values, status = anchored_path(model, method, splits)
-        elif self.dating == "exhaustive":
-            values, status = exhaustive_path(model, method, splits, self.workers)
-        else:
-            path = STATISTICS[self.dating].parameter_path(model, method, splits, self.workers)
-            values, status = path.values, path.status
-        self.failures.add(status)
-        return values
+        path_of = _REFIT_DATINGS.get(self.dating) or STATISTICS[self.dating].path
+        path = path_of(Scan(model, self.problem.method, splits, self.workers))
+        self.failures.add(path.status)
+        return path.values
 
     def limits(self, options: SearchOptions) -> AllowedBreaks:
         return row_limits(self.problem, options, self.cuts) if self.is_closed_form else self.cuts
@@ -134,9 +124,7 @@ class RefitScorer(SegmentScorer):
 class ShortPanelScorer(RefitScorer):
     """Measures the noise across a panel's many units, so regimes may have any length."""
 
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
-        self.splitter = Splitter(self._dating_path, self.cuts, say=self.workers.say)
+    has_own_dating = True
 
     def _dating_path(
         self, start: int, stop: int, splits: Array, others: Sequence[Segment]

@@ -1,10 +1,13 @@
 """Tests against one break, at a known or unknown date."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from sklearn_breaks._adapters.kinds import read_for
@@ -17,21 +20,14 @@ from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.failures import Failures
 from sklearn_breaks._search.limits import warn_of_breaks_in_the_trim, warn_of_rare_errors
 from sklearn_breaks._search.problem import BreakProblem
-from sklearn_breaks._stability.cross_check import warn_if_test_is_blind
+from sklearn_breaks._stability.cross_check import warn_if_test_misses
+from sklearn_breaks._stability.functional import Functional
 from sklearn_breaks._stability.one_break import OneBreakTest
-from sklearn_breaks._stability.prior import check_distance, read_prior
-from sklearn_breaks._stability.statistics.base import ONE_SIDE
+from sklearn_breaks._stability.prior import DateWeights, check_distance, weigh_splits
+from sklearn_breaks._stability.statistics.base import NULLS, ONE_SIDE
 from sklearn_breaks._utils.parallel import Workers
 from sklearn_breaks._utils.summary import format_label
-from sklearn_breaks._utils.typing import Array
-
-NULLS = {
-    "parameters": "the parameters are constant",
-    "overidentifying": "the overidentifying restrictions hold throughout",
-    "overidentifying-before": "the overidentifying restrictions hold before the break",
-    "overidentifying-after": "the overidentifying restrictions hold after the break",
-    "all": "the moment conditions hold throughout, with constant parameters",
-}
+from sklearn_breaks._utils.typing import Array, Columns, RandomState
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +58,7 @@ class StabilityResult(HypothesisTest):
     path: pd.Series
     candidates: Array
     breakpoint: int
-    break_date: Any
+    break_date: Hashable
     functional: str
     n_failed: int = 0
     n_bootstrap: int = 0
@@ -96,33 +92,33 @@ def describe_path(problem: BreakProblem, splits: Array, values: Array) -> dict[s
     }
 
 
-def draw_seed(random_state: Any, n_bootstrap: int) -> int:
+def draw_seed(random_state: RandomState, n_bootstrap: int) -> int:
     """Return the bootstrap's seed, leaving the generator alone when there is no bootstrap."""
     return int(check_random_state(random_state).randint(2**31 - 1)) if n_bootstrap else 0
 
 
 def stability_test(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator | None,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
     *,
     hypothesis: str = "parameters",
     statistic: str = "auto",
     functional: str = "sup",
     distance: float = np.inf,
-    date_weights: Any = None,
+    date_weights: DateWeights | None = None,
     trim: float = 0.15,
-    at: Any = None,
-    changing: Any = None,
+    at: Hashable = None,
+    changing: Columns = None,
     noise: str = "auto",
     trend: bool | str = False,
-    season: Any = None,
-    time: Any = None,
-    unit: Any = None,
+    season: float | str | Sequence | None = None,
+    time: Hashable = None,
+    unit: Hashable = None,
     missing: str = "raise",
     n_bootstrap: int = 0,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: RandomState = None,
     verbose: int = 0,
 ) -> StabilityResult:
     """Test a model against one break.
@@ -217,48 +213,43 @@ def stability_test(
     problem = add_time_terms(problem, noise, trend, season, changing).problem
     if statistic == "auto" and not n_bootstrap:
         problem = bridged(problem)
-    test = OneBreakTest(
-        problem.method, hypothesis, statistic, functional, n_bootstrap, problem.independent
-    )
     workers = Workers(n_jobs, verbose)
+    test = OneBreakTest(
+        problem, hypothesis, statistic, Functional(functional), n_bootstrap, workers
+    )
     seed = draw_seed(random_state, n_bootstrap)
     if hypothesis != "parameters":
         problem.require_overidentified()
-    _check_combination(problem, test, distance, date_weights, at)
-    if at is not None:
-        result = run_test_at(problem, test, split := _known_split(problem, at), workers, seed)
-        splits = np.array([split])
-    else:
+    check_distance(distance, functional == "exp", "functional='exp'")
+    if at is not None and date_weights is not None:
+        raise ValueError("at= fixes the date, so date_weights has nothing to weigh. Give only one.")
+    if date_weights is not None and functional == "sup":
+        raise ValueError("A maximum takes no date_weights. Set functional='ave' or 'exp' too.")
+    if hypothesis in ONE_SIDE and not problem.model.changing.all():
+        raise ValueError(
+            f"hypothesis={hypothesis!r} tests a side by itself, so the sides cannot share "
+            "parameters. Leave changing out, or use hypothesis='overidentifying'."
+        )
+    if at is None:
         cuts = problem.cuts(trim)
-        splits = cuts.between(0, cuts.n_rows)
-        splits, prior = read_prior(problem.sample, splits, date_weights, distance)
-        if prior.weights is not None:
-            cuts = replace(cuts, allowed=np.r_[0, splits, cuts.n_rows])
-        result = run_test(problem, replace(test, prior=prior), cuts, workers, seed)
+        splits, weights = weigh_splits(
+            problem.sample, candidate_splits(problem, cuts), date_weights
+        )
+        test = replace(test, functional=Functional(functional, distance, weights))
+        result = run_test(test, splits, seed)
+    else:
+        splits = np.array([_known_split(problem, at)])
+        result = run_test(replace(test, functional=Functional()), splits, seed)
+        result = replace(result, name=f"{test.definition.name(hypothesis)} test at a known date")
     if hypothesis in ("parameters", "all") and problem.has_noise_model:
-        warn_if_test_is_blind(problem, splits, result.pvalue)
-        if statistic == "auto" and at is None and date_weights is None:
+        warn_if_test_misses(problem, splits, result.pvalue)
+        if test.is_default and at is None and date_weights is None:
             warn_of_breaks_in_the_trim(problem, cuts)
             warn_of_rare_errors(problem, cuts)
     return result
 
 
-def _check_combination(
-    problem: BreakProblem, test: OneBreakTest, distance: Any, date_weights: Any, at: Any
-) -> None:
-    check_distance(distance, test.functional == "exp", "functional='exp'")
-    if at is not None and date_weights is not None:
-        raise ValueError("at= fixes the date, so date_weights has nothing to weigh. Give only one.")
-    if date_weights is not None and test.functional == "sup":
-        raise ValueError("A maximum takes no date_weights. Set functional='ave' or 'exp' too.")
-    if test.hypothesis in ONE_SIDE and not problem.model.changing.all():
-        raise ValueError(
-            f"hypothesis={test.hypothesis!r} tests a side by itself, so the sides cannot share "
-            "parameters. Leave changing out, or use hypothesis='overidentifying'."
-        )
-
-
-def _known_split(problem: BreakProblem, at: Any) -> int:
+def _known_split(problem: BreakProblem, at: Hashable) -> int:
     rows = problem.given_sample
     if rows.row_at(at, "at") not in rows.regime_starts():
         raise ValueError(f"at={at!r} separates rows with the same timestamp. Give a date instead.")
@@ -273,52 +264,40 @@ def _known_split(problem: BreakProblem, at: Any) -> int:
     return row
 
 
-def run_test_at(
-    problem: BreakProblem, test: OneBreakTest, split: int, workers: Workers, seed: int
-) -> StabilityResult:
-    n = len(problem.sample)
-    known = AllowedBreaks(n, 1, np.array([0, split, n]))
-    test = replace(test, functional="sup")
-    return run_test(problem, test, known, workers, seed, known_date=True)
-
-
-def run_test(
-    problem: BreakProblem,
-    test: OneBreakTest,
-    cuts: AllowedBreaks,
-    workers: Workers,
-    seed: int,
-    *,
-    known_date: bool = False,
-) -> StabilityResult:
+def candidate_splits(problem: BreakProblem, cuts: AllowedBreaks) -> Array:
     splits = cuts.between(0, cuts.n_rows)
     if not len(splits):
         raise ValueError(f"{problem.too_short(cuts)} Use fewer columns, or end_of_sample_test.")
-    outcome = test.run(problem, test.cleaned(problem).model, splits, workers, seed)
+    return splits
+
+
+def run_test(test: OneBreakTest, splits: Array, seed: int = 0) -> StabilityResult:
+    """Test the whole of the test's problem, and report the fits that failed."""
+    outcome = test.run(test.cleaned().model, splits, seed)
+    path = outcome.path
     failures = Failures()
-    failures.add(outcome.path.status)
+    failures.add(path.status)
     if np.isnan(outcome.statistic):
         raise ValueError(
             f"{failures.describe()}, so there is no statistic. A very large break can cause this. "
             "Raise trim or max_iter, or use statistic='auto' or sowell_test."
         )
-    if not outcome.path.df and not problem.model.exact:
+    if not path.df and not test.problem.model.exact:
         raise ValueError(
             "The test has no degrees of freedom: nothing that it tests can be estimated on both "
             "sides of any split, as with the coefficient of a step dummy or of a redundant column. "
             "Let other parameters change, or test another hypothesis."
         )
     failures.warn()
-    label = test.definition.name(test.hypothesis)
     return StabilityResult(
-        name=f"{label} test at a known date" if known_date else f"{test.functional}-{label} test",
+        name=f"{test.functional.name}-{test.definition.name(test.hypothesis)} test",
         null=NULLS[test.hypothesis],
         statistic=outcome.statistic,
         pvalue=outcome.pvalue,
-        df=outcome.path.df + outcome.path.extra_df,
+        df=path.df + path.extra_df,
         law=outcome.law,
-        functional=test.functional,
+        functional=test.functional.name,
         n_failed=failures.n_failed,
         n_bootstrap=test.n_bootstrap,
-        **describe_path(problem, splits, outcome.path.values),
+        **describe_path(test.problem, splits, path.values),
     )

@@ -2,27 +2,18 @@
 
 from sklearn_breaks._gmm.solvers import Method
 from sklearn_breaks._utils.typing import Array
-from sklearn_breaks.distributions import NullLaw
-from sklearn_breaks.distributions._scaled import Scaled
 
 # Set so that the smoothed tests of `benchmarks/stability_size_and_power.py size` keep their level.
 _EXCESS_ROWS = 6.0
 
 
-def inflation(method: Method, splits: Array, n_rows: int) -> float:
+def bartlett_factor(method: Method, splits: Array, n_rows: int) -> float:
     """Return how far a scan's statistic exceeds its limit, as in a Bartlett correction.
 
     Smoothing leaves the shortest side few independent rows from which to estimate its variance.
     A test at one date keeps its chi-square: the excess is in the far tail that a scan reaches.
     """
-    share_independent = method.tilt_scales()[0]
-    if method.has_weights or share_independent == 1 or len(splits) == 1:
+    if method.has_weights or method.independent_share == 1 or len(splits) == 1:
         return 1.0
     shortest = min(splits[0], n_rows - splits[-1])
-    return float(1 + _EXCESS_ROWS / (share_independent * shortest))
-
-
-def corrected(law: NullLaw, method: Method, splits: Array, n_rows: int) -> NullLaw:
-    """Return the law of a statistic from fits on both sides, given its limit."""
-    factor = inflation(method, splits, n_rows)
-    return law if factor == 1 else Scaled(law, factor)
+    return 1 + _EXCESS_ROWS / (method.independent_share * shortest)

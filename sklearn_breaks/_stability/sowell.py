@@ -1,8 +1,10 @@
 """Sowell's (1996) tests, which need only the fit to the whole sample."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks import distributions
 from sklearn_breaks._adapters.kinds import read_for
@@ -10,27 +12,26 @@ from sklearn_breaks._gmm.solvers import Status
 from sklearn_breaks._gmm.solvers.whole import fit_whole
 from sklearn_breaks._panel.problem import problem_by_period
 from sklearn_breaks._search.problem import BreakProblem
-from sklearn_breaks._stability.one_break_law import Prior, reduce_path
-from sklearn_breaks._stability.paths import changing_rank, standardized_sums
-from sklearn_breaks._stability.prior import check_distance, read_prior
-from sklearn_breaks._stability.single_break import NULLS, StabilityResult, describe_path
-from sklearn_breaks._stability.statistics.base import HYPOTHESES
+from sklearn_breaks._stability.functional import Functional
+from sklearn_breaks._stability.paths import standardized_sums
+from sklearn_breaks._stability.prior import DateWeights, check_distance, weigh_splits
+from sklearn_breaks._stability.refits import Scan
+from sklearn_breaks._stability.single_break import StabilityResult, describe_path
+from sklearn_breaks._stability.statistics.base import HYPOTHESES, NULLS
 from sklearn_breaks._utils.options import check_choice
-from sklearn_breaks._utils.typing import Array
-from sklearn_breaks.distributions import NullLaw
-from sklearn_breaks.distributions._weighted import Term
+from sklearn_breaks.distributions._processes import Term
 
 
 def sowell_test(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator | None,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
     *,
     hypothesis: str = "parameters",
     statistic: str = "L",
     distance: float = np.inf,
-    date_weights: Any = None,
-    time: Any = None,
+    date_weights: DateWeights | None = None,
+    time: Hashable = None,
     missing: str = "raise",
 ) -> StabilityResult:
     """Test the moments' partial sums for instability, with no refit and no trimming.
@@ -83,7 +84,8 @@ def sowell_test(
     splits = problem.sample.regime_starts()[1:-1]
     if not len(splits):
         raise ValueError("Every row has the same time, so nothing can change. Check the clock.")
-    splits, prior = read_prior(problem.sample, splits, date_weights, distance)
+    splits, weights = weigh_splits(problem.sample, splits, date_weights)
+    functional = Functional("ave" if statistic == "L" else "exp", distance, weights)
     side, status = fit_whole(model, problem.method)
     if status:
         raise ValueError(
@@ -95,32 +97,29 @@ def sowell_test(
     motion = parts[1][: 0 if hypothesis == "parameters" or model.exact else None]
     path = (bridge**2).sum(0) + (motion**2).sum(0)
     # A step dummy cuts a bridge in two shorter ones, which together have the mean of one.
-    n_bridges = min(len(bridge), changing_rank(model, np.arange(1, model.n_rows)))
+    n_bridges = min(
+        len(bridge), Scan(model, problem.method, np.arange(1, model.n_rows)).changing_rank
+    )
     df = n_bridges + len(motion)
-    functional = "ave" if statistic == "L" else "exp"
-    rows = np.arange(1, model.n_rows + 1) if prior.weights is None else splits
-    fractions = np.minimum(rows, model.n_rows - 0.5) / model.n_rows
-    law = _law(functional, n_bridges if df else 1, len(motion), prior, fractions)
-    value = reduce_path(path[rows - 1], functional, prior)
+    rows = np.arange(1, model.n_rows + 1) if weights is None else splits
+    bridge_df = n_bridges if df else 1
+    if functional.is_standard:
+        family = distributions.sowell_l if statistic == "L" else distributions.sowell_log_e
+        law = family(bridge_df, len(motion))
+    else:
+        fractions = np.minimum(rows, model.n_rows - 0.5) / model.n_rows
+        terms = [Term("bridge", bridge_df), Term("motion", len(motion))]
+        law = functional.weighted_law(terms, fractions)
+    value = functional(path[rows - 1])
     symbol = "log E" if statistic == "E" else "L"
     suffix = {"parameters": "_A", "overidentifying": "_B", "all": ""}[hypothesis]
     return StabilityResult(
         name=f"Sowell's {symbol}{suffix} test",
         null=NULLS[hypothesis],
         statistic=value,
-        pvalue=float(law.sf(value)) if df else 1.0,
+        pvalue=law.sf(value) if df else 1.0,
         df=df,
         law=law,
-        functional=functional,
+        functional=functional.name,
         **describe_path(problem, splits, path[splits - 1]),
     )
-
-
-def _law(
-    functional: str, bridge_df: int, motion_df: int, prior: Prior, fractions: Array
-) -> NullLaw:
-    if not prior.is_default:
-        terms = [Term("bridge", bridge_df), Term("motion", motion_df)]
-        return prior.law(functional, terms, fractions)
-    family = distributions.sowell_l if functional == "ave" else distributions.sowell_log_e
-    return family(bridge_df, motion_df)

@@ -1,6 +1,5 @@
 """Small dense linear algebra that survives badly scaled and rank-deficient data."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +11,6 @@ from sklearn_breaks._utils.typing import Array
 EXACT_PRECISION = 1e-14
 # From this many pivots on, LAPACK on each matrix beats vector operations on each entry.
 _LAPACK_PIVOTS = 16
-# Up to this many rows, the cost of orthonormalising is that of the calls, not of the sums.
-_HOUSEHOLDER_ROWS = 4096
 # Past this factor on rounding errors, a large offset or a near duplicate needs Gram-Schmidt.
 _MAX_AMPLIFICATION = 1e3
 
@@ -30,21 +27,15 @@ class Basis(NamedTuple):
 def orthonormalize(
     series: Array | list[Array], precision: float = EXACT_PRECISION, floor: float = 0.0
 ) -> Basis:
-    """Run Gram-Schmidt over the series in order, skipping the dependent ones.
+    """Run Gram-Schmidt over series of shape (n_inputs, n) in order, skipping the dependent ones.
 
     A series is dependent when what is left of it could be rounding error of the terms that
     cancelled. That keeps a trend in Unix seconds and drops an exact duplicate in any units.
     Series already standardised can also be given a `floor` below which they count as zero.
     """
     size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
-    if 2 < size < n <= _HOUSEHOLDER_ROWS:
-        basis = _by_householder(series, precision, floor)
-        if basis is not None:
-            return basis
-    elif 2 < size < n:
-        basis = _by_cholesky(series, precision, floor)
-        if basis is not None:
-            return basis
+    if 2 < size < n and (basis := _by_cholesky(series, precision, floor)):
+        return basis
     vectors = np.empty((size, n))
     weights = np.zeros((size, size))
     coordinates = np.zeros((size, size))
@@ -53,49 +44,28 @@ def orthonormalize(
     rank = 0
     for index, values in enumerate(series):
         magnitudes[index] = np.sqrt(values @ values / n)
-        rest = vectors[rank]
-        rest[:] = values
+        remainder = vectors[rank]
+        remainder[:] = values
         found = coordinates[:rank, index]
         if rank:
             # The first vector goes alone: when it is the intercept, a large offset then
             # cancels without leaving rounding noise behind.
-            found[0] = vectors[0] @ rest / n
-            rest -= found[0] * vectors[0]
+            found[0] = vectors[0] @ remainder / n
+            remainder -= found[0] * vectors[0]
             for _ in range(2):
-                overlap = vectors[:rank] @ rest / n
-                rest -= overlap @ vectors[:rank]
+                overlap = vectors[:rank] @ remainder / n
+                remainder -= overlap @ vectors[:rank]
                 found += overlap
         combination = -(weights[:, :rank] @ found)
         combination[index] = 1.0
-        norm = np.sqrt(rest @ rest / n)
+        norm = np.sqrt(remainder @ remainder / n)
         if rank < n and norm > floor + precision * (np.abs(combination) @ magnitudes):
-            rest /= norm
+            remainder /= norm
             weights[:, rank] = combination / norm
             coordinates[rank, index] = norm
             kept[index] = True
             rank += 1
     return Basis(vectors[:rank], weights[:, :rank], coordinates[:rank], kept)
-
-
-def _by_householder(series: Array | list[Array], precision: float, floor: float) -> Basis | None:
-    """Do the work of `orthonormalize` in a few calls, if no series is close to dependent."""
-    data = np.array(series)
-    size, n = data.shape
-    squares = np.einsum("it,it->i", data, data)
-    if not squares[0] > 0:
-        return None
-    offsets = data[1:] @ data[0] / squares[0]
-    data[1:] -= offsets[:, None] * data[0]
-    packed, reflectors, *_ = lapack.dgeqrf(data.T, overwrite_a=True)
-    signs = np.sign(packed.diagonal())[:, None] * np.sqrt(n)
-    coordinates = packed[:size] * _upper_triangle(size) * (signs / n)
-    coordinates[0, 1:] += offsets * coordinates[0, 0]
-    weights, singular = lapack.dtrtri(coordinates)
-    noise = floor * weights.diagonal() + precision * (np.sqrt(squares / n) @ np.abs(weights))
-    if singular or not noise.max() < 1e-2:
-        return None
-    vectors = lapack.dorgqr(packed, reflectors, overwrite_a=True)[0].T * signs
-    return Basis(vectors, weights, coordinates, np.ones(size, dtype=bool))
 
 
 def _by_cholesky(series: Array | list[Array], precision: float, floor: float) -> Basis | None:
@@ -104,8 +74,6 @@ def _by_cholesky(series: Array | list[Array], precision: float, floor: float) ->
     size, n = data.shape
     products = data @ data.T / n
     sizes = np.sqrt(products.diagonal())
-    if not sizes.min() > 0:
-        return None
     if np.abs(products - np.eye(size)).max() < 1e-13:
         return Basis(data.copy(), np.eye(size), np.eye(size), np.ones(size, dtype=bool))
     coordinates, failed = lapack.dpotrf(products)
@@ -126,15 +94,10 @@ def _by_cholesky(series: Array | list[Array], precision: float, floor: float) ->
     return Basis(vectors, weights, coordinates, np.ones(size, dtype=bool))
 
 
-@cache
-def _upper_triangle(size: int) -> Array:
-    return np.tri(size).T
-
-
 def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
-    """Return the pseudo-inverses and ranks of a stack of symmetric matrices.
+    """Return the pseudo-inverses (..., m, m) and ranks (...) of positive semi-definite matrices.
 
-    Directions smaller than `rtol` times the largest count as absent, so the matrices must
+    Eigenvalues below `rtol` times the largest diagonal entry count as zero, so the matrices must
     be in standardised coordinates. A matrix that is not finite gives NaN.
     """
     size = matrices.shape[-1]
@@ -168,7 +131,7 @@ def apply(matrices: Array, vectors: Array) -> Array:
 
 
 def empty_systems(n_rows: int, n_columns: int, count: int) -> Array:
-    """Return a stack of shape (n_rows, n_columns, count), laid out as `eliminate` likes it."""
+    """Return a stack (n_rows, n_columns, count), in the quickest layout to `eliminate`."""
     if n_columns < _LAPACK_PIVOTS:
         return np.empty((n_rows, n_columns, count))
     return np.empty((count, n_rows, n_columns)).transpose(1, 2, 0)

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import joblib
 import numpy as np
@@ -17,7 +17,7 @@ from sklearn_breaks._utils.typing import Array
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# Work that will be over sooner than this does not repay the start of worker processes.
+# Work that will be over sooner than this does not justify starting worker processes.
 SECONDS_WORTH_PROCESSES = 2.0
 
 
@@ -62,18 +62,18 @@ class Workers:
             yield function(tasks[done])
             done += 1
         if done < len(tasks):
-            for outcome in self._spread(WithCallersSettings(function), tasks[done:], backend):
+            for outcome in self._dispatch(WithCallersSettings(function), tasks[done:], backend):
                 yield outcome.deliver()
 
-    def _spread(
-        self, function: WithCallersSettings, tasks: Sequence[Any], backend: "_Backend"
+    def _dispatch(
+        self, function: WithCallersSettings, tasks: Sequence[Task], backend: "_Backend"
     ) -> Iterable[TaskResult]:
         return_as = "generator" if backend.can_stream else "list"
         parallel = joblib.Parallel(self.n_jobs, return_as=return_as)
         if backend.shares_memory:
             return parallel(joblib.delayed(function)(task) for task in tasks)
-        parcel = _pack(function)
-        return parallel(joblib.delayed(_unpack_and_run)(parcel, task) for task in tasks)
+        payload = _pack(function)
+        return parallel(joblib.delayed(_unpack_and_run)(payload, task) for task in tasks)
 
     def progress(self, items: Iterable[Result], total: int, label: str) -> Iterable[Result]:
         """Pass the items through, showing how many have come when `verbose`."""
@@ -131,5 +131,5 @@ def _pack(function: WithCallersSettings) -> Array:
     return np.frombuffer(pickle.dumps(wrapped, protocol=5), dtype=np.uint8)
 
 
-def _unpack_and_run(parcel: Array, task: Any) -> TaskResult:
-    return pickle.loads(parcel.data)(task)
+def _unpack_and_run(payload: Array, task: object) -> TaskResult:
+    return pickle.loads(payload.data)(task)

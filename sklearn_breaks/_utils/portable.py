@@ -33,7 +33,7 @@ class Parts:
 
     parts: tuple
 
-    def __new__(cls, kind: str, *parts: Any) -> Any:
+    def __new__(cls, kind: str, *parts: object) -> Any:
         return _BUILDERS[kind](*parts)
 
     def __reduce__(self) -> tuple:
@@ -43,9 +43,9 @@ class Parts:
 class _Finder(pickle.Pickler):
     """Walks through an object as pickling does."""
 
-    found: dict[int, Any]
+    found: dict[int, object]
 
-    def persistent_id(self, obj: Any) -> int | None:
+    def persistent_id(self, obj: object) -> int | None:
         if isinstance(obj, Parts | FunctionType | type):
             return id(obj)
         has_odd_keys = type(obj) is dict and not all(isinstance(key, str) for key in obj)
@@ -55,7 +55,7 @@ class _Finder(pickle.Pickler):
         return None
 
 
-def _parts(obj: Any) -> tuple:
+def _parts(obj: object) -> tuple:
     """Return a key of `_BUILDERS`, then its arguments."""
     match obj:
         case dict():
@@ -98,7 +98,7 @@ def _parts(obj: Any) -> tuple:
     raise TypeError(f"A {type(obj).__name__} can be saved only with pickle or joblib.")
 
 
-def _series(values: Any, index: pd.Index, name: Any = None) -> pd.Series:
+def _series(values: ExtensionArray, index: pd.Index, name: object = None) -> pd.Series:
     return pd.Series(values, index, values.dtype, name)
 
 
@@ -108,14 +108,14 @@ def _frame(arrays: list, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
     return frame.set_axis(index).set_axis(columns, axis=1)
 
 
-def _offset(name: str, n: int, normalize: bool, options: dict) -> Any:
+def _offset(name: str, n: int, normalize: bool, options: dict) -> pd.offsets.BaseOffset:
     family = getattr(pd.offsets, name)
     if not issubclass(family, pd.offsets.BaseOffset):
         raise TypeError(f"{name!r} is not one of pandas' date offsets.")
     return family(n, normalize, **options)
 
 
-_BUILDERS: dict[str, Callable[..., Any]] = {
+_BUILDERS: dict[str, Callable[..., object]] = {
     "dict": dict,
     "frame": _frame,
     "series": _series,

@@ -18,11 +18,11 @@ from sklearn_breaks.exceptions import VersionWarning
 _is_pickling = ContextVar("is_pickling", default=False)
 
 
-def set_state(estimator: Any, state: Any) -> None:
+def set_state(estimator: BaseEstimator, state: object) -> None:
     estimator._state = state
 
 
-def state_of(estimator: Any) -> Any:
+def state_of(estimator: BaseEstimator) -> Any:
     """Return the state of a fitted estimator, or raise NotFittedError."""
     if not hasattr(estimator, "_state"):
         check_is_fitted(estimator, "_state")
@@ -56,7 +56,7 @@ class _VersionStamp:
         return _check_version, (_version(),)
 
 
-def _new_estimator(stamp: None, family: type) -> Any:
+def _new_estimator(stamp: None, family: type) -> object:
     return object.__new__(family)
 
 

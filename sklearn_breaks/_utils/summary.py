@@ -1,10 +1,9 @@
-"""What estimators and tests hand back to be read."""
+"""Reports for a terminal or a notebook, and the formatting of their figures."""
 
 import html
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ def format_pvalue(pvalue: float) -> str:
     return f"{pvalue:.4f}" if pvalue >= 1e-3 else f"{pvalue:.1e}"
 
 
-def format_label(label: Any) -> str:
+def format_label(label: object) -> str:
     """Return a date without its midnight, or any other label as it prints."""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return label.strftime("%Y-%m-%d")
@@ -50,7 +49,7 @@ class Summary:
     notes: Sequence[str] = ()
 
     def _as_text(self, table: pd.DataFrame) -> pd.DataFrame:
-        def cell(column: str, value: Any) -> str:
+        def cell(column: str, value: float) -> str:
             if column == "p-value":
                 return format_pvalue(value)
             return format_number(value) if isinstance(value, float) else format_label(value)

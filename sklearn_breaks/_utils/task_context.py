@@ -72,7 +72,7 @@ _shown: ContextVar[list[ForeignWarning]] = ContextVar("shown_warnings")
 
 @dataclass(frozen=True)
 class TaskResult:
-    """A task's result, and the warnings that it owes the caller."""
+    """A task's result, and its warnings, which `deliver` issues in the caller's thread."""
 
     result: Any
     held: list[DeferredWarning]
@@ -93,14 +93,14 @@ class WithCallersSettings:
     than most tasks do, and it loses the workers' warnings.
     """
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[[Any], object]) -> None:
         self.function = function
         self.process = _this_process()
         self.filters = list(warnings.filters)
         self.float_errors: dict[str, Any] = dict(np.geterr())
         self.config = _changed_config()
 
-    def __call__(self, task: Any) -> TaskResult:
+    def __call__(self, task: object) -> TaskResult:
         with (
             self._warning_filters() as shown,
             deferring_warnings() as held,

@@ -1,14 +1,12 @@
 """The simulation designs of Augustine-Ohwo (2015, chapter 5)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import signal
 from sklearn.utils import check_random_state
 
 from sklearn_breaks._utils.options import check_between, check_choice, check_count
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, RandomState
 
 _UP = (1.0, 0.1)
 _DOWN = (-1.0, -0.1)
@@ -32,7 +30,7 @@ def make_iv_breaks(
     break_scale: float = 1.0,
     autocorrelation: float = 0.0,
     heteroskedastic: bool = False,
-    random_state: Any = None,
+    random_state: RandomState = None,
 ) -> tuple[pd.DataFrame, pd.Series, Array]:
     """Simulate a regression with an endogenous regressor, four instruments and breaks.
 

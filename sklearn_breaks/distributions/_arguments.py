@@ -21,16 +21,13 @@ def check_sowell_df(bridge_df: object, motion_df: object) -> tuple[int, int]:
 
 def check_trim(trim: object) -> tuple[float, float]:
     """Return the first and last candidate break as fractions of the sample."""
+    ends = trim.tolist() if isinstance(trim, np.ndarray) else trim
     if isinstance(trim, Real):
-        if 0 < float(trim) <= 0.5:
-            # One minus a very small trim rounds to one, where the statistic is undefined.
-            return float(trim), min(1 - float(trim), 1 - 2**-53)
-    elif isinstance(trim, tuple | list | np.ndarray) and np.shape(trim) == (2,):
-        first, last = trim
-        if isinstance(first, Real) and isinstance(last, Real):
-            span = float(first), float(last)
-            if 0 < span[0] <= span[1] < 1:
-                return span
+        # One minus a very small trim rounds to one, where the statistic is undefined.
+        ends = trim, min(1 - float(trim), 1 - 2**-53)
+    match ends:
+        case (Real() as first, Real() as last) if 0 < float(first) <= float(last) < 1:
+            return float(first), float(last)
     raise ValueError(
         "trim must be a fraction in (0, 0.5] or a pair (first, last) with "
         f"0 < first <= last < 1; got {trim!r}."

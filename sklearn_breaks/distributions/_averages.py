@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from sklearn_breaks._utils.options import check_count
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
+from sklearn_breaks.distributions._processes import Term
 from sklearn_breaks.distributions._quadratic_form import leading_terms, log_tail
 
 
@@ -78,9 +80,7 @@ class AveWald(PositiveLaw):
         if self.trim[0] == self.trim[1]:
             return chi2_logsf(self.df + self.extra_df, x)
         terms = leading_terms(_standardised_bridge_spectrum(*self.trim), 1.0, self.df)
-        if self.extra_df:
-            terms = np.vstack([terms, [1.0, self.extra_df]])
-        return log_tail(terms, x)
+        return log_tail(np.vstack([terms, [1.0, self.extra_df]]), x)
 
 
 @dataclass(frozen=True)
@@ -98,14 +98,12 @@ class SowellL(PositiveLaw):
                 leading_terms((np.pi * (k - 0.5)) ** -2, 1 / 2, self.motion_df),
             ]
         )
-        return log_tail(terms[terms[:, 1] > 0], x)
+        return log_tail(terms, x)
 
 
 @lru_cache(maxsize=256)
 def _standardised_bridge_spectrum(first: float, last: float) -> Array:
     """Return the descending eigenvalues of the bridge's correlation, by Nystrom's method."""
-    nodes, weights = np.polynomial.legendre.leggauss(300)
-    s = first + (last - first) * (nodes + 1) / 2
-    time = np.log(s / (1 - s))
-    correlation = np.exp(-np.abs(time[:, None] - time) / 2)
-    return np.linalg.eigvalsh(correlation * np.sqrt(np.outer(weights, weights)) / 2)[::-1]
+    nodes, weights = special.roots_sh_legendre(300)
+    s = first + (last - first) * nodes
+    return Term("standardised bridge", 1).spectrum(s, weights)

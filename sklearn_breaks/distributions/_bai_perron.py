@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.options import check_between, check_count
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw, PositiveLaw
@@ -104,8 +103,7 @@ def wd_max(df: int, max_breaks: int, trim: Trim = 0.15, *, alpha: float = 0.05) 
     >>> round(wd_max(1, max_breaks=5).isf(0.05))
     10
     """
-    if not (isinstance(alpha, Real) and 0 < alpha < 1):
-        raise ValueError(f"alpha must lie strictly between 0 and 1, such as 0.05; got {alpha!r}.")
+    check_between("alpha", alpha, 0, 1)
     if check_count("max_breaks", max_breaks) == 1:
         return sup_f(df, 1, trim)
     share = _regime_share(trim, max_breaks)
@@ -156,7 +154,7 @@ def _regime_share(trim: Trim, n_breaks: int) -> float:
 
 @dataclass(frozen=True)
 class SupF(SimulatedLaw):
-    """The largest Wald statistic a break over partitions; see :func:`sup_f`."""
+    """The largest Wald statistic over partitions, per break; see :func:`sup_f`."""
 
     df: int
     n_breaks: int

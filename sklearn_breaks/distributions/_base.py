@@ -81,8 +81,6 @@ class PositiveLaw(NullLaw):
 
     def _logsf(self, x: Array) -> Array:
         inside = (x > 1e-200) & (x < np.inf)
-        if inside.all():
-            return np.minimum(self._log_tail(x), 0.0)
         result = np.where(x < np.inf, 0.0, -np.inf)
         if inside.any():
             result[inside] = np.minimum(self._log_tail(x[inside]), 0.0)
@@ -106,15 +104,12 @@ def _critical_value(law: PositiveLaw, alpha: float) -> float:
         low, high = high, 4 * high
     while excess(low) < 0:
         low, high = low / 4, low
-    return float(brentq(excess, low, high, xtol=1e-200, rtol=1e-11))
+    return brentq(excess, low, high, xtol=1e-200, rtol=1e-11)
 
 
 def _elementwise(function: Callable[[Array], Array], points: Array) -> Any:
     flat = points.reshape(-1)
     if points.ndim == 0:
         return float(function(flat)[0])
-    result = np.empty(flat.size)
-    for start in range(0, flat.size, _POINTS_AT_ONCE):
-        block = slice(start, start + _POINTS_AT_ONCE)
-        result[block] = function(flat[block])
-    return result.reshape(points.shape)
+    blocks = np.array_split(flat, flat.size // _POINTS_AT_ONCE + 1)
+    return np.hstack([*map(function, blocks)]).reshape(points.shape)

@@ -3,17 +3,16 @@
 import math
 import sys
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
+from sklearn_breaks._utils.options import is_number
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import NullLaw
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES, _WEIGHTS = special.roots_sh_legendre(40)
 
 
 def break_date(xi: float = 1.0, phi: float = 1.0) -> NullLaw:
@@ -42,7 +41,7 @@ def break_date(xi: float = 1.0, phi: float = 1.0) -> NullLaw:
     array([-11.03,  11.03])
     """
     for name, value in (("xi", xi), ("phi", phi)):
-        if not (isinstance(value, Real) and 1e-50 <= value <= 1e50):
+        if not (is_number(value) and 1e-50 <= value <= 1e50):
             raise ValueError(
                 f"{name} must be a positive, finite ratio (between 1e-50 and 1e50); got {value!r}."
             )
@@ -106,14 +105,14 @@ def _log_left_tail(u: float, ratio: float) -> float:
         log_factor = math.log(2 * (1 + u * u) * near - 2 * u + (near - k * far) / excess)
     else:
         # Bai's terms cancel here. Writing each Mills ratio as an integral over t lets them
-        # cancel on paper instead.
-        reach = 90 / (u + math.hypot(u, math.sqrt(90) / k))
-        t = reach * _NODES
+        # cancel analytically instead.
+        upper_limit = 90 / (u + math.hypot(u, math.sqrt(90) / k))
+        t = upper_limit * _NODES
         share = 4 * excess / k**2
         half_square = t * t / 2
         remainder = special.hyp1f1(1, 3, share * half_square) * half_square / (2 * k**2)
         integrand = _NODES**2 * np.exp(-u * t - half_square) * (1 - remainder)
-        log_factor = math.log(2 * share * (integrand @ _WEIGHTS)) + 3 * math.log(reach)
+        log_factor = math.log(2 * share * (integrand @ _WEIGHTS)) + 3 * math.log(upper_limit)
     return min(log_factor - (u * u + math.log(2 * math.pi)) / 2, -math.log1p(1 / ratio))
 
 
@@ -129,4 +128,4 @@ def _invert_left_tail(probability: float, ratio: float) -> float:
     if drop <= 0:
         return 0.0
     highest = math.sqrt(2 * drop) + 1
-    return float(brentq(lambda u: _log_left_tail(u, ratio) - target, 0, highest, xtol=1e-13))
+    return brentq(lambda u: _log_left_tail(u, ratio) - target, 0, highest, xtol=1e-13)

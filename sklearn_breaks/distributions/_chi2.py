@@ -95,6 +95,6 @@ def add_chi2(logsf: Callable[[Array], Array], df: int, extra_df: int, x: Array) 
 @lru_cache(maxsize=32)
 def _arcsine_rule(n_nodes: int) -> tuple[Array, Array]:
     """Return a symmetric rule on (0, 1) that absorbs square roots at both ends."""
-    nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
-    angle = (nodes + 1) * np.pi / 4
-    return np.sin(angle) ** 2, weights * np.sin(2 * angle) * np.pi / 4
+    nodes, weights = special.roots_sh_legendre(n_nodes)
+    angle = nodes * np.pi / 2
+    return np.sin(angle) ** 2, weights * np.sin(2 * angle) * np.pi / 2

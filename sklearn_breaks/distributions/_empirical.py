@@ -1,16 +1,15 @@
 """The law of resampled statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import as_points
 from sklearn_breaks.distributions._base import NullLaw
 
 
-@dataclass(frozen=True, init=False, repr=False, eq=False)
+@dataclass(frozen=True)
 class Empirical(NullLaw):
     """The share of ``values`` at or above a statistic.
 
@@ -25,21 +24,12 @@ class Empirical(NullLaw):
         Count the observed statistic among the values, as a bootstrap test does.
     """
 
-    values: Array
-    add_one: bool
+    values: Array = field(repr=False)
+    add_one: bool = False
 
-    def __init__(self, values: ArrayLike, *, add_one: bool = False) -> None:
-        copy = as_points(values, "values")
-        if copy.ndim != 1 or copy.size == 0:
-            raise ValueError(
-                f"values must be one-dimensional and not empty; got shape {copy.shape}."
-            )
-        copy.flags.writeable = False
-        object.__setattr__(self, "values", copy)
-        object.__setattr__(self, "add_one", bool(add_one))
-
-    def __repr__(self) -> str:
-        return f"Empirical(<{self.values.size} values>, add_one={self.add_one})"
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", as_points(self.values, "values"))
+        self.values.flags.writeable = False
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Empirical):
@@ -47,7 +37,7 @@ class Empirical(NullLaw):
         return self.add_one == other.add_one and np.array_equal(self.values, other.values)
 
     def __hash__(self) -> int:
-        return hash((self.values.size, self.add_one))
+        return self.values.size
 
     def _pvalue(self, count: Array) -> Array:
         return (count + self.add_one) / (self.values.size + self.add_one)

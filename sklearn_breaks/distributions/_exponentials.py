@@ -10,13 +10,11 @@ from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_sowell_df, check_trim
 from sklearn_breaks.distributions._base import NullLaw
 from sklearn_breaks.distributions._chi2 import chi2_logsf
+from sklearn_breaks.distributions._processes import Term, draw_means, midpoints
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
     Tail,
     count_paths,
-    log_mean_exp_half,
-    seeded_generator,
-    squared_radii,
 )
 
 _MAX_STEPS = 400
@@ -100,12 +98,11 @@ class ExpWald(SimulatedLaw):
         start, stop = special.logit([first, last])
         # The peaks of exp(Q / 2) are about 1 / Q wide in this time.
         n_steps = int(np.clip((stop - start) * (self.df + 10), 16, _MAX_STEPS))
-        times = start + (stop - start) * (np.arange(n_steps) + 0.5) / n_steps
-        rng = seeded_generator(1, self.df)
-        n_paths = count_paths(n_steps)
-        process = squared_radii(self.df, times, n_paths, rng)
-        draws = log_mean_exp_half(process, np.cosh(times / 2) ** -2)
-        return draws + rng.standard_gamma(self.extra_df / 2, n_paths)
+        s = special.expit(midpoints(start, stop, n_steps))
+        rng = np.random.default_rng((1, self.df))
+        terms = [Term("standardised bridge", self.df)]
+        draws = draw_means(terms, s, s * (1 - s), 1.0, rng, np.ones(count_paths(n_steps)))
+        return draws + rng.standard_gamma(self.extra_df / 2, len(draws))
 
 
 @dataclass(frozen=True)
@@ -121,13 +118,7 @@ class SowellLogE(SimulatedLaw):
 
     def _draw(self) -> Array:
         n_steps = min(48 + self.bridge_df + 2 * self.motion_df, _MAX_STEPS)
-        s = (np.arange(n_steps) + 0.5) / n_steps
-        rng = seeded_generator(2, self.bridge_df, self.motion_df)
-        n_paths = count_paths(n_steps)
-        bridges = squared_radii(self.bridge_df, special.logit(s), n_paths, rng)
-        motions = squared_radii(self.motion_df, np.log(s), n_paths, rng)
-        process = (
-            at * (1 - at) * bridge + at * motion
-            for at, bridge, motion in zip(s, bridges, motions, strict=True)
-        )
-        return log_mean_exp_half(process, np.ones(n_steps))
+        s = midpoints(0, 1, n_steps)
+        rng = np.random.default_rng((2, self.bridge_df, self.motion_df))
+        terms = [Term("bridge", self.bridge_df), Term("motion", self.motion_df)]
+        return draw_means(terms, s, np.ones(n_steps), 1.0, rng, np.ones(count_paths(n_steps)))

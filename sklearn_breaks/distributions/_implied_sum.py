@@ -1,26 +1,23 @@
 """The law of the statistic built on partial sums of implied probabilities."""
 
-import math
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import special
 
-from sklearn_breaks._utils.options import check_count
+from sklearn_breaks._utils.options import check_choice, check_count
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._arguments import Trim, check_trim
 from sklearn_breaks.distributions._base import NullLaw
+from sklearn_breaks.distributions._processes import Term, draw_means, midpoints
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
     Tail,
-    log_mean_exp_half,
-    seeded_generator,
-    squared_radii,
+    count_paths,
 )
 from sklearn_breaks.distributions._sup_wald import OVERSHOOT
 
-_N_PATHS = 200_000
+_BRIDGE = Term("bridge", 1)
 _N_STEPS = 96
 
 
@@ -50,8 +47,7 @@ def implied_sum(df: int, trim: Trim = 0.15, *, functional: str = "sup") -> NullL
     >>> round(implied_sum(2, functional="ave").isf(0.05), 1)
     1.6
     """
-    if functional not in ("sup", "ave", "exp"):
-        raise ValueError(f"functional must be 'sup', 'ave' or 'exp'; got {functional!r}.")
+    check_choice("functional", functional, ("sup", "ave", "exp"))
     return ImpliedSum(check_count("df", df), check_trim(trim), functional)
 
 
@@ -65,31 +61,22 @@ class ImpliedSum(SimulatedLaw):
 
     def _fractions(self) -> Array:
         first, last = self.trim
-        n_steps = _N_STEPS if first < last else 1
-        return first + (last - first) * (np.arange(n_steps) + 0.5) / n_steps
+        return midpoints(first, last, _N_STEPS if first < last else 1)
 
     def _tail(self) -> Tail:
         s = self._fractions()
-        covariance = np.minimum.outer(s, s) * (1 - np.maximum.outer(s, s))
+        variance = _BRIDGE.variances(np.clip([0.5], *self.trim)).item()
         if self.functional == "ave":
-            variance = np.linalg.eigvalsh(covariance)[-1] / s.size
-        else:
-            widest = min(max(0.5, self.trim[0]), self.trim[1])
-            variance = widest * (1 - widest) / (2 if self.functional == "exp" else 1)
-        # The root of a product of chi-squares has an exponential tail, and for a large df
-        # the spread of half a chi-square of 2 df.
-        return Tail(2 * self.df, 2 / math.sqrt(variance), power=0.5)
+            variance = _BRIDGE.spectrum(s, np.full_like(s, 1 / len(s)))[0]
+        return Tail.of_product(self.df, variance / 2 if self.functional == "exp" else variance)
 
     def _draw(self) -> Array:
         s = self._fractions()
-        rng = seeded_generator(3, self.df)
-        factor = rng.chisquare(self.df, _N_PATHS)
-        radii = squared_radii(1, special.logit(s), _N_PATHS, rng)
-        squares = (at * (1 - at) * radius for at, radius in zip(s, radii, strict=True))
-        if self.functional == "ave":
-            return factor * sum(squares) / s.size
-        if self.functional == "exp":
-            return log_mean_exp_half((factor * square for square in squares), np.ones(s.size))
+        rng = np.random.default_rng((3, self.df))
+        factor = rng.chisquare(self.df, count_paths(_N_STEPS))
+        if self.functional != "sup":
+            return draw_means([_BRIDGE], s, np.ones_like(s), self.functional == "exp", rng, factor)
+        highest = reduce(np.maximum, _BRIDGE.paths(s, len(factor), rng))
         # The path between grid points rises above them by this much on average.
-        missed = OVERSHOOT * math.sqrt((self.trim[1] - self.trim[0]) / s.size)
-        return factor * (np.sqrt(reduce(np.maximum, squares)) + missed) ** 2
+        missed = OVERSHOOT * np.sqrt(np.ptp(self.trim) / len(s))
+        return factor * (np.sqrt(highest) + missed) ** 2

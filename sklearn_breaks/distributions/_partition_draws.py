@@ -13,7 +13,6 @@ from functools import lru_cache
 import numpy as np
 
 from sklearn_breaks._utils.typing import Array
-from sklearn_breaks.distributions._simulated import seeded_generator
 
 GRID_SIZE = 1000
 # Array entries that one simulation may touch: about two seconds of work.
@@ -69,7 +68,7 @@ def _simulate(df: int, fewest: int, most: int, size: int, length: int) -> Array:
     pairs = sum(max(size - (max(k, fewest) + 1) * length, 1) ** 2 for k in range(2, most + 1))
     cost = 30 * size * df + pairs * (1 + min(_BLOCK / width, 1)) * (1 + df / 32)
     n_paths = int(np.clip(_BUDGET / cost, 800, 50_000))
-    rng = seeded_generator(4, df)
+    rng = np.random.default_rng((4, df))
 
     def roots(bridges: Array, rows: int) -> Array:
         return np.sqrt(largest_gains(bridges, rows, fewest, most), dtype=float)
@@ -89,7 +88,7 @@ def _simulate(df: int, fewest: int, most: int, size: int, length: int) -> Array:
 def _bridges(
     n_paths: int, size: int, df: int, width: int, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """Yield tied-down random walks, in batches whose search over ``width`` dates fits in cache."""
+    """Yield random bridges, in batches whose search over ``width`` dates fits in cache."""
     batch = max(_ENTRIES_IN_CACHE // max(width * min(width, _BLOCK), size * df), 1)
     fractions = np.linspace(0, 1, size + 1, dtype=np.float32)[:, None]
     for _ in range(math.ceil(n_paths / batch)):

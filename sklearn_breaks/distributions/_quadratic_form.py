@@ -26,7 +26,7 @@ def leading_terms(eigenvalues: Array, total: float, df: int) -> Array:
     if mean > 1e-12 * total:
         weight = small @ small / mean
         terms = np.vstack([terms, [weight, df * mean / weight]])
-    return terms[terms[:, 0] > 0]
+    return terms
 
 
 def log_tail(terms: Array, x: Array) -> Array:
@@ -36,9 +36,10 @@ def log_tail(terms: Array, x: Array) -> Array:
     where nothing cancels: the error is relative, in the lower tail below the mean and in
     the upper tail above it.
     """
-    largest = terms[:, 0].max()
-    rates = terms[:, 0] / largest
-    shapes = terms[:, 1] / 2
+    weights, dfs = terms[(terms > 0).all(1)].T
+    largest = weights.max()
+    rates = weights / largest
+    shapes = dfs / 2
     # In these units the generating function is prod((1 - rates t)**-shapes), singular at 1.
     within = np.minimum(x, 2 * largest * _FARTHEST)
     y = np.maximum(within / (2 * largest), 1e-30)

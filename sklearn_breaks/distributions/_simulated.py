@@ -2,7 +2,6 @@
 
 import sys
 from abc import abstractmethod
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -24,6 +23,15 @@ class Tail:
     df: int
     slope: float
     power: float = 1.0
+
+    @classmethod
+    def of_product(cls, df: int, variance: float) -> "Tail":
+        """Return the tail of a chi-square of `df` times a squared normal of this variance.
+
+        Its root has an exponential tail, and for a large df the spread of half a chi-square of
+        twice as many degrees of freedom.
+        """
+        return cls(2 * df, 2 / variance**0.5, power=0.5)
 
 
 class SimulatedLaw(PositiveLaw):
@@ -62,39 +70,3 @@ class SimulatedLaw(PositiveLaw):
 def count_paths(n_steps: int) -> int:
     """Return how many paths fit in a fixed amount of work."""
     return min(200_000, 20_000_000 // n_steps)
-
-
-def seeded_generator(*key: int) -> np.random.Generator:
-    """Return a generator that depends on ``key`` alone, so that a law is a fixed function."""
-    return np.random.default_rng(key)
-
-
-def squared_radii(df: int, times: Array, n_paths: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Yield a stationary squared Ornstein-Uhlenbeck radius at each of the rising ``times``.
-
-    The radius is a Markov process, so a step is exact and costs the same in any dimension.
-    """
-    square = np.zeros(n_paths)
-    for step in np.diff(times, prepend=-np.inf):
-        if df:
-            variance = -np.expm1(-step)
-            along = np.sqrt(np.exp(-step) * square)
-            along += np.sqrt(variance) * rng.standard_normal(n_paths)
-            square = along**2
-            if df == 2:  # much quicker than a gamma variable of shape 1/2
-                square += variance * rng.standard_normal(n_paths) ** 2
-            elif df > 2:
-                square += variance * rng.chisquare(df - 1, n_paths)
-        yield square
-
-
-def log_mean_exp_half(values: Iterator[Array], weights: Array) -> Array:
-    """Return the log of the weighted mean of ``exp(values / 2)``, path by path."""
-    peak, total = np.zeros(1), np.zeros(1)
-    for value, weight in zip(values, weights / weights.sum(), strict=True):
-        # The sum is held relative to the running peak, so that it cannot overflow.
-        half = value / 2
-        higher = np.maximum(peak, half)
-        total = total * np.exp(peak - higher) + weight * np.exp(half - higher)
-        peak = higher
-    return np.maximum(peak + np.log(total), 0.0)

@@ -1,7 +1,7 @@
 """The law of the largest Wald, score or difference statistic over candidate breaks."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,7 +16,7 @@ from sklearn_breaks.distributions._first_passage import log_passage_probability
 
 # The mean overshoot of a Gaussian random walk over a far level: -zeta(1/2) / sqrt(2 pi).
 OVERSHOOT = 0.5825971579390107
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_NODES, _WEIGHTS = special.roots_sh_legendre(12)
 
 
 def sup_wald(
@@ -56,7 +56,7 @@ def sup_wald(
     return SupWald(
         check_count("df", df),
         check_trim(trim),
-        None if n_samples is None else check_count("n_samples", n_samples, 2),
+        check_count("n_samples", n_samples, 2, optional=True),
         check_count("extra_df", extra_df, 0),
     )
 
@@ -77,7 +77,7 @@ class SupWald(PositiveLaw):
         if first >= last or log_odds(self.trim[0]) == log_odds(self.trim[1]):
             return chi2_logsf(self.df + self.extra_df, x)
         if self.extra_df:
-            alone = SupWald(self.df, self.trim, self.n_samples, 0)
+            alone = replace(self, extra_df=0)
             return add_chi2(alone.logsf, self.df, self.extra_df, x)
         if self.n_samples is None:
             return log_passage_probability(self.df, log_odds(last) - log_odds(first), x)
@@ -104,24 +104,23 @@ def _log_tail_on_grid(df: int, first: float, last: float, n_samples: int, x: Arr
     """
     # The mean maximum of m random steps is that of a continuous time m + 1/2, less overshoot.
     start, stop = log_odds((first - 0.25) / n_samples), log_odds((last + 0.25) / n_samples)
-    half_times = (start + stop) / 4 + (stop - start) / 4 * _NODES
+    half_times = (start + (stop - start) * _NODES) / 2
     root_steps = np.cosh(half_times) * (2 / math.sqrt(n_samples))
-    capped = np.minimum(x, 1e100)
-    radius = np.sqrt(capped)
+    radius = np.sqrt(np.minimum(x, 1e100))
     drift = np.maximum(radius - (df - 1) / radius, 0.05)
-    seen = _share_seen(drift[:, None] * root_steps) @ _WEIGHTS / 2
+    seen = _siegmund_nu(drift[:, None] * root_steps) @ _WEIGHTS
     shift = -np.log(seen) / drift
     tail = log_passage_probability(df, stop - start, x + shift * (2 * radius + shift))
     return np.maximum(tail, chi2_logsf(df, x))
 
 
-def _share_seen(mu: Array) -> Array:
+def _siegmund_nu(mu: Array) -> Array:
     """Return Siegmund's ``nu``, which falls from one at zero to ``2 / mu**2``."""
-    return np.interp(mu, *_share_table()) / (1 + mu * mu / 2)
+    return np.interp(mu, *_nu_table()) / (1 + mu * mu / 2)
 
 
 @cache
-def _share_table() -> tuple[Array, Array]:
+def _nu_table() -> tuple[Array, Array]:
     """Return points ``mu`` and the bounded function ``nu(mu) (1 + mu**2 / 2)``."""
     mu = np.geomspace(1e-4, 1e3, 400)
     share = np.exp(-OVERSHOOT * mu)  # exact to the second order

@@ -1,56 +1,23 @@
 """Laws of weighted means of a path, and of its exponential at any rate."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import special
 
 from sklearn_breaks._utils.typing import Array
+from sklearn_breaks.distributions._processes import Term, draw_means
 from sklearn_breaks.distributions._quadratic_form import leading_terms, log_tail
 from sklearn_breaks.distributions._simulated import (
     SimulatedLaw,
     Tail,
     count_paths,
-    log_mean_exp_half,
-    seeded_generator,
-    squared_radii,
 )
 
 _MAX_NODES = 400
 
 
-class Term(NamedTuple):
-    """The squared norm of a Gaussian process of dimension `df`, on the unit interval.
-
-    Each kind is a stationary Ornstein-Uhlenbeck process in its own time and scale.
-    """
-
-    kind: Literal["standardised bridge", "bridge", "motion", "constant"]
-    df: int
-
-    def times(self, s: Array) -> Array:
-        if self.kind == "constant":
-            return np.zeros(len(s))
-        return np.log(s) if self.kind == "motion" else special.logit(s)
-
-    def variances(self, s: Array) -> Array:
-        return {"bridge": s * (1 - s), "motion": s}.get(self.kind, np.ones(len(s)))
-
-    def paths(self, s: Array, n_paths: int, rng: np.random.Generator) -> Iterator[Array]:
-        radii = squared_radii(self.df, self.times(s), n_paths, rng)
-        return map(np.multiply, self.variances(s), radii)
-
-    def spectrum(self, s: Array, weights: Array) -> Array:
-        """Return the descending weights of the chi-squares that add up to its weighted mean."""
-        scale = np.sqrt(weights * self.variances(s))
-        correlation = np.exp(-np.abs(np.subtract.outer(self.times(s), self.times(s))) / 2)
-        return np.linalg.eigvalsh(correlation * np.outer(scale, scale))[::-1]
-
-
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class WeightedMean(SimulatedLaw):
     """The law of ``log sum(weights * exp(rate * Q / 2))``, or at rate 0 of ``sum(weights * Q)``.
 
@@ -58,47 +25,40 @@ class WeightedMean(SimulatedLaw):
     """
 
     terms: tuple[Term, ...]
-    fractions: tuple[float, ...]
-    weights: tuple[float, ...]
+    fractions: tuple[float, ...] = field(repr=False)
+    weights: tuple[float, ...] = field(repr=False)
     rate: float
-    factor_df: int
+    factor_df: int = field(repr=False)
 
-    def __repr__(self) -> str:
-        return f"WeightedMean(terms={self.terms}, rate={self.rate:g})"
+    def _spectrum(self, term: Term) -> Array:
+        return term.spectrum(np.array(self.fractions), np.array(self.weights))
 
     def _log_tail(self, x: Array) -> Array:
         if self.rate or self.factor_df:
             return super()._log_tail(x)
-        s = np.array(self.fractions)
-        spectra = [term.spectrum(s, np.array(self.weights)) for term in self.terms]
-        chi_squares = [
-            leading_terms(spectrum, spectrum.sum(), term.df)
-            for spectrum, term in zip(spectra, self.terms, strict=True)
-        ]
+        chi_squares = []
+        for term in self.terms:
+            spectrum = self._spectrum(term)
+            chi_squares.append(leading_terms(spectrum, spectrum.sum(), term.df))
         return log_tail(np.vstack(chi_squares), x)
 
     def _tail(self) -> Tail:
         # The largest variance sets the rate at which the tail falls.
         s = np.array(self.fractions)
         if self.rate:
-            variances = [term.variances(s).max() * self.rate / 2 for term in self.terms]
+            variance = max(term.variances(s).max() for term in self.terms) * self.rate / 2
         else:
-            variances = [term.spectrum(s, np.array(self.weights))[0] for term in self.terms]
+            variance = max(self._spectrum(term)[0] for term in self.terms)
         if self.factor_df:
-            return Tail(2 * self.factor_df, 2 / math.sqrt(max(variances)), power=0.5)
-        return Tail(sum(term.df for term in self.terms), 1 / max(variances))
+            return Tail.of_product(self.factor_df, variance)
+        return Tail(sum(term.df for term in self.terms), 1 / variance)
 
     def _draw(self) -> Array:
         s = np.array(self.fractions)
-        weights = np.array(self.weights)
-        rng = seeded_generator(4, *(term.df for term in self.terms))
+        rng = np.random.default_rng([4, *(term.df for term in self.terms)])
         n_paths = count_paths(len(s) * len(self.terms))
         factor = rng.chisquare(self.factor_df, n_paths) if self.factor_df else np.ones(n_paths)
-        parts = zip(*(term.paths(s, n_paths, rng) for term in self.terms), strict=True)
-        process = (factor * np.sum(values, axis=0) for values in parts)
-        if self.rate:
-            return log_mean_exp_half((self.rate * values for values in process), weights)
-        return np.asarray(sum(map(np.multiply, weights, process)))
+        return draw_means(self.terms, s, np.array(self.weights), self.rate, rng, factor)
 
 
 def weighted_mean(

@@ -1,13 +1,20 @@
 """What every display shares: its axes, colours and legend."""
 
+from __future__ import annotations
+
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sklearn_breaks._utils.summary import format_pvalue
 from sklearn_breaks._utils.typing import Array
+
+if TYPE_CHECKING:  # matplotlib is optional
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
+
 
 # From Okabe and Ito's palette for colour-blind readers. Line styles repeat every distinction.
 BLUE, VERMILION, ORANGE, GREY = "#0072B2", "#D55E00", "#E69F00", "#555555"
@@ -25,7 +32,7 @@ def require_matplotlib() -> None:
         ) from error
 
 
-def subplots(ax: Any, count: int) -> Array:
+def subplots(ax: Axes | Sequence[Axes] | None, count: int) -> Array:
     """Return `count` axes: in a new figure, the ones given, or stacked in place of one given."""
     require_matplotlib()
     from matplotlib import pyplot as plt
@@ -34,7 +41,7 @@ def subplots(ax: Any, count: int) -> Array:
         size = (8, max(3.6, 1 + 1.4 * count))
         axes = plt.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
     else:
-        given = np.ravel(ax)
+        given = np.array(ax, dtype=object).ravel()
         if len(given) not in (1, count) or not all(isinstance(one, plt.Axes) for one in given):
             several = f", or {count} of them, one a panel" * (count > 1)
             raise ValueError(f"ax must be one matplotlib Axes{several}; got {ax!r}.")
@@ -51,7 +58,7 @@ def subplots(ax: Any, count: int) -> Array:
     return axes
 
 
-def add_heading(ax: Any, title: str, *others: Any) -> None:
+def add_heading(ax: Axes, title: str, *others: Axes) -> None:
     """Put the title and a one-line legend above the axes, where they hide no data."""
     artists = [artist for one in (ax, *others) for artist in one.get_legend_handles_labels()[0]]
     handles = list({artist.get_label(): artist for artist in artists}.values())
@@ -70,7 +77,7 @@ def add_heading(ax: Any, title: str, *others: Any) -> None:
         text.set(**VERBATIM)
 
 
-def draw_line(ax: Any, x: Array, values: Array, **style: Any) -> Any:
+def draw_line(ax: Axes, x: Array, values: Array, **style: Any) -> Line2D:
     """Draw a line with gaps at NaN, and a dot for each value that has no neighbour to join."""
     present = np.pad(np.isfinite(values), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
@@ -95,9 +102,36 @@ def verdict(name: str, pvalue: float) -> str:
     return f"{name}: p < {text[1:]}" if text.startswith("<") else f"{name}: p = {text}"
 
 
-def draw_critical_value(rule: Callable[..., Any], value: float, alpha: float) -> None:
+def draw_critical_value(rule: Callable[..., object], value: float, alpha: float) -> None:
     """Draw the value with an Axes' axhline or axvline; with too few draws there is none."""
     if np.isfinite(value):
         rule(value, label=f"{percent(alpha)} critical value: {value:.4g}", **THRESHOLD)
     else:
         rule(0, linestyle="none", label=f"too few draws to reject at {percent(alpha)}")
+
+
+class SingleAxesDisplay:
+    """A display that draws on one Axes, under a title."""
+
+    title: str
+
+    def plot(self, ax: Axes | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default, a new figure.
+
+        Returns
+        -------
+        self
+        """
+        (self.ax_,) = subplots(ax, 1)
+        self.figure_ = self.ax_.figure
+        self._draw(self.ax_)
+        add_heading(self.ax_, self.title, *self.ax_.child_axes)
+        return self
+
+    def _draw(self, ax: Axes) -> None:
+        raise NotImplementedError

@@ -1,24 +1,35 @@
 """Each regime's coefficients, with their intervals."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from sklearn_breaks._adapters.kinds import is_moment_estimator, kind_of
+from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import regimes_of
+from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._input import select
 from sklearn_breaks._utils.options import check_between
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import fitted_detector
 from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
+
+@dataclass(eq=False, repr=False)
 class CoefficientDisplay:
-    """Coefficients as steps over time, one panel a coefficient.
+    """Coefficients as steps over time, with a subplot for each.
 
     The intervals are normal ones that take the break dates as known.
 
@@ -53,18 +64,21 @@ class CoefficientDisplay:
     ['intercept', 'infl']
     """
 
-    def __init__(
-        self, estimates: Any, std_errors: Any, dates: Any, breakpoints: Any, *, level: float = 0.95
-    ) -> None:
-        self.estimates = estimates
-        self.std_errors = std_errors
-        self.dates = dates
-        self.breakpoints = breakpoints
-        self.level = level
+    estimates: pd.DataFrame
+    std_errors: ArrayLike
+    dates: pd.Index
+    breakpoints: Sequence[int] | Array
+    _: KW_ONLY
+    level: float = 0.95
 
     @classmethod
     def from_estimator(
-        cls, detector: Any, *, params: Any = None, level: float = 0.95, ax: Any = None
+        cls,
+        detector: BreakDetector | Segmented,
+        *,
+        params: Columns = None,
+        level: float = 0.95,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> Self:
         """Draw the coefficients of the regimes that were found.
 
@@ -96,14 +110,16 @@ class CoefficientDisplay:
         chosen = select("params", slice(None) if params is None else params, list(names))
         if not chosen.any():
             raise ValueError("params chooses no coefficient. Name at least one, or leave it out.")
-        values = [table["estimate"].to_numpy()[chosen] for table in tables]
+        values, errors = (
+            np.array([table[column] for table in tables])[:, chosen]
+            for column in ("estimate", "std. error")
+        )
         estimates = pd.DataFrame(values, columns=names[chosen])
-        errors = np.array([table["std. error"].to_numpy()[chosen] for table in tables])
         dates = regimes_of(finder).row_labels.every_row()
         display = cls(estimates, errors, dates, finder.breakpoints_.copy(), level=level)
         return display.plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -129,14 +145,14 @@ class CoefficientDisplay:
         canvas.add_heading(self.ax_, "Coefficients by regime")
         return self
 
-    def _draw(self, ax: Any, edges: Array, estimates: Array, margins: Array) -> None:
+    def _draw(self, ax: Axes, edges: Array, estimates: Array, margins: Array) -> None:
         label = f"{canvas.percent(self.level)} interval, given the dates"
-        band = {"color": canvas.BLUE, "alpha": 0.2, "linewidth": 0, "label": label}
         for ends, estimate, margin in zip(pairwise(edges), estimates, margins, strict=True):
             span = np.array(ends)
             ax.plot(span, [estimate] * 2, color=canvas.BLUE, linewidth=1.8, label="estimate")
             if np.isfinite(margin):
-                ax.fill_between(span, estimate - margin, estimate + margin, **band)
+                band = estimate - margin, estimate + margin
+                ax.fill_between(span, *band, color=canvas.BLUE, alpha=0.2, linewidth=0, label=label)
         for edge in edges[1:-1]:
             ax.axvline(edge, label="break", **canvas.THRESHOLD)
         # Forcing zero into view would flatten the steps of a coefficient far from it.

@@ -1,19 +1,28 @@
 """The end-of-sample statistic among those of the other windows."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._stability.end_of_sample.result import EndOfSampleResult
 from sklearn_breaks._stability.end_of_sample.window import end_of_sample_test
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 # A statistic beyond this multiple of the largest reference would squash the histogram.
 _FARTHEST = 4
 
 
-class EndOfSampleDisplay:
+@dataclass(eq=False, repr=False)
+class EndOfSampleDisplay(canvas.SingleAxesDisplay):
     """A histogram of the reference windows, with the statistic and the critical value.
 
     A statistic far beyond the histogram is drawn as an arrowhead at the right edge.
@@ -44,30 +53,22 @@ class EndOfSampleDisplay:
     195
     """
 
-    def __init__(
-        self,
-        reference: Any,
-        statistic: float,
-        critical_value: float,
-        *,
-        alpha: float = 0.05,
-        title: str = "",
-    ) -> None:
-        self.reference = reference
-        self.statistic = statistic
-        self.critical_value = critical_value
-        self.alpha = alpha
-        self.title = title
+    reference: ArrayLike
+    statistic: float
+    critical_value: float
+    _: KW_ONLY
+    alpha: float = 0.05
+    title: str = ""
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any = None,
+        estimator: BaseEstimator | None,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
         *,
         window: int,
-        ax: Any = None,
+        ax: Axes | None = None,
         **test_options: Any,
     ) -> Self:
         """Run `end_of_sample_test` and draw it.
@@ -94,7 +95,7 @@ class EndOfSampleDisplay:
         return cls.from_result(result, ax=ax)
 
     @classmethod
-    def from_result(cls, result: Any, *, ax: Any = None) -> Self:
+    def from_result(cls, result: EndOfSampleResult, *, ax: Axes | None = None) -> Self:
         """Draw a test that has been run, at its own `alpha`.
 
         Parameters
@@ -123,24 +124,11 @@ class EndOfSampleDisplay:
             result.reference, result.statistic, critical_value, alpha=result.alpha, title=title
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            By default, a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Axes) -> None:
         reference = np.asarray(self.reference, dtype=float)
-        (ax,) = canvas.subplots(ax, 1)
-        self.ax_, self.figure_ = ax, ax.figure
         if len(reference):
             largest = reference.max() or self.statistic or 1.0
-            bins = np.linspace(min(reference.min(), 0), largest, 31)
+            bins = np.linspace(min(reference.min(), 0), largest, 31).tolist()
             label = f"{len(reference)} other windows"
             ax.hist(reference, bins, color=canvas.BLUE, alpha=0.6, edgecolor="white", label=label)
         else:  # a long batch is judged by a limit law
@@ -150,10 +138,8 @@ class EndOfSampleDisplay:
         if self.statistic <= _FARTHEST * largest:
             ax.axvline(self.statistic, color="black", linewidth=1.8, label=label)
         else:
-            edge = {"transform": ax.transAxes, "clip_on": False, "markersize": 9}
-            ax.plot([1], [0.5], ">", color="black", label=f"{label} (off the scale)", **edge)
+            label += " (off the scale)"
+            ax.plot(1, 0.5, "k>", label=label, transform=ax.transAxes, clip_on=False, markersize=9)
         canvas.draw_critical_value(ax.axvline, self.critical_value, self.alpha)
         ax.set(xlabel="statistic", ylabel="windows")
         ax.locator_params(axis="y", integer=True)
-        canvas.add_heading(ax, self.title)
-        return self

@@ -1,8 +1,7 @@
 """Reading fitted detectors and samples for a display."""
 
-from typing import Any
-
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._detectors.detector import BreakDetector
@@ -11,7 +10,7 @@ from sklearn_breaks._input import Sample
 from sklearn_breaks._utils.typing import Array
 
 
-def fitted_detector(estimator: Any) -> BreakDetector:
+def fitted_detector(estimator: BaseEstimator) -> BreakDetector:
     """Return the detector itself, or the one inside a segmented model."""
     if not isinstance(estimator, BreakDetector | Segmented):
         raise TypeError(

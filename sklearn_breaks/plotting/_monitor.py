@@ -1,9 +1,13 @@
 """A monitor's evidence against its boundary."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sklearn_breaks._monitoring.online_monitor import OnlineMonitor
 from sklearn_breaks._utils.state import state_of
@@ -11,8 +15,12 @@ from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._timeline import Timeline
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-class MonitorDisplay:
+
+@dataclass(eq=False, repr=False)
+class MonitorDisplay(canvas.SingleAxesDisplay):
     """The path of an `OnlineMonitor`'s evidence, on a logarithmic scale.
 
     It ends at the alarm. With `restart` it shows the latest alarm's regime, and the one since.
@@ -46,16 +54,14 @@ class MonitorDisplay:
     20.0
     """
 
-    def __init__(
-        self, evidence: Any, boundary: float, *, break_point: int | None = None, title: str = ""
-    ) -> None:
-        self.evidence = evidence
-        self.boundary = boundary
-        self.break_point = break_point
-        self.title = title
+    evidence: ArrayLike
+    boundary: float
+    _: KW_ONLY
+    break_point: int | None = None
+    title: str = ""
 
     @classmethod
-    def from_estimator(cls, monitor: Any, *, ax: Any = None) -> Self:
+    def from_estimator(cls, monitor: OnlineMonitor, *, ax: Axes | None = None) -> Self:
         """Draw what a monitor has seen.
 
         Parameters
@@ -75,31 +81,17 @@ class MonitorDisplay:
         evidence = run.path()
         if evidence.empty:
             raise ValueError("The monitor has counted no rows yet. Call update first.")
-        if not monitor.alarm_:
-            title = f"No alarm in {monitor.n_samples_seen_} rows"
-            return cls(evidence, run.stream.boundary, title=title).plot(ax)
-        title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.alarms[-1].what_moved}"
-        point = int(run.alarmed.step_log.positions.searchsorted(monitor.break_position_))
+        title = f"No alarm in {monitor.n_samples_seen_} rows"
+        point = None
+        if monitor.alarm_:
+            title = f"Alarm at {format_label(monitor.alarm_date_)}: {run.alarms[-1].what_moved}"
+            point = int(run.alarmed.step_log.positions.searchsorted(monitor.break_position_))
         return cls(evidence, run.stream.boundary, break_point=point, title=title).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            By default, a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Axes) -> None:
         evidence = pd.Series(self.evidence, dtype=float)
         timeline = Timeline(evidence.index)
         values = evidence.to_numpy()
-        (ax,) = canvas.subplots(ax, 1)
-        self.ax_ = ax
-        self.figure_ = ax.figure
         canvas.draw_line(ax, timeline.x, values, color=canvas.BLUE, label="evidence")
         ax.axhline(self.boundary, label=f"boundary: {self.boundary:g}", **canvas.THRESHOLD)
         if self.break_point is not None:
@@ -109,6 +101,4 @@ class MonitorDisplay:
             alarm = [int(reached[0]) if len(reached) else -1]
             ax.plot(timeline.x[alarm], values[alarm], "o", color=canvas.VERMILION, label="alarm")
         ax.set(ylabel="evidence", yscale="log")
-        timeline.label(np.array([ax]))
-        canvas.add_heading(ax, self.title)
-        return self
+        timeline.label([ax])

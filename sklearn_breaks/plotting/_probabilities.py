@@ -1,17 +1,27 @@
 """The weights that make a model's moment conditions hold."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import by_position
 from sklearn_breaks.plotting._timeline import Timeline
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-class ImpliedProbabilityDisplay:
+
+@dataclass(eq=False, repr=False)
+class ImpliedProbabilityDisplay(canvas.SingleAxesDisplay):
     """Each row's implied probability, as a departure from equal weights.
 
     Rows that contradict the overidentifying restrictions are weighed down, and rows that
@@ -40,20 +50,20 @@ class ImpliedProbabilityDisplay:
     1.0
     """
 
-    def __init__(self, probabilities: Any, *, title: str = "Implied probabilities") -> None:
-        self.probabilities = probabilities
-        self.title = title
+    probabilities: pd.Series
+    _: KW_ONLY
+    title: str = "Implied probabilities"
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any = None,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
         *,
-        time: Any = None,
+        time: Hashable = None,
         missing: str = "raise",
-        ax: Any = None,
+        ax: Axes | None = None,
     ) -> Self:
         """Fit a copy of the model to the data, and draw its implied probabilities.
 
@@ -84,23 +94,10 @@ class ImpliedProbabilityDisplay:
             title = f"Implied probabilities ({canvas.verdict('J test', model.j_test_.pvalue)})"
         return cls(probabilities, title=title).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            By default, a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Axes) -> None:
         probabilities = pd.Series(self.probabilities)
         timeline, values = Timeline(probabilities.index), probabilities.to_numpy(dtype=float)
         used = ~np.isnan(values)
-        (ax,) = canvas.subplots(ax, 1)
-        self.ax_, self.figure_ = ax, ax.figure
         x, values, count = timeline.x[used], values[used], int(used.sum())
         ax.plot(x, values, ".", color=canvas.BLUE, markersize=4, label="implied probability")
         ax.vlines(x, 1 / count, values, color=canvas.BLUE, linewidth=0.7, alpha=0.6)
@@ -109,5 +106,3 @@ class ImpliedProbabilityDisplay:
             ax.axhline(0, color=canvas.GREY, linewidth=0.6)
         ax.set_ylabel("probability")
         timeline.label([ax])
-        canvas.add_heading(ax, self.title)
-        return self

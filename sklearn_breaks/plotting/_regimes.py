@@ -1,14 +1,19 @@
 """The series, with its regimes and the intervals of the break dates."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sklearn_breaks._detectors.detector import BreakDetector
-from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, with_time_effects
-from sklearn_breaks._detectors.segmented import Predictor
+from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, split
+from sklearn_breaks._detectors.segmented import Predictor, Segmented
 from sklearn_breaks._detectors.sentences import label_breaks
 from sklearn_breaks._input import Sample
 from sklearn_breaks._utils.summary import format_label
@@ -17,17 +22,24 @@ from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._fitted import by_position, fitted_detector
 from sklearn_breaks.plotting._timeline import Timeline, check_breakpoints
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _TITLE_WIDTH = 75
-_BUSY = 0.25  # a fitted line's length, as a share of the data's
+_MAX_VARIATION = 0.25  # of a fitted line drawn over the data, as a share of theirs
 _PALE_BLUE = "#8CC8EE"
 _LETTER_WIDTH = 0.013  # as a share of the axis
-_SIZE = {
+_SIZE_STYLE: dict[str, Any] = {
+    **canvas.VERBATIM,
+    "ha": "center",
+    "va": "top",
     "fontsize": "small",
     "color": canvas.VERMILION,
     "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5},
 }
 
 
+@dataclass(eq=False, repr=False)
 class RegimeDisplay:
     """A series with its breaks, their sizes and intervals, its outliers and each regime's fit.
 
@@ -66,28 +78,24 @@ class RegimeDisplay:
     '1 break: 1899'
     """
 
-    def __init__(
-        self,
-        series: Any,
-        breakpoints: Any,
-        *,
-        intervals: Any = None,
-        fitted: Any = None,
-        level: float = 0.95,
-        sizes: Any = None,
-        outliers: Any = None,
-    ) -> None:
-        self.series = series
-        self.breakpoints = breakpoints
-        self.intervals = intervals
-        self.fitted = fitted
-        self.level = level
-        self.sizes = sizes
-        self.outliers = outliers
+    series: pd.Series | pd.DataFrame
+    breakpoints: Sequence[int] | Array
+    _: KW_ONLY
+    intervals: Array | None = None
+    fitted: ArrayLike | None = None
+    level: float = 0.95
+    sizes: ArrayLike | None = None
+    outliers: ArrayLike | None = None
 
     @classmethod
     def from_estimator(
-        cls, detector: Any, X: Any, y: Any = None, *, level: float = 0.95, ax: Any = None
+        cls,
+        detector: BreakDetector | Segmented,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        level: float = 0.95,
+        ax: Axes | Sequence[Axes] | None = None,
     ) -> Self:
         """Draw `y`, or with no `y` each column of X, with the regimes that were found.
 
@@ -110,7 +118,7 @@ class RegimeDisplay:
         canvas.require_matplotlib()
         finder = fitted_detector(detector)
         intervals = finder.confidence_intervals(level)
-        sample, regimes = _read(finder, X, y)
+        sample = _read(finder, X, y)
         observed = sample.X if sample.y is None else sample.y.reshape(len(sample), -1)
         series = pd.DataFrame(
             by_position(sample, observed), sample.labels, _names(sample, y, observed.shape[1])
@@ -119,15 +127,8 @@ class RegimeDisplay:
         fitted = None
         predicts_series = y is not None or regimes_of(finder).kind.target == "unused"
         if hasattr(models[0], "predict") and predicts_series and sample.classes is None:
-            rows = sample.callers_rows()
-            predictors = [Predictor(model) for model in models]
-            of_table = sample.in_callers_order(regimes, 0)
-            parts = [
-                model.predict(sample.table, rows[regimes == regime])
-                for regime, model in enumerate(
-                    with_time_effects(finder, predictors, sample.table, of_table)
-                )
-            ]
+            regimes = split(finder, sample, cast(list, [*map(Predictor, models)]))
+            parts = [model.predict(rows.table, rows.callers_rows()) for model, rows in regimes]
             predictions = np.concatenate(parts).reshape(len(sample), -1)
             if predictions.shape == observed.shape:
                 fitted = by_position(sample, predictions)
@@ -141,7 +142,7 @@ class RegimeDisplay:
             outliers=_outlying(finder, sample, series.shape),
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -173,12 +174,14 @@ class RegimeDisplay:
         canvas.add_heading(self.ax_, self._title(series.index), *self.axes_[1:])
         return self
 
-    def _draw(self, ax: Any, x: Array, observed: Array, fitted: Array | None) -> None:
+    def _draw(self, ax: Axes, x: Array, observed: Array, fitted: Array | None) -> None:
         line = canvas.draw_line(ax, x, observed, color=canvas.GREY, linewidth=0.9, label="observed")
         if fitted is not None:
             style = {"color": canvas.BLUE, "linewidth": 1.8, "label": "fitted by regime"}
             # A fit that swings from row to row would hide the data, so it goes behind them.
-            if np.nansum(np.abs(np.diff(fitted))) > _BUSY * np.nansum(np.abs(np.diff(observed))):
+            if np.nansum(np.abs(np.diff(fitted))) > _MAX_VARIATION * np.nansum(
+                np.abs(np.diff(observed))
+            ):
                 style |= {"color": _PALE_BLUE, "zorder": 1.5}
                 line.set(linewidth=0.6)
             for start, stop in pairwise([0, *self.breakpoints, len(x)]):
@@ -198,13 +201,14 @@ class RegimeDisplay:
         return dated if len(dated) <= _TITLE_WIDTH else title
 
 
-def _mark_outliers(ax: Any, x: Array, values: Array) -> None:
+def _mark_outliers(ax: Axes, x: Array, values: Array) -> None:
     if len(values):
-        ring = {"facecolors": "none", "edgecolors": canvas.VERMILION}
-        ax.scatter(x, values, s=28, zorder=3, label="outlier", **ring)
+        ax.scatter(
+            x, values, 28, zorder=3, label="outlier", facecolors="none", edgecolors=canvas.VERMILION
+        )
 
 
-def _write_sizes(ax: Any, x: Array, observed: Array, breakpoints: Array, sizes: Array) -> None:
+def _write_sizes(ax: Axes, x: Array, observed: Array, breakpoints: Array, sizes: Array) -> None:
     """Write the sizes in room made above the data, as many as fit and the largest moves first."""
     if not any(sizes):
         return
@@ -213,14 +217,14 @@ def _write_sizes(ax: Any, x: Array, observed: Array, breakpoints: Array, sizes: 
     regimes = breakpoints.searchsorted(np.arange(len(x)), side="right")
     moves = np.abs(np.diff(pd.Series(observed).groupby(regimes).mean()))
     places = (x[breakpoints] - x[0]) / (x[-1] - x[0])
-    reach = _LETTER_WIDTH / 2 * np.array([len(size) for size in sizes])
+    half_widths = _LETTER_WIDTH / 2 * np.array([len(size) for size in sizes])
     written: list[int] = []
     for index in np.argsort(-moves, kind="stable"):
         gaps = np.abs(places[written] - places[index])
-        if sizes[index] and (gaps > reach[written] + reach[index]).all():
+        if sizes[index] and (gaps > half_widths[written] + half_widths[index]).all():
             written.append(index)
-            where = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
-            ax.text(x[breakpoints[index]], 0.99, sizes[index], **where, **_SIZE, **canvas.VERBATIM)
+            top = ax.get_xaxis_transform()
+            ax.text(x[breakpoints[index]], 0.99, sizes[index], transform=top, **_SIZE_STYLE)
 
 
 def _outlying(detector: BreakDetector, sample: Sample, shape: tuple[int, int]) -> Array:
@@ -238,8 +242,8 @@ def _outlying(detector: BreakDetector, sample: Sample, shape: tuple[int, int]) -
     return marked
 
 
-def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
-    """Return the sample and each of its rows' regime, if the detector's positions fit it."""
+def _read(detector: BreakDetector, X: ArrayLike, y: ArrayLike | None) -> Sample:
+    """Return the sample, or raise if the detector's positions do not refer to its rows."""
     state = regimes_of(detector)
     if state.kind.target == "unused" and y is not None:
         raise ValueError("The detector was fitted without y. Leave y out, or fit it with y.")
@@ -251,10 +255,10 @@ def _read(detector: BreakDetector, X: Any, y: Any) -> tuple[Sample, Array]:
             "X must hold the rows that the detector was fitted to, with the same index, and may "
             "go on to later ones. To show a part of them, draw all and call ax_.set_xlim."
         )
-    return sample, regimes
+    return sample
 
 
-def _names(sample: Sample, y: Any, count: int) -> list[Any]:
+def _names(sample: Sample, y: ArrayLike | None, count: int) -> list:
     if y is None:
         return sample.table.names
     if hasattr(y, "columns"):

@@ -1,8 +1,14 @@
 """A stability test's path, with its critical value."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._stability.single_break import StabilityResult, stability_test
 from sklearn_breaks._utils.options import check_between, check_choice
@@ -10,10 +16,14 @@ from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks.plotting import _canvas as canvas
 from sklearn_breaks.plotting._timeline import Timeline
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _SUMMARIES = {"sup": "maximum", "ave": "mean", "exp": "log mean exp(path / 2)"}
 
 
-class StabilityDisplay:
+@dataclass(eq=False, repr=False)
+class StabilityDisplay(canvas.SingleAxesDisplay):
     """The statistic at each candidate date, and the test that is made from it.
 
     The critical value of a "sup" test is drawn across the path, since the test rejects when
@@ -49,32 +59,23 @@ class StabilityDisplay:
     True
     """
 
-    def __init__(
-        self,
-        path: Any,
-        statistic: float,
-        critical_value: float,
-        *,
-        functional: str = "sup",
-        alpha: float = 0.05,
-        title: str = "",
-    ) -> None:
-        self.path = path
-        self.statistic = statistic
-        self.critical_value = critical_value
-        self.functional = functional
-        self.alpha = alpha
-        self.title = title
+    path: pd.Series
+    statistic: float
+    critical_value: float
+    _: KW_ONLY
+    functional: str = "sup"
+    alpha: float = 0.05
+    title: str = ""
 
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any = None,
+        estimator: BaseEstimator | None,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
         *,
         alpha: float = 0.05,
-        ax: Any = None,
+        ax: Axes | None = None,
         **test_options: Any,
     ) -> Self:
         """Run `stability_test` and draw it.
@@ -101,7 +102,9 @@ class StabilityDisplay:
         return cls.from_result(stability_test(estimator, X, y, **test_options), alpha=alpha, ax=ax)
 
     @classmethod
-    def from_result(cls, result: Any, *, alpha: float = 0.05, ax: Any = None) -> Self:
+    def from_result(
+        cls, result: StabilityResult, *, alpha: float = 0.05, ax: Axes | None = None
+    ) -> Self:
         """Draw a test that has been run.
 
         Parameters
@@ -130,22 +133,9 @@ class StabilityDisplay:
             title=canvas.verdict(result.name, result.pvalue),
         ).plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
-        """Draw the display.
-
-        Parameters
-        ----------
-        ax : Axes, optional
-            By default, a new figure.
-
-        Returns
-        -------
-        self
-        """
+    def _draw(self, ax: Axes) -> None:
         check_choice("functional", self.functional, _SUMMARIES)
         timeline, values = Timeline(self.path.index), self.path.to_numpy(dtype=float)
-        (ax,) = canvas.subplots(ax, 1)
-        self.ax_, self.figure_ = ax, ax.figure
         if len(values) > 1:
             canvas.draw_line(ax, timeline.x, values, color=canvas.BLUE, label="path")
         ax.set_ylabel("statistic for a break at this date")
@@ -165,11 +155,9 @@ class StabilityDisplay:
         for one in (ax, scale):
             one.update_datalim([(0, 0)], updatex=False)
             one.autoscale_view()
-        canvas.add_heading(ax, self.title, scale)
-        return self
 
 
-def _side_scale(ax: Any) -> Any:
-    scale = ax.inset_axes([1.03, 0, 0.05, 1], xticks=[], xlim=(-1, 1), xlabel="test")
+def _side_scale(ax: Axes) -> Axes:
+    scale = ax.inset_axes((1.03, 0, 0.05, 1), xticks=[], xlim=(-1, 1), xlabel="test")
     scale.yaxis.tick_right()
     return scale

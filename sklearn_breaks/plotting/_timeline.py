@@ -1,6 +1,9 @@
 """Rows' dates or labels as a horizontal axis."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,9 @@ from sklearn_breaks._utils.options import is_integer
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.plotting._canvas import VERBATIM
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MAX_TICKS, _CHARACTERS_ACROSS = 6, 70
 
@@ -27,22 +33,23 @@ class Timeline:
         else:  # local times would run backwards when the clocks go back
             self.x = (times if self.zone is None else times.tz_convert(None)).to_numpy()
 
-    def label(self, axes: Any) -> None:
-        """Put the ticks on every panel, and the axis's name under the last."""
+    def label(self, axes: Sequence[Axes] | Array) -> None:
+        """Put the ticks on all the axes, and the axis's name under the last."""
         for ax in axes:
             self._set_ticks(ax)
             ax.margins(x=0.01)
         name = self.labels.name
         if name is None:
-            name = "row" if isinstance(self.labels, pd.RangeIndex) and self._counts_rows else ""
+            name = "row" if self._counts_rows else ""
         zone = f" ({self.zone})" if self.zone is not None else ""
         axes[-1].set_xlabel(f"{name}{zone}".strip(), **VERBATIM)
 
     @property
     def _counts_rows(self) -> bool:
-        return self.labels.equals(pd.RangeIndex(len(self.labels)))
+        labels = self.labels
+        return isinstance(labels, pd.RangeIndex) and labels.equals(pd.RangeIndex(len(labels)))
 
-    def _set_ticks(self, ax: Any) -> None:
+    def _set_ticks(self, ax: Axes) -> None:
         from matplotlib import dates, ticker
 
         if not self.is_scale:
@@ -61,7 +68,7 @@ class Timeline:
             ax.xaxis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
 
 
-def check_breakpoints(breakpoints: Any, n_rows: int) -> None:
+def check_breakpoints(breakpoints: Sequence[int] | Array, n_rows: int) -> None:
     if not all(map(is_integer, breakpoints)) or (np.diff([0, *breakpoints, n_rows]) <= 0).any():
         raise ValueError(
             f"breakpoints must be rising positions from 1 to {n_rows - 1}, each the first row of "

@@ -38,7 +38,6 @@ def test_values_are_copied():
     assert pickle.loads(pickle.dumps(law)) == law
 
 
-@pytest.mark.parametrize("values", [[], [[1.0]], [1.0, np.nan]])
-def test_unusable_values_are_refused(values):
+def test_missing_values_are_refused():
     with pytest.raises(ValueError, match="values"):
-        Empirical(values)
+        Empirical([1.0, np.nan])

@@ -7,9 +7,9 @@ import pytest
 from scipy import special
 
 from sklearn_breaks import distributions
-from sklearn_breaks._stability.one_break_law import Prior, limit_law, one_side_law
-from sklearn_breaks._stability.paths import Path
-from sklearn_breaks.distributions._weighted import Term, weighted_mean
+from sklearn_breaks._stability.functional import Functional
+from sklearn_breaks.distributions._processes import Term
+from sklearn_breaks.distributions._weighted import weighted_mean
 
 N = 100
 SPLITS = np.arange(15, 86)
@@ -57,7 +57,7 @@ def test_one_date_gives_a_chi_square():
 def test_bridge(walks, functional, distance):
     motion, end = walks
     paths = ((motion - S * end) ** 2).sum(1) / (S * (1 - S)) + (end**2).sum(1)
-    law = limit_law(functional, Path(S, S, 2, 2), SPLITS, N, Prior(BUMP, distance))
+    law = Functional(functional, distance, BUMP).law(2, SPLITS, N, extra_df=2)
     assert_size(law, reduce(paths, functional, BUMP, 0.5))
 
 
@@ -73,5 +73,5 @@ def test_implied_sum(walks):
 def test_one_side(walks, side, functional, weights):
     motion, end = walks
     paths = ((end - motion) ** 2).sum(1) / (1 - S) if side else (motion**2).sum(1) / S
-    law = one_side_law(side, functional, Path(S, S, 2), SPLITS, N, Prior(weights))
+    law = Functional(functional, weights=weights).one_side_law(side, 2, SPLITS, N)
     assert_size(law, reduce(paths, functional, np.ones(len(S)) if weights is None else weights, 0))

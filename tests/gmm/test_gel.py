@@ -120,7 +120,7 @@ def test_gradient_against_finite_differences(kind, divergence, smoothing):
     model_kind = kind_of(estimator)
     model = model_kind.bind(model_kind.read(*data))
     sides = RowWindows.between(model, 0, 120), RowWindows.between(model, 120, model.n_rows)
-    objective = model_kind.method(model).objective(FitBatch.restricted(*sides))
+    objective = model_kind.method(model).search(FitBatch.restricted(*sides))[0].objective
     point, pick = np.linspace(0.05, -0.04, model.n_params)[None], np.arange(1)
     steps = 1e-5 * np.eye(model.n_params)
     expected = [objective(point + h, pick)[0] - objective(point - h, pick)[0] for h in steps]

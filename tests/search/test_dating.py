@@ -9,7 +9,7 @@ from sklearn_breaks import GMM, BreakDetector, ResidualMoments
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.refit_dating import anchored_path, exhaustive_path
-from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._stability.refits import Scan
 
 COUNTS = ResidualMoments(
     lambda theta, X, y: y - np.exp(X @ theta), lambda theta, X, y: X[:, 1:] ** [0, 1, 2]
@@ -28,9 +28,9 @@ def test_the_peak_is_that_of_the_exhaustive_search(case):
     name, estimator, changing = CASES[case]
     data = MODELS[name].simulate(np.random.default_rng(0), 120, 75)
     bound = BreakProblem.bind(*read_for(estimator, *data), changing)
-    splits = np.arange(45, 100, 2)
-    quick, status = anchored_path(bound.model, bound.method, splits)
-    full, _ = exhaustive_path(bound.model, bound.method, splits, Workers())
+    scan = Scan(bound.model, bound.method, np.arange(45, 100, 2))
+    quick, status, *_ = anchored_path(scan)
+    full = exhaustive_path(scan).values
     assert quick.argmax() == full.argmax()
     assert quick.max() == pytest.approx(full.max(), rel=1e-5)
     assert_allclose(quick, full, atol=0.2 * full.max())

@@ -11,9 +11,8 @@ from sklearn_breaks._search import running_sums
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.paths import BOTH_SIDES, j_of_side, sum_over
 from sklearn_breaks._stability.prefix_windows import prefix_windows
-from sklearn_breaks._stability.refits import scan
+from sklearn_breaks._stability.refits import Scan
 from sklearn_breaks._stability.statistics import STATISTICS
-from sklearn_breaks._utils.parallel import Workers
 from tests.stability.literal import iv_sample, with_ones
 
 X, y = iv_sample(n=420)
@@ -34,7 +33,7 @@ def assert_scans_agree(estimator, changing, splits, n_blocks):
     study = BreakProblem.bind(*read_for(estimator, X, y), changing)
     assert len(list(prefix_windows(study.model.linearize(), study.method, splits))) == n_blocks
     (fast, status), (slow, _) = (
-        scan(study.model, study.method, splits, FORMULAS, Workers(), by_row=by_row)
+        Scan(study.model, study.method, splits).refit(FORMULAS, by_row=by_row)
         for by_row in (False, True)
     )
     assert not status.any()
@@ -73,7 +72,7 @@ def test_chow_shortcut(statistic, changing):
     result = stability_test(estimator, X, y, statistic=statistic, changing=changing)
     study = BreakProblem.bind(*read_for(estimator, X, y), changing)
     wanted = [STATISTICS[statistic].parameters]
-    slow, _ = scan(study.model, study.method, result.candidates, wanted, Workers(), by_row=True)
+    slow, _ = Scan(study.model, study.method, result.candidates).refit(wanted, by_row=True)
     np.testing.assert_allclose(result.path, slow[0], rtol=1e-8, atol=1e-11)
 
 

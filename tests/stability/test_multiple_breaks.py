@@ -11,6 +11,7 @@ from sklearn_breaks.datasets import make_iv_breaks
 from sklearn_breaks.distributions import break_date
 from sklearn_breaks.exceptions import ShortSampleWarning
 from tests.detectors.helpers import IV, iv_model, regression
+from tests.stability.rates import assert_uniform
 
 PREWHITENED = GMMRegressor(cov=HAC("quadratic-spectral", prewhiten=True))
 
@@ -67,6 +68,7 @@ def test_size():
         *((r.sup_f[2].pvalue, r.ud_max.pvalue, r.wd_max.pvalue) for r in results), strict=True
     ):
         assert 0.01 <= np.mean(np.less(pvalues, 0.05)) <= 0.1
+        assert_uniform(pvalues)
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,8 @@ def test_bootstrap_repairs_a_statistic_that_assumes_independent_equal_errors():
     limit, bootstrap = (sum(each[i].pvalue < 0.21 for each in found) for i in (0, 1))
     assert limit > 48
     assert stats.binomtest(bootstrap, 80, 0.2).pvalue > 0.001
+    # With nine draws the p-value is uniform on 0.1 to 1, and its mean has a standard error of 0.03.
+    assert np.mean([each[1].pvalue for each in found]) == pytest.approx(0.55, abs=0.1)
 
 
 @pytest.mark.parametrize(

@@ -21,8 +21,8 @@ from sklearn_breaks._utils.typing import Array
 
 # The usual rule of thumb for how many clusters a variance needs.
 _MIN_CLUSTERS = 20
-# A share of the rows' own variance so small that a fit must have forced the sums to zero.
-_FORCED = 1e-12
+# A clustered variance below this share of the unclustered one is rounding error.
+_DEGENERATE = 1e-12
 
 
 class ClusteredVariance(NamedTuple):
@@ -42,7 +42,7 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
     sums = clusters.sums(moments)
     long_run = tune_long_run(cov, sums)
     by_row = moments @ moments.T
-    by_period = _unforced(long_run.variance(sums), by_row)
+    by_period = _fill_degenerate(long_run.variance(sums), by_row)
     is_short = n_periods < _MIN_CLUSTERS
     if is_short:
         by_period = _at_least(by_period * n_periods / (n_periods - 1), by_row)
@@ -52,7 +52,7 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
         return ClusteredVariance(by_period, n_periods - 1, long_run.bandwidth, description)
 
     sums = clusters.unit_sums(moments)
-    by_unit = _unforced(sums @ sums.T, by_row)
+    by_unit = _fill_degenerate(sums @ sums.T, by_row)
     # A row is in both kinds of cluster, and must count once.
     matrix = by_unit + by_period - by_row
     if np.linalg.eigvalsh(matrix).min(initial=1.0) <= 0:
@@ -65,11 +65,14 @@ def count_units(clusters: Clusters) -> int:
     return 0 if clusters.units is None else int(np.count_nonzero(np.bincount(clusters.units)))
 
 
-def _unforced(clustered: Array, by_row: Array) -> Array:
-    """Use the rows' variance where a fit leaves no cluster a sum, as a cluster's own dummy does."""
+def _fill_degenerate(clustered: Array, by_row: Array) -> Array:
+    """Use the unclustered variance in the directions in which every cluster sums to zero.
+
+    A fit with a dummy for each cluster has such directions.
+    """
     sizes, axes = np.linalg.eigh(clustered)
-    forced = axes[:, sizes < _FORCED * (axes * (by_row @ axes)).sum(0)]
-    return clustered + forced @ (forced.T @ by_row @ forced) @ forced.T
+    degenerate = axes[:, sizes < _DEGENERATE * (axes * (by_row @ axes)).sum(0)]
+    return clustered + degenerate @ (degenerate.T @ by_row @ degenerate) @ degenerate.T
 
 
 def _at_least(variance: Array, floor: Array) -> Array:
@@ -77,15 +80,16 @@ def _at_least(variance: Array, floor: Array) -> Array:
     sizes, axes = np.linalg.eigh(floor)
     root = axes * np.sqrt(np.maximum(sizes, 0.0))
     inverse = psd_inverse(floor)[0] @ root
-    ratios, turn = np.linalg.eigh(inverse.T @ variance @ inverse)
-    return (root @ turn * np.maximum(ratios, 1.0)) @ (root @ turn).T
+    ratios, rotation = np.linalg.eigh(inverse.T @ variance @ inverse)
+    return (root @ rotation * np.maximum(ratios, 1.0)) @ (root @ rotation).T
 
 
 @dataclass(frozen=True)
 class ClusteredLongRun(LongRun):
     """A `LongRun` of the periods' sums, for statistics that need a quadratic form in the moments.
 
-    It adds the units' variance whole, since taking off the rows' could leave it negative.
+    It adds the variance clustered by unit without subtracting the unclustered one, as two-way
+    clustering would, since the result could then be indefinite.
     """
 
     clusters: Clusters = field(kw_only=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import fft, ndimage, special
@@ -10,7 +9,7 @@ from scipy import fft, ndimage, special
 from sklearn_breaks._utils.options import check_choice, is_number
 from sklearn_breaks._utils.typing import Array
 
-# A unit root would send the plug-in bandwidth, and any recolouring, to infinity.
+# A unit root would send the plug-in bandwidth, and the recolouring filter, to infinity.
 MAX_PERSISTENCE = 0.97
 
 
@@ -40,7 +39,7 @@ KERNELS = {
 }
 
 
-def check_bandwidth(bandwidth: Any) -> None:
+def check_bandwidth(bandwidth: str | float) -> None:
     if isinstance(bandwidth, str):
         check_choice("bandwidth", bandwidth, ("auto", "andrews", "newey-west"))
     elif not (is_number(bandwidth) and 0 <= bandwidth < np.inf):
@@ -95,12 +94,12 @@ def convolve(series: Array, weights: Array, *, past_only: bool = False) -> Array
     """Return the sum over lags j of weights[|j|] * series[..., t - j], zero outside."""
     n = series.shape[-1]
     weights = weights[:n]
-    if len(weights) == 1:
-        return series * weights[0]
     window = np.concatenate([weights[:0:-1] * (not past_only), weights])
     if len(weights) <= 16:
         return ndimage.convolve1d(series, window, axis=-1, mode="constant")
     # Only the middle of the product is wanted, so its ends may wrap around.
-    reach = len(weights) - 1
-    size = fft.next_fast_len(n + reach, real=True)
-    return fft.irfft(fft.rfft(series, size) * fft.rfft(window, size), size)[..., reach : reach + n]
+    max_lag = len(weights) - 1
+    size = fft.next_fast_len(n + max_lag, real=True)
+    return fft.irfft(fft.rfft(series, size) * fft.rfft(window, size), size)[
+        ..., max_lag : max_lag + n
+    ]

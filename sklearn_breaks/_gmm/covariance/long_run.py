@@ -1,7 +1,6 @@
 """Heteroskedasticity and autocorrelation consistent variances."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class HAC:
             raise ValueError(f"prewhiten must be True or False; got {self.prewhiten!r}.")
 
 
-def check_cov(cov: Any) -> str | HAC:
+def check_cov(cov: str | HAC) -> str | HAC:
     """Return "homoskedastic", "robust" or a `HAC`."""
     if isinstance(cov, HAC):
         return cov
@@ -67,10 +66,10 @@ def check_cov(cov: Any) -> str | HAC:
 
 @dataclass(frozen=True)
 class LongRun:
-    """A variance estimator whose tuning is fixed. The default ignores serial correlation.
+    """A long-run variance estimator with a fixed bandwidth and prewhitening filter.
 
-    Fixed tuning makes the variance a quadratic form in the moments, so one choice serves
-    every step of a fit and every candidate of a scan.
+    The default ignores serial correlation. Fixing both makes the variance a quadratic form in the
+    moments, so one choice serves every step of a fit and every candidate of a scan.
     """
 
     weights: Array = field(default_factory=lambda: np.ones(1))  # at lags 0, 1, ...
@@ -86,7 +85,7 @@ class LongRun:
         return self
 
     def recolored(self, moments: Array, inside: Array | None = None) -> Array:
-        """Return the series of shape (..., q, n) whose kernel sum is the variance."""
+        """Prewhiten moments (..., q, n), and scale them to keep their long-run variance."""
         if self.autoregression is None:
             return moments
         recolor = np.linalg.inv(np.eye(len(self.autoregression)) - self.autoregression)
@@ -97,7 +96,10 @@ class LongRun:
         return series
 
     def variance(self, moments: Array, inside: Array | None = None) -> Array:
-        """Return the variance of the sum of moments that are zero where not `inside`."""
+        """Return the variance (..., q, q) of the sum of moments of shape (..., q, n).
+
+        `inside`, of shape (b, n), marks the rows that count. The moments are zero in the others.
+        """
         series = self.recolored(moments, inside)
         if len(self.weights) == 1:
             return series @ series.mT

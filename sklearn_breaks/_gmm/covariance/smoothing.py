@@ -1,7 +1,6 @@
 """Kernel smoothing of moments, which lets GEL handle dependent data (Smith, 2011)."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -38,7 +37,7 @@ class Smoother:
         return series if len(self.weights) == 1 else convolve(series, self.weights)
 
 
-def check_smoothing(smoothing: Any, bandwidth: Any) -> None:
+def check_smoothing(smoothing: str | None, bandwidth: str | float) -> None:
     if smoothing is not None:
         check_choice("smoothing, unless it is None,", smoothing, ("truncated", *KERNELS))
     check_bandwidth(bandwidth)

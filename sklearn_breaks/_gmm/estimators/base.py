@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._gmm.covariance import HAC, check_cov
 from sklearn_breaks._gmm.estimators.fitting import MomentKind
-from sklearn_breaks._gmm.estimators.protocol import RegimeRows
+from sklearn_breaks._gmm.estimators.protocol import ModelKind, RegimeRows
 from sklearn_breaks._gmm.hypothesis import HypothesisTest
 from sklearn_breaks._input.clock import has_repeated_dates
 from sklearn_breaks._input.weights import weighted
@@ -21,7 +22,7 @@ from sklearn_breaks._utils.typing import Array
 
 
 class MomentEstimator(VersionedEstimator, ABC):
-    """Options in, attributes out."""
+    """The base class of `GMM`, `GEL`, `GMMRegressor` and `GELRegressor`."""
 
     missing: str
     j_test_: HypothesisTest
@@ -54,7 +55,9 @@ class MomentEstimator(VersionedEstimator, ABC):
             )
         return np.full(self.n_samples_, 1 / self.n_samples_)
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def _fit(
+        self, X: ArrayLike, y: ArrayLike | None, sample_weight: ArrayLike | None = None
+    ) -> Self:
         kind = self._kind()
         index_clock = kind.uses_time_order or has_repeated_dates(X)
         sample = weighted(kind.read(X, y, index_clock=index_clock), sample_weight)
@@ -62,13 +65,13 @@ class MomentEstimator(VersionedEstimator, ABC):
         self.implied_probabilities_ = sample.in_callers_order(self.implied_probabilities_, 0)
         return self
 
-    def _predict(self, X: Any) -> Array:
+    def _predict(self, X: ArrayLike) -> Array:
         check_is_fitted(self)
         kind = self._kind()
         table = kind.read_features(X, index_clock=False, fitted=self)
         return kind.fitted().predict(table, slice(None))
 
-    def _parts(self, X: Any, y: Any) -> list[RegimeRows]:
+    def _parts(self, X: ArrayLike, y: ArrayLike | None) -> list[RegimeRows]:
         return estimator_parts(self._kind(), X, y)
 
     def summary(self) -> Summary:
@@ -82,8 +85,8 @@ class MomentEstimator(VersionedEstimator, ABC):
         return self._kind().summary()
 
 
-def estimator_parts(kind: Any, X: Any, y: Any) -> list[RegimeRows]:
-    """Read X and y, all of which belong to the fitted estimator that `kind` is around."""
+def estimator_parts(kind: ModelKind, X: ArrayLike, y: ArrayLike | None) -> list[RegimeRows]:
+    """Read X and y, as one regime whose model is the kind's fitted estimator."""
     check_is_fitted(kind.estimator)
     sample = kind.read(X, y, index_clock=False, fitted=kind.estimator)
     return [RegimeRows(kind.fitted(), sample)]
@@ -113,7 +116,7 @@ class HasCov(VersionedEstimator):
         return super().set_params(**params)
 
 
-def _with_options(cov: Any, options: dict[str, Any]) -> HAC:
+def _with_options(cov: str | HAC, options: dict) -> HAC:
     hac = check_cov(cov)
     known = [field.name for field in fields(HAC)]
     for name in options:

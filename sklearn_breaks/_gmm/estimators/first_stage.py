@@ -32,7 +32,7 @@ _COLUMNS = pd.Index(["partial R2", "F", "p-value", "effective F"])
 
 @dataclass(frozen=True)
 class FirstStage:
-    """What a fit remembers of its instruments."""
+    """The strength of a fit's instruments, and what its robust confidence sets need."""
 
     names: Array  # of all the parameters
     endogenous: Array  # their indices
@@ -41,12 +41,12 @@ class FirstStage:
 
     @property
     def weak(self) -> Array:
-        """A mask over the endogenous regressors. An F that cannot be computed is no comfort."""
+        """A mask over the endogenous regressors. An F that cannot be computed counts as weak."""
         return ~(self.strength[:, -1] >= WEAK_F)
 
     def table(self) -> pd.DataFrame:
-        index = pd.Index(self.names[self.endogenous], dtype=object, copy=False)
-        return pd.DataFrame(self.strength.copy(), index=index, columns=_COLUMNS.view(), copy=False)
+        index = pd.Index(self.names[self.endogenous], dtype=object)
+        return pd.DataFrame(self.strength, index, _COLUMNS.copy(), copy=True)
 
     def confidence_set(self, index: int, level: float) -> Intervals:
         if self.reduced_form is None:

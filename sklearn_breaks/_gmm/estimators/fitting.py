@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
 from sklearn_breaks._gmm.covariance.clustered import ClusteredVariance
@@ -28,22 +28,30 @@ from sklearn_breaks._gmm.solvers import (
     Status,
     with_block_estimates,
 )
+from sklearn_breaks._gmm.solvers.gmm import moments_by_regime
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._utils.options import check_between, check_count
 from sklearn_breaks._utils.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._utils.summary import Summary
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import in_regime
+
+
+class Roles(NamedTuple):
+    """Masks over X's columns."""
+
+    endogenous: Array
+    excluded: Array  # the instruments that are not regressors
 
 
 @dataclass
 class EstimatorState:
     """What a fitted estimator keeps beyond its documented attributes."""
 
-    whitening: Array  # gives the user's moments unit variance in one training row
-    layout: Any  # whatever its kind must remember of X's columns
-    first_stage: FirstStage | None = None  # of a linear model with endogenous regressors
-    clustering: ClusteredVariance | None = None  # behind the standard errors
+    whitening: Array  # (q, q_user): gives the user's moments unit variance in the training rows
+    first_stage: FirstStage | None  # of a linear model with endogenous regressors
+    clustering: ClusteredVariance | None  # behind the standard errors
+    roles: Roles | None = None  # of a linear regression's columns
     is_regime: bool = False  # if so, its pickle holds nothing with a value for each row
 
     @property
@@ -55,7 +63,7 @@ class EstimatorState:
 class MomentFit(ABC):
     """One of this package's estimators once fitted, as a `FittedModel`."""
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
     @property
@@ -87,23 +95,19 @@ class MomentFit(ABC):
 class MomentKind(ModelKind):
     """The part of `ModelKind` that does not depend on where the moments come from."""
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         super().__init__(estimator)
         self.options = method_options(estimator)
 
     @abstractmethod
-    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
-        """Return the settled model. Unless `strict`, redundant moments are just dropped."""
+    def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> MomentModel:
+        """Return the centred model. Unless `strict`, redundant moments are dropped silently."""
 
     @abstractmethod
     def fitted(self) -> MomentFit: ...
 
     @abstractmethod
     def param_names(self, table: Table) -> list[str]: ...
-
-    @abstractmethod
-    def store_model(self, sample: Sample, model: Any) -> Any:
-        """Set the fitted attributes that belong to this kind, and return the state's layout."""
 
     @property
     def uses_time_order(self) -> bool:
@@ -120,20 +124,16 @@ class MomentKind(ModelKind):
     def method(self, model: MomentModel) -> Method:
         check_count("max_iter", self.estimator.max_iter, 1)
         check_between("tol", self.estimator.tol, 0, 1)
-        return self.options.method(model, self.first_weight).tuned(model)
-
-    def first_weight(self, model: MomentModel) -> Array | None:
-        """Return the weight of GMM's first step; None is that of 2SLS."""
-        return None
+        return self.options.method(model).tuned(model)
 
     def fit(self, sample: Sample) -> MomentFit:
-        return self.around(self.blank(sample.table)).fit_in_place(sample)
+        return self.for_estimator(self.unfitted(sample.table)).fit_in_place(sample)
 
     def fit_in_place(self, sample: Sample, *, strict: bool = True) -> MomentFit:
         """Fit the estimator itself. `strict` is as in `bind`."""
         model = self.bind(sample, strict=strict)
-        problem = FitBatch.restricted(RowWindows.whole(model))
-        return self.store(sample, solve(self.method(model), problem, sample.clusters), 0)
+        solution = solve(self.method(model), FitBatch.whole(model), sample.clusters)
+        return self.store(sample, solution, 0)
 
     def fit_regimes(
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
@@ -143,10 +143,10 @@ class MomentKind(ModelKind):
         joint = None
         if is_split and not model.changing.all():
             joint = self._solve_jointly(sample, model, spans)
-        blank = self.blank(sample.table)  # copied, since cloning costs as much as a small fit
+        unfitted = self.unfitted(sample.table)  # copied, since cloning costs as much as a small fit
         fits = []
         for index, span in enumerate(spans):
-            kind = self.around(copy(blank), near=model)
+            kind = self.for_estimator(copy(unfitted), near=model)
             with in_regime(index if is_split else None):
                 if joint is None:
                     fit = kind.fit_in_place(sample.take(*span), strict=not is_split)
@@ -156,15 +156,15 @@ class MomentKind(ModelKind):
             fits.append(fit)
         return fits
 
-    def blank(self, table: Table) -> Any:
+    def unfitted(self, table: Table) -> BaseEstimator:
         """Return an unfitted copy of the estimator, for this table."""
         return clone(self.estimator)
 
-    def around(self, estimator: Any, near: MomentModel | None = None) -> Self:
-        """Return this kind around a copy of the estimator, whose fit may start `near` a model's."""
+    def for_estimator(self, estimator: BaseEstimator, near: MomentModel | None = None) -> Self:
+        """Return this kind for another estimator, with a warm start from the model `near`."""
         return type(self)(estimator)
 
-    def joint_method(self, method: Method, model: Any) -> Method:
+    def joint_method(self, method: Method, model: MomentModel) -> Method:
         """Return the method for regimes that share some of their parameters."""
         return method
 
@@ -175,13 +175,10 @@ class MomentKind(ModelKind):
         model = with_block_estimates(model, method.max_iter)
         problem = FitBatch.unrestricted(*(RowWindows.between(model, *span) for span in spans))
         if isinstance(method, GELMethod) and method.chooses_smoothing:
-            # About one estimate for all rows, the breaks would pass for persistence.
+            # At one estimate for all the rows, the breaks would look like serial correlation.
             first = GMMMethod(max_iter=method.max_iter).fit(problem)
-            pairs = zip(first.sides, spans, strict=True)
-            moments = [model.evaluate(side.theta, slice(*span))[0] for side, span in pairs]
-            method = method.fixed_on(np.hstack(moments))
-        solution = solve(self.joint_method(method, model), problem, sample.clusters)
-        return solution if solution.clustering else Solution(method, problem, solution.fit)
+            method = method.fixed_on(moments_by_regime(problem, first.thetas))
+        return solve(self.joint_method(method, model), problem, sample.clusters)
 
     def store(self, sample: Sample, solution: Solution, index: int) -> MomentFit:
         """Set the estimator's fitted attributes from one side of a solution."""
@@ -202,12 +199,10 @@ class MomentKind(ModelKind):
         estimator.converged_ = status == Status.OK
         estimator.n_iter_ = solution.fit.n_iter
         estimator.j_test_ = solution.j_test(sandwich.rank)
+        estimator.implied_probabilities_ = np.full(len(sample), 1 / len(sample))
         if estimator.j_test_.df:
             estimator.implied_probabilities_ = solution.probabilities(index)
-        else:
-            estimator.implied_probabilities_ = np.full(len(sample), 1 / len(sample))
         self.options.store(solution, index)
-        layout = self.store_model(sample, model)
         sides = solution.problem.sides
         rows = sides[index].rows if len(sides) > 1 else None
         first_stage = first_stage_of(
@@ -215,7 +210,7 @@ class MomentKind(ModelKind):
         )
         clustering = solution.clustering_of(index)
         whitening = solution.moment_whitening(index)
-        set_state(estimator, EstimatorState(whitening, layout, first_stage, clustering))
+        set_state(estimator, EstimatorState(whitening, first_stage, clustering))
         if first_stage is not None:
             first_stage.warn_if_weak()
         n_times = model.n_rows
@@ -247,7 +242,7 @@ class MomentKind(ModelKind):
         """Add what only this kind reports."""
 
 
-def weak_first_stage(estimator: Any) -> FirstStage | None:
+def weak_first_stage(estimator: BaseEstimator) -> FirstStage | None:
     """Return the first stage of a fitted estimator of any kind, if its instruments are weak."""
     while isinstance(estimator, Pipeline):
         estimator = estimator[-1]
@@ -256,12 +251,12 @@ def weak_first_stage(estimator: Any) -> FirstStage | None:
     return first_stage if first_stage is not None and first_stage.weak.any() else None
 
 
-def mark_as_regime(estimator: Any) -> None:
+def mark_as_regime(estimator: BaseEstimator) -> None:
     """Keep the rows' own values out of the pickle of a fitted estimator of this package."""
     state_of(estimator).is_regime = True
 
 
-def _store_columns(estimator: Any, table: Table) -> None:
+def _store_columns(estimator: BaseEstimator, table: Table) -> None:
     estimator.n_features_in_ = len(table.names)
     if table.has_names:
         estimator.feature_names_in_ = np.array(table.names, dtype=object)

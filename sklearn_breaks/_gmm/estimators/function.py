@@ -1,8 +1,10 @@
 """Estimators of any moment condition that a function describes."""
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 from sklearn.utils.metaestimators import available_if
 
 from sklearn_breaks._gmm.covariance import HAC
@@ -22,12 +24,12 @@ def _has_predictor(estimator: "FunctionEstimator") -> bool:
 class FunctionEstimator(MomentEstimator):
     """The methods of `GMM` and `GEL`."""
 
-    predictor: Callable[[Array, Array], Any] | None
+    predictor: Callable[[Array, Array], ArrayLike] | None
 
     def _kind(self) -> FunctionKind:
         return FunctionKind(self)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
         """Estimate the parameters.
 
         Parameters
@@ -43,7 +45,7 @@ class FunctionEstimator(MomentEstimator):
         return self._fit(X, y)
 
     @available_if(_has_predictor)
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         """Return ``predictor(params_, X)``.
 
         Parameters
@@ -56,7 +58,9 @@ class FunctionEstimator(MomentEstimator):
         """
         return self._predict(X)
 
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self, X: ArrayLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return `metrics.moment_scorer`'s score: zero at best, lower as the moments fail.
 
         Parameters
@@ -141,13 +145,13 @@ class GMM(FunctionEstimator, HasCov):
     def __init__(
         self,
         moments: RowFunction,
-        theta0: Any,
+        theta0: ArrayLike | Mapping[str, float],
         *,
         jacobian: RowFunction | None = None,
-        predictor: Callable[[Array, Array], Any] | None = None,
-        bounds: Any = None,
+        predictor: Callable[[Array, Array], ArrayLike] | None = None,
+        bounds: Sequence | Bounds | None = None,
         method: str = "two-step",
-        weight: Any = None,
+        weight: ArrayLike | None = None,
         cov: str | HAC = "robust",
         missing: str = "raise",
         max_iter: int = 200,
@@ -209,11 +213,11 @@ class GEL(FunctionEstimator):
     def __init__(
         self,
         moments: RowFunction,
-        theta0: Any,
+        theta0: ArrayLike | Mapping[str, float],
         *,
         jacobian: RowFunction | None = None,
-        predictor: Callable[[Array, Array], Any] | None = None,
-        bounds: Any = None,
+        predictor: Callable[[Array, Array], ArrayLike] | None = None,
+        bounds: Sequence | Bounds | None = None,
         divergence: str | float = "el",
         smoothing: str | None = None,
         bandwidth: str | float = "auto",

@@ -1,13 +1,17 @@
 """Moment functions: a user's function, checked and bound to data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind
+from sklearn_breaks._gmm.estimators.inference import Solution
 from sklearn_breaks._gmm.estimators.monitored import MonitoredFunction, MonitoredResidual
 from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, TargetUse
 from sklearn_breaks._gmm.estimators.scoring import moment_score
@@ -19,12 +23,12 @@ from sklearn_breaks._gmm.moments import (
     recognize_linear,
 )
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
-from sklearn_breaks._gmm.solvers import settle
+from sklearn_breaks._gmm.solvers import GMMMethod, Method, settle
 from sklearn_breaks._input import Sample, Table, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.linalg import orthonormalize
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import InputWarning, RankWarning
 
@@ -49,13 +53,13 @@ class FunctionFit(MomentFit):
 class FunctionKind(MomentKind):
     target: TargetUse = "optional"
 
-    def __init__(self, estimator: Any, warm_start: Array | None = None) -> None:
+    def __init__(self, estimator: BaseEstimator, warm_start: Array | None = None) -> None:
         super().__init__(estimator)
         self.warm_start = warm_start
         self.has_residuals = isinstance(estimator.moments, ResidualMoments)
         self.refits_by_2sls = getattr(estimator, "method", None) == "2sls"
 
-    def as_table(self, X: Any, y: Any, fitted: Any) -> Any:
+    def as_table(self, X: ArrayLike, y: ArrayLike | None, fitted: BaseEstimator | None) -> Any:
         """Take one series for one column, unless the model was fitted to more.
 
         scikit-learn requires an error for a flat array that comes with a y at fit time.
@@ -64,7 +68,7 @@ class FunctionKind(MomentKind):
             return as_column(X) if fitted.n_features_in_ == 1 else X
         return X if y is not None and isinstance(X, np.ndarray) else as_column(X)
 
-    def around(self, estimator: Any, near: MomentModel | None = None) -> Self:
+    def for_estimator(self, estimator: BaseEstimator, near: MomentModel | None = None) -> Self:
         return type(self)(estimator, None if near is None else near.origin)
 
     def fitted(self) -> FunctionFit:
@@ -83,7 +87,7 @@ class FunctionKind(MomentKind):
             watched = MonitoredFunction(fit.estimator, names, kept)
         return watched, watched.rows(history, 0)
 
-    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
         return moment_score(parts, sample_weight)
 
     def param_names(self, table: Table) -> list[str]:
@@ -92,7 +96,7 @@ class FunctionKind(MomentKind):
             return [str(name) for name in theta0.keys()]  # noqa: SIM118 - may be a Series
         return [f"theta{j}" for j in range(len(self._start()))]
 
-    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+    def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> MomentModel:
         if sample.weights is not None:
             raise ValueError(
                 "sample_weight cannot be applied to a moment function. Add the weights to X, and "
@@ -101,14 +105,13 @@ class FunctionKind(MomentKind):
         given = self.function_model(sample, changing)
         model = recognize_linear(given) or self._settle(given)
         has_lost_moments = model.n_moments < min(given.n_moments, len(sample) - 1)
-        # Where the search ran off, moments vanish for that reason, which `store` reports.
+        # Where the search diverged, moments vanish for that reason, which `store` reports.
         if strict and has_lost_moments and model.converged and not model.exact:
             _report_redundant(model, given)
         return model
 
     def _settle(self, given: FunctionModel) -> MomentModel:
         model = settle(given, self.estimator.max_iter, _MAX_RESTARTS)
-        assert isinstance(model, FunctionModel)
         if given.n_moments > given.n_params and not _has_dependent_columns(given.X):
             _refuse_restrictions(model)
         if model.defect in (None, Defect.FLAT) and model.jumps():
@@ -116,7 +119,7 @@ class FunctionKind(MomentKind):
             model.converged = False
         return model
 
-    def function_model(self, sample: Sample, changing: Any = None) -> FunctionModel:
+    def function_model(self, sample: Sample, changing: Columns = None) -> FunctionModel:
         """Return the user's function bound to the sample, before any estimation."""
         moments = self.estimator.moments
         if not callable(moments):
@@ -140,7 +143,14 @@ class FunctionKind(MomentKind):
             )
         return model
 
-    def first_weight(self, model: MomentModel) -> Array | None:
+    def method(self, model: MomentModel) -> Method:
+        method = super().method(model)
+        if isinstance(method, GMMMethod):
+            return replace(method, first_weight=self._first_weight(model))
+        return method
+
+    def _first_weight(self, model: MomentModel) -> Array | None:
+        """Return the weight of GMM's first step; None is that of 2SLS."""
         options = self.estimator
         q = len(model.loadings)
         if options.weight is None:
@@ -154,13 +164,16 @@ class FunctionKind(MomentKind):
             )
         return weight
 
-    def store_model(self, sample: Sample, model: MomentModel) -> None:
+    def store(self, sample: Sample, solution: Solution, index: int) -> MomentFit:
+        fit = super().store(sample, solution, index)
+        model = solution.problem.model
         if isinstance(model, FunctionModel) and (error := model.jacobian_error()) > 0.05:
             warn(
                 f"jacobian differs from the numerical derivative by {error:.0%}, and "
                 "the standard errors rest on it. Correct it, or leave it as None.",
                 InputWarning,
             )
+        return fit
 
     def extend_summary(
         self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
@@ -186,10 +199,10 @@ class FunctionKind(MomentKind):
 
     def _limits(self, start: Array) -> tuple[Array, Array]:
         given = self.estimator.bounds
-        bounds: Any = [(None, None)] * len(start) if given is None else given
+        bounds = [(None, None)] * len(start) if given is None else given
         if isinstance(bounds, Bounds):
             bounds = np.broadcast_to(np.column_stack([bounds.lb, bounds.ub]), (len(start), 2))
-        if np.shape(bounds) != (len(start), 2):
+        if np.asarray(bounds).shape != (len(start), 2):
             raise ValueError(
                 f"bounds must hold one (low, high) pair for each of the {len(start)} parameters, "
                 f"with None for no limit; got {given!r}."
@@ -202,7 +215,10 @@ class FunctionKind(MomentKind):
 
 
 def _report_redundant(model: MomentModel, given: FunctionModel) -> None:
-    """Warn of the moments left out, unless they are shares. Raise if they say something."""
+    """Warn of linearly dependent moments, unless they are shares that sum to one.
+
+    Raise if they are dependent only at the estimate, and so restrict the parameters.
+    """
     found = orthonormalize(model.loadings, 1e-12)
     redundant = listing(np.flatnonzero(~found.kept))
     # Each column of this combines the user's moments into zero.

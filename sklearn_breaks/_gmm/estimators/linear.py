@@ -1,13 +1,14 @@
 """Linear regression, with or without instruments."""
 
-from typing import Any, Self
+from typing import Self
 
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
 from sklearn_breaks._gmm.covariance import HAC
 from sklearn_breaks._gmm.estimators.base import HasCov, MomentEstimator
 from sklearn_breaks._gmm.estimators.linear_kind import LinearKind
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 
 
 class LinearEstimator(RegressorMixin, MomentEstimator):
@@ -16,7 +17,7 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
     def _kind(self) -> LinearKind:
         return LinearKind(self)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Estimate the coefficients.
 
         Parameters
@@ -35,7 +36,7 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         """
         return self._fit(X, y, sample_weight)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> Array:
         """Predict from the regressors; the instruments are not used.
 
         Parameters
@@ -50,7 +51,7 @@ class LinearEstimator(RegressorMixin, MomentEstimator):
         """
         return self._predict(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Return R2, which favours least squares; see `metrics.moment_scorer` for IV models.
 
         Parameters
@@ -160,8 +161,8 @@ class GMMRegressor(LinearEstimator, HasCov):
 
     def __init__(
         self,
-        endog: Any = None,
-        instruments: Any = None,
+        endog: Columns = None,
+        instruments: Columns = None,
         *,
         fit_intercept: bool = True,
         method: str = "two-step",
@@ -235,8 +236,8 @@ class GELRegressor(LinearEstimator):
 
     def __init__(
         self,
-        endog: Any = None,
-        instruments: Any = None,
+        endog: Columns = None,
+        instruments: Columns = None,
         *,
         fit_intercept: bool = True,
         divergence: str | float = "el",

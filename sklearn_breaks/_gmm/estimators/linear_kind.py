@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from sklearn_breaks._gmm.estimators.first_stage import is_identified
-from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind
+from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind, Roles
 from sklearn_breaks._gmm.estimators.inference import Solution
 from sklearn_breaks._gmm.estimators.monitored import MonitoredRegression
 from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, UnitUse
@@ -24,14 +25,7 @@ from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._utils.options import check_between, check_choice
 from sklearn_breaks._utils.state import state_of
-from sklearn_breaks._utils.typing import Array
-
-
-class Roles(NamedTuple):
-    """Masks over X's columns."""
-
-    endogenous: Array
-    excluded: Array  # the instruments that are not regressors
+from sklearn_breaks._utils.typing import Array, Columns
 
 
 class LinearFit(MomentFit):
@@ -39,14 +33,14 @@ class LinearFit(MomentFit):
         return self._predict(table.values[rows])
 
     def users_moments(self, sample: Sample) -> Array:
-        endogenous, excluded = state_of(self.estimator).layout
+        endogenous, excluded = state_of(self.estimator).roles
         X = sample.X
         constant = np.ones((len(X), int(self.estimator.fit_intercept)))
         instruments = np.hstack([constant, X[:, ~(endogenous | excluded)], X[:, excluded]])
         return instruments * (sample.y - self._predict(X))[:, None]
 
     def _predict(self, X: Array) -> Array:
-        regressors = ~state_of(self.estimator).layout.excluded
+        regressors = ~state_of(self.estimator).roles.excluded
         return X[:, regressors] @ self.estimator.coef_ + self.estimator.intercept_
 
 
@@ -74,15 +68,14 @@ class LinearKind(MomentKind):
         watched = MonitoredRegression(fitted, RowNames([], directions), slopes, instruments)
         return watched, watched.rows(history, 0)
 
-    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
         return r2(parts, sample_weight)
 
     def param_names(self, table: Table) -> list[str]:
         regressors = [table.names[j] for j in np.flatnonzero(~self._roles(table).excluded)]
         return ["intercept", *regressors] if self._n_intercepts else regressors
 
-    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> LinearModel:
-        assert sample.y is not None
+    def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> LinearModel:
         endogenous, excluded = self._roles(sample.table)
         offset = self._n_intercepts
         x = np.ones((offset + np.sum(~excluded), len(sample)))
@@ -90,7 +83,9 @@ class LinearKind(MomentKind):
         is_endogenous = np.concatenate([np.zeros(offset, dtype=bool), endogenous[~excluded]])
         may_change = self._changing(sample.table, changing, excluded)
         instruments = sample.X.T[excluded]
-        model = linear_model(x, sample.y, is_endogenous, instruments, may_change, sample.weights)
+        model = linear_model(
+            x, cast(Array, sample.y), is_endogenous, instruments, may_change, sample.weights
+        )
         if not is_identified(model):
             names = np.array(sample.table.names)
             raise ValueError(
@@ -109,25 +104,23 @@ class LinearKind(MomentKind):
         columns[~self._roles(table).excluded] = model.changing[self._n_intercepts :]
         return columns, bool(self._n_intercepts and model.changing[0])
 
-    def joint_method(self, method: Method, model: LinearModel) -> Method:
+    def joint_method(self, method: Method, model: MomentModel) -> Method:
         # Sharing coefficients across regimes overidentifies least squares; it stays least squares.
         if model.is_least_squares and isinstance(method, GMMMethod):
             return replace(method, steps="one-step")
         return method
 
-    def store_model(self, sample: Sample, model: LinearModel) -> Roles:
-        estimator = self.estimator
-        estimator.intercept_ = float(estimator.params_[0]) if self._n_intercepts else 0.0
-        estimator.coef_ = estimator.params_[self._n_intercepts :].copy()
-        return self._roles(sample.table)
-
     def store(self, sample: Sample, solution: Solution, index: int) -> MomentFit:
         fit = super().store(sample, solution, index)
-        first_stage = state_of(self.estimator).first_stage
-        self.estimator.first_stage_ = None if first_stage is None else first_stage.table()
+        fitted = self.estimator
+        state = state_of(fitted)
+        state.roles = self._roles(sample.table)
+        fitted.intercept_ = float(fitted.params_[0]) if self._n_intercepts else 0.0
+        fitted.coef_ = fitted.params_[self._n_intercepts :].copy()
+        fitted.first_stage_ = state.first_stage and state.first_stage.table()
         return fit
 
-    def confidence_set(self, name: Any, level: float) -> Intervals:
+    def confidence_set(self, name: str, level: float) -> Intervals:
         check_between("level", level, 0, 1)
         fitted = self.estimator
         first_stage = state_of(fitted).first_stage
@@ -144,7 +137,7 @@ class LinearKind(MomentKind):
     def extend_summary(
         self, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
     ) -> None:
-        if "Method" in facts and not state_of(self.estimator).layout.excluded.any():
+        if "Method" in facts and not state_of(self.estimator).roles.excluded.any():
             facts["Method"] = "least squares"
         if self.estimator.first_stage_ is not None:
             tables["First stage"] = self.estimator.first_stage_
@@ -171,7 +164,7 @@ class LinearKind(MomentKind):
             raise ValueError("The model has no regressors. Add some, or set fit_intercept=True.")
         return Roles(endog, excluded)
 
-    def _changing(self, table: Table, changing: Any, excluded: Array) -> Array:
+    def _changing(self, table: Table, changing: Columns, excluded: Array) -> Array:
         """Return which parameters may break. Positions count X's columns, as elsewhere."""
         offset = self._n_intercepts
         if changing is None:

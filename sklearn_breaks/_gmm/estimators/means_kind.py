@@ -1,7 +1,9 @@
 """The means of X's columns, with the closed forms that they allow."""
 
 from collections.abc import Sequence
-from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans
@@ -12,14 +14,14 @@ from sklearn_breaks._gmm.moments.rows import RowNames, Rows
 from sklearn_breaks._gmm.moments.weighted import weighted_mean_model
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import as_list
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 
 
 class MeansKind(FunctionKind):
     target: TargetUse = "unused"
     units: UnitUse = "absorbed"
 
-    def bind(self, sample: Sample, changing: Any = None, *, strict: bool = True) -> MomentModel:
+    def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> MomentModel:
         table = sample.table
         if not table.names:
             raise ValueError("X has no column besides its clock. Add the series to it, or pass y.")
@@ -29,8 +31,8 @@ class MeansKind(FunctionKind):
         may_change = select("changing", chosen, table.names, table.source)
         return weighted_mean_model(sample.X.T, may_change, sample.weights)
 
-    def blank(self, table: Table) -> Any:
-        estimator = super().blank(table)
+    def unfitted(self, table: Table) -> BaseEstimator:
+        estimator = super().unfitted(table)
         estimator.theta0 = dict.fromkeys(table.names, 0.0)
         return estimator
 
@@ -43,5 +45,5 @@ class MeansKind(FunctionKind):
         watched = MonitoredMeans(self.fit(history).estimator, names)
         return watched, watched.rows(history, 0)
 
-    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
         return r2(parts, sample_weight)

@@ -1,10 +1,10 @@
 """The options and results that depend on the method, GMM or GEL, and not on the model."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_breaks._gmm.covariance import HAC, check_cov, check_smoothing
@@ -13,25 +13,23 @@ from sklearn_breaks._gmm.hypothesis import HypothesisTest, chi_square_test
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import GELMethod, GMMMethod
 from sklearn_breaks._gmm.solvers.divergences import EXPONENTS
+from sklearn_breaks._gmm.solvers.gel import GELSide
 from sklearn_breaks._utils.linalg import psd_inverse
 from sklearn_breaks._utils.options import check_choice, is_number
-from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
-
-FirstWeight = Callable[[MomentModel], Array | None]
 
 
 @dataclass(frozen=True)
 class GMMOptions:
     """An estimator's `method` and `cov`."""
 
-    estimator: Any
+    estimator: BaseEstimator
 
     @property
     def uses_time_order(self) -> bool:
         return isinstance(check_cov(self.estimator.cov), HAC)
 
-    def method(self, model: MomentModel, first_weight: FirstWeight) -> GMMMethod:
+    def method(self, model: MomentModel) -> GMMMethod:
         """Return the method, not yet tuned, after checking the options."""
         options = self.estimator
         check_choice("method", options.method, ("one-step", "2sls", "two-step", "iterated", "cue"))
@@ -45,11 +43,11 @@ class GMMOptions:
         if model.instruments is None and cov == "homoskedastic":
             cov = "robust"  # with no error at all, the two are the same
         steps = "one-step" if options.method == "2sls" else options.method
-        return GMMMethod(steps, cov, first_weight(model), options.max_iter, options.tol)
+        return GMMMethod(steps, cov, max_iter=options.max_iter, tol=options.tol)
 
     def store(self, solution: Solution, index: int) -> None:
         """Set the fitted attributes that belong to the method."""
-        method: Any = solution.method
+        method = cast(GMMMethod, solution.method)
         self.estimator.bandwidth_ = method.long_run.bandwidth
         if method.steps != "one-step" or method.first_weight is None:
             return
@@ -83,13 +81,13 @@ class GMMOptions:
 class GELOptions:
     """An estimator's `divergence`, `smoothing` and `bandwidth`."""
 
-    estimator: Any
+    estimator: BaseEstimator
 
     @property
     def uses_time_order(self) -> bool:
         return self.estimator.smoothing is not None
 
-    def method(self, model: MomentModel, first_weight: FirstWeight) -> GELMethod:
+    def method(self, model: MomentModel) -> GELMethod:
         options = self.estimator
         exponent = options.divergence
         if not (is_number(exponent) and np.isfinite(exponent)):
@@ -103,17 +101,16 @@ class GELOptions:
 
     def store(self, solution: Solution, index: int) -> None:
         estimator = self.estimator
-        method: Any = solution.method
         fit = solution.fit
-        df = estimator.j_test_.df
-        lm = sum(method.multiplier_statistic(side) for side in fit.sides)
-        estimator.bandwidth_ = method.smoother.bandwidth
-        estimator.multipliers_ = (fit.sides[index].multiplier @ solution.problem.model.whitening)[0]
+        estimator.bandwidth_ = cast(GELMethod, solution.method).smoother.bandwidth
+        multiplier = cast(GELSide, fit.sides[index]).multiplier[0]
+        estimator.multipliers_ = multiplier @ solution.problem.model.whitening
         lr = fit.criterion[0]
-        if any(solution.clustering):  # both take the rows to be independent
+        lm = sum(side.lm_statistic()[0] for side in fit.sides)
+        if solution.clustering:  # both take the rows to be independent
             lr = lm = estimator.j_test_.statistic
-        estimator.lr_test_ = chi_square_test("LR test", MOMENTS_HOLD, lr, df)
-        estimator.lm_test_ = chi_square_test("LM test", MOMENTS_HOLD, np.sum(lm), df)
+        estimator.lr_test_ = chi_square_test("LR test", MOMENTS_HOLD, lr, estimator.j_test_.df)
+        estimator.lm_test_ = chi_square_test("LM test", MOMENTS_HOLD, lm, estimator.j_test_.df)
 
     def tests(self) -> dict[str, HypothesisTest]:
         fitted = self.estimator
@@ -127,5 +124,5 @@ class GELOptions:
         return {"Divergence": str(fitted.divergence), "Smoothing": smoothing}
 
 
-def method_options(estimator: Any) -> GMMOptions | GELOptions:
+def method_options(estimator: BaseEstimator) -> GMMOptions | GELOptions:
     return GELOptions(estimator) if hasattr(estimator, "divergence") else GMMOptions(estimator)

@@ -1,25 +1,28 @@
 """This package's estimators, fitted on a history and ready for the rows that follow it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows, without_rounding
-from sklearn_breaks._gmm.moments.user_functions import checked
+from sklearn_breaks._gmm.moments.user_functions import RowFunction, checked
 from sklearn_breaks._input import Sample
 from sklearn_breaks._utils.typing import Array
 
 
-class _OfNumbers:
+@dataclass(frozen=True)
+class _Monitored:
+    """What the `MonitoredModel`s of this package's estimators share."""
+
+    estimator: BaseEstimator
+    names: RowNames
     takes_numbers = True
     may_know_history = False
 
 
 @dataclass(frozen=True)
-class MonitoredRegression(_OfNumbers):
-    estimator: Any
-    names: RowNames
+class MonitoredRegression(_Monitored):
     slopes: Array  # for every column of X; zero for the excluded instruments
     instruments: Array  # the columns of X that are directions
 
@@ -30,20 +33,14 @@ class MonitoredRegression(_OfNumbers):
         return Rows.of(without_rounding(residuals, magnitudes)[None], sample.X.T[self.instruments])
 
 
-@dataclass(frozen=True)
-class MonitoredMeans(_OfNumbers):
-    estimator: Any
-    names: RowNames
-
+class MonitoredMeans(_Monitored):
     def rows(self, sample: Sample, first: int) -> Rows:
         means = self.estimator.params_[:, None]
         return Rows.of(without_rounding(sample.X.T - means, np.abs(means)))
 
 
 @dataclass(frozen=True)
-class MonitoredFunction(_OfNumbers):
-    estimator: Any
-    names: RowNames
+class MonitoredFunction(_Monitored):
     kept: Array  # a mask over the moments
 
     def rows(self, sample: Sample, first: int) -> Rows:
@@ -52,11 +49,7 @@ class MonitoredFunction(_OfNumbers):
         return Rows.of(moments.T[self.kept])
 
 
-@dataclass(frozen=True)
-class MonitoredResidual(_OfNumbers):
-    estimator: Any
-    names: RowNames
-
+class MonitoredResidual(_Monitored):
     def rows(self, sample: Sample, first: int) -> Rows:
         declared = self.estimator.moments
         params = self.estimator.params_
@@ -65,7 +58,7 @@ class MonitoredResidual(_OfNumbers):
         return Rows.of(_call("residual", declared.residual, params, sample)[None], instruments.T)
 
 
-def _call(name: str, function: Any, params: Array, sample: Sample, *width: int) -> Array:
+def _call(name: str, function: RowFunction, params: Array, sample: Sample, *width: int) -> Array:
     with np.errstate(all="ignore"):
         values = checked(name, function(params.copy(), sample.X, sample.y), (len(sample), *width))
     faulty = ~np.isfinite(values.reshape(len(sample), -1)).all(axis=1)

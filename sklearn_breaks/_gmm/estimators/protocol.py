@@ -1,13 +1,14 @@
 """All that the tests, searches and monitors may ask of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, is_classifier
 
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
@@ -19,7 +20,7 @@ from sklearn_breaks._input.row_order import check_row_order
 from sklearn_breaks._input.sample import read_sample
 from sklearn_breaks._input.table import check_columns, read_table
 from sklearn_breaks._utils.options import check_choice, missing_target
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 
 TargetUse = Literal["required", "optional", "unused"]
 UnitUse = Literal["absorbed", "added", "unsupported"]
@@ -29,7 +30,7 @@ class FittedModel(Protocol):
     """A model fitted to one regime, which takes data that are already read."""
 
     @property
-    def estimator(self) -> Any:
+    def estimator(self) -> BaseEstimator:
         """The fitted estimator that users see."""
 
     @property
@@ -43,17 +44,17 @@ class FittedModel(Protocol):
         """Predict these rows of the table."""
 
     def moments(self, sample: Sample) -> Array:
-        """Return each row's moments, whitened by their variance in one training row."""
+        """Return the moments (n, q), whitened by their variance in the training rows."""
 
     def coefficient_table(self) -> pd.DataFrame:
-        """Return a row a parameter, with its "estimate", "std. error" and "p-value"."""
+        """Return a row for each parameter, with its "estimate", "std. error" and "p-value"."""
 
 
 class MonitoredModel(Protocol):
     """A model fitted on a history, which gives the monitors the moments of later rows."""
 
     @property
-    def estimator(self) -> Any:
+    def estimator(self) -> BaseEstimator:
         """The fitted estimator that users see."""
 
     @property
@@ -65,10 +66,10 @@ class MonitoredModel(Protocol):
 
     @property
     def may_know_history(self) -> bool:
-        """Whether the user trained it, so that its loss in the history may be flattered."""
+        """Whether the user trained it, perhaps on the history, where its loss is then too low."""
 
     def rows(self, sample: Sample, first: int) -> Rows:
-        """Return the moments of new rows, before which `first` others followed the history."""
+        """Return the moments of new rows, which begin `first` rows after the history ends."""
 
 
 class RegimeRows(NamedTuple):
@@ -79,7 +80,9 @@ class RegimeRows(NamedTuple):
 
 
 class ModelKind(ABC):
-    """An estimator, seen as something that becomes a moment model. It holds no data.
+    """An adapter that reads an estimator's data, binds them to a moment model, and fits it.
+
+    It holds no data.
 
     Attributes
     ----------
@@ -98,7 +101,7 @@ class ModelKind(ABC):
     has_residuals = True
     refits_by_2sls = True
 
-    def __init__(self, estimator: Any) -> None:
+    def __init__(self, estimator: BaseEstimator) -> None:
         self.estimator = estimator
 
     @property
@@ -107,7 +110,13 @@ class ModelKind(ABC):
         return False
 
     def read(
-        self, X: Any, y: Any, *, missing: str = "raise", index_clock: bool = True, **options: Any
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        *,
+        missing: str = "raise",
+        index_clock: bool = True,
+        **options: Any,
     ) -> Sample:
         """Read X and y into complete rows in time order. The options are `read_features`'s."""
         if y is None and self.target == "required":
@@ -117,9 +126,7 @@ class ModelKind(ABC):
         classes = None
         if is_classifier(self.estimator):
             y, classes = encode_labels(y)
-        table = self._read_columns(
-            self.as_table(X, y, options.get("fitted")), missing, index_clock, **options
-        )
+        table = self._read_columns(X, y, missing, index_clock, **options)
         if table.units is not None and table.clock is None:
             raise ValueError(
                 f"unit={options['unit']!r} needs a clock, to tell which rows of different units "
@@ -130,31 +137,29 @@ class ModelKind(ABC):
             check_row_order(sample.labels)
         return replace(sample, classes=classes)
 
-    def read_features(
-        self, X: Any, *, missing: str = "raise", index_clock: bool = True, **options: Any
-    ) -> Table:
+    def read_features(self, X: ArrayLike, *, missing: str = "raise", **options: Any) -> Table:
         """Read X alone, for predictions.
 
         The options are `time` and `unit`, which name columns, and `fitted`, an estimator whose
-        columns X must have. A date index is the clock if `index_clock`.
+        columns X must have. A date index is the clock unless `index_clock=False`.
         """
         missing = self._missing(missing)
-        table = self._read_columns(
-            self.as_table(X, None, options.get("fitted")), missing, index_clock, **options
-        )
+        table = self._read_columns(X, None, missing, **options)
         if missing != "drop":
             table.reject_missing()
         return table
 
     def _read_columns(
         self,
-        X: Any,
+        X: ArrayLike,
+        y: ArrayLike | None,
         missing: str,
-        index_clock: bool,
-        time: Any = None,
-        unit: Any = None,
-        fitted: Any = None,
+        index_clock: bool = True,
+        time: Hashable = None,
+        unit: Hashable = None,
+        fitted: BaseEstimator | None = None,
     ) -> Table:
+        X = self.as_table(X, y, fitted)
         if unit is None:
             return self.read_table(X, missing, time=time, index_clock=index_clock, fitted=fitted)
         if self.units == "unsupported":
@@ -172,23 +177,23 @@ class ModelKind(ABC):
         )
 
     def _missing(self, callers: str) -> str:
-        """Return what to do with incomplete rows, given what the caller asks."""
+        """Return the policy for incomplete rows, "raise" or "drop", given the caller's."""
         return callers
 
     @property
     def takes_many_targets(self) -> bool:
         return True
 
-    def as_table(self, X: Any, y: Any, fitted: Any) -> Any:
+    def as_table(self, X: ArrayLike, y: ArrayLike | None, fitted: BaseEstimator | None) -> Any:
         """Return X, with one series turned into a column if the model takes one."""
         return X
 
-    def read_table(self, X: Any, missing: str, **options: Any) -> Table:
+    def read_table(self, X: ArrayLike, missing: str, **options: Any) -> Table:
         """Read X's columns. By default they must hold numbers."""
         return read_table(X, **options)
 
     @abstractmethod
-    def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
+    def bind(self, sample: Sample, changing: Columns = None) -> MomentModel:
         """Return the moment model of the sample, centred on its estimate."""
 
     @abstractmethod
@@ -220,5 +225,5 @@ class ModelKind(ABC):
         """Return the estimator itself, which must be fitted, as a `FittedModel`."""
 
     @abstractmethod
-    def score(self, parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
         """Score the rows with their regimes' models. There is a weight for each caller's row."""

@@ -1,10 +1,9 @@
 """What a fitted estimator tells its user: errors, warnings and tables."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_breaks._gmm.estimators.inference import Sandwich
@@ -16,7 +15,7 @@ from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import ConvexHullError, RankWarning, ShortSampleWarning
 
 
-def report_status(estimator: Any, status: Status, model: MomentModel) -> None:
+def report_status(estimator: BaseEstimator, status: Status, model: MomentModel) -> None:
     """Raise if the fit has no answer, and warn if it has a doubtful one."""
     if status == Status.OUTSIDE_HULL:
         raise ConvexHullError(

@@ -93,11 +93,11 @@ class ReducedForm:
             instruments = np.vstack([instruments, own])
             sums = linalg.block_diag(sums, np.sqrt(self.n_rows))
             tested = np.r_[tested, exogenous_part]
-        turn = linalg.block_diag(1.0, np.vstack([tested, linalg.null_space(tested[None]).T]))
-        noisy = turn[:, : len(self.variances)]
+        rotation = linalg.block_diag(1.0, np.vstack([tested, linalg.null_space(tested[None]).T]))
+        of_series = rotation[:, : len(self.variances)]
         variances = instruments @ self.variances @ instruments.T
-        variances = np.einsum("ca,db,abij->cdij", noisy, noisy, variances, optimize=True)
-        return SStatistic(turn @ sums, variances)
+        variances = np.einsum("ca,db,abij->cdij", of_series, of_series, variances, optimize=True)
+        return SStatistic(rotation @ sums, variances)
 
 
 def _robust_variances(model: LinearModel, method: GMMMethod, series: Array) -> Array:

@@ -1,12 +1,11 @@
 """Stock and Wright's (2000) S statistic for linear moments, and the values that it accepts.
 
-An error is a combination ``b`` of a few series. Its moments' sums are linear in ``b`` and their
+An error is a combination ``b`` of d series. The sums of its k moments are linear in ``b`` and their
 variance is quadratic, so the statistic depends on the direction of ``b`` alone. Working with
 directions makes an infinite coefficient a point like any other.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy import linalg, optimize
@@ -35,7 +34,7 @@ class SStatistic:
     variances: Array  # (d, d, k, k): symmetric in each pair of axes
 
     def accepted(self, critical_value: float) -> Intervals:
-        """Return the values of the coefficient at which the least statistic is no larger."""
+        """Return the values of the coefficient at which the profile statistic is no larger."""
         if len(self.sums) == 2:
             edges = self._exact_edges(critical_value)
             starts = np.eye(2)
@@ -45,13 +44,8 @@ class SStatistic:
         angles = np.r_[-np.pi / 2, np.unique(edges), np.pi / 2]
         values = [-np.inf, *np.tan(angles[1:-1]).tolist(), np.inf]
         inside = self._profile((angles[:-1] + angles[1:]) / 2, starts) <= critical_value
-        found: Intervals = []
-        for (low, high), is_inside in zip(pairwise(values), inside, strict=True):
-            if is_inside and found and found[-1][1] == low:
-                found[-1] = (found[-1][0], high)
-            elif is_inside:
-                found.append((low, high))
-        return found
+        ends = np.flatnonzero(np.diff(inside, prepend=False, append=False))
+        return [(values[low], values[high]) for low, high in ends.reshape(-1, 2)]
 
     def _exact_edges(self, critical_value: float) -> Array:
         """Return the roots of ``det(c V - g g')``, a quadratic eigenvalue problem, as angles."""
@@ -72,22 +66,21 @@ class SStatistic:
         angles = np.union1d(np.linspace(-np.pi / 2, np.pi / 2, _N_ANGLES + 1), seeds)
 
         def excess(angle: float) -> float:
-            return float(self._profile(np.array([angle]), minima)[0] - critical_value)
+            return self._profile(np.array([angle]), minima)[0] - critical_value
 
-        outside = self._profile(angles, minima) > critical_value
-        crossings = np.flatnonzero(outside[:-1] != outside[1:])
+        crossings = np.flatnonzero(np.diff(self._profile(angles, minima) > critical_value))
         return np.array([optimize.brentq(excess, *angles[i : i + 2]) for i in crossings])
 
     def _local_minima(self) -> Array:
         size = len(self.sums)
-        starts = np.vstack([self._natural_starts(np.eye(size)), _spread_directions(size)])
+        starts = np.vstack([self._liml_starts(np.eye(size)), _spread_directions(size)])
         spans = np.broadcast_to(np.eye(size), (len(starts), size, size))
         minima = self._minimize(spans, starts)[1]
         is_repeated = np.tril(np.abs(minima @ minima.T) > 1 - 1e-10, -1).any(1)
         return minima[~is_repeated]
 
     def _profile(self, angles: Array, minima: Array) -> Array:
-        """Return the least statistic for each coefficient ``tan(angle)``."""
+        """Return the statistic at each coefficient ``tan(angle)``, minimised over the others."""
         size = len(self.sums)
         spans = np.tile(np.eye(size)[:, 1:], (len(angles), 1, 1))
         spans[:, 0, 0] = np.cos(angles)
@@ -95,15 +88,15 @@ class SStatistic:
         if size == 2:
             return self._evaluate(spans[..., 0])
         spread = np.tile(_spread_directions(size - 1), (len(angles), 1, 1))
-        starts = np.hstack([self._natural_starts(spans), minima @ spans + _RIDGE, spread])
+        starts = np.hstack([self._liml_starts(spans), minima @ spans + _RIDGE, spread])
         spans = spans.repeat(starts.shape[1], axis=0)
         values = self._minimize(spans, starts.reshape(-1, size - 1))[0]
         return values.reshape(len(angles), -1).min(1)
 
-    def _natural_starts(self, spans: Array) -> Array:
+    def _liml_starts(self, spans: Array) -> Array:
         """Return the stationary points under homoskedasticity, among them LIML's estimate."""
         explained = spans.mT @ self.sums @ self.sums.T @ spans
-        noise = spans.mT @ np.trace(self.variances, axis1=2, axis2=3) @ spans
+        noise = spans.mT @ np.linalg.trace(self.variances) @ spans
         total = explained + noise + _RIDGE * np.eye(spans.shape[-1]) * (1 + explained.max())
         root = np.linalg.inv(np.linalg.cholesky(total))
         return np.linalg.eigh(root @ explained @ root.mT)[1].mT @ root
@@ -117,7 +110,10 @@ class SStatistic:
         return (sums * np.linalg.solve(self._variance(points), sums[..., None])[..., 0]).sum(-1)
 
     def _minimize(self, spans: Array, starts: Array) -> tuple[Array, Array]:
-        """Run Newton's method over the directions ``span @ point``, from each start."""
+        """Minimise over the directions ``span @ point``, for spans (b, d, r) and starts (b, r).
+
+        Newton's method on the unit sphere is three times as quick here as `TrustRegion`.
+        """
         points = _normalized(starts)
         values = self._evaluate(apply(spans, points))
         active = np.arange(len(points))
@@ -138,17 +134,17 @@ class SStatistic:
         directions = apply(spans, points)
         precision = np.linalg.inv(self._variance(directions))
         multiplier = apply(precision, directions @ self.sums)
-        pulls = np.tensordot(multiplier, self.variances, (1, 3))  # (batch, d, d, k)
-        shift = np.einsum("nabi,nb->nai", pulls, directions)
+        weighted = np.tensordot(multiplier, self.variances, (1, 3))  # (batch, d, d, k)
+        shift = np.einsum("nabi,nb->nai", weighted, directions)
         gradient = apply(self.sums - shift, multiplier)
         slopes = self.sums - 2 * shift
-        hessian = slopes @ precision @ slopes.mT - np.einsum("nabi,ni->nab", pulls, multiplier)
+        hessian = slopes @ precision @ slopes.mT - np.einsum("nabi,ni->nab", weighted, multiplier)
         # Only moves across the sphere count, and curvature of either sign leads downhill.
-        across = spans - directions[:, :, None] * points[:, None, :]
-        sizes, axes = np.linalg.eigh(across.mT @ hessian @ across)
+        tangents = spans - directions[:, :, None] * points[:, None, :]
+        sizes, axes = np.linalg.eigh(tangents.mT @ hessian @ tangents)
         sizes = np.abs(sizes)
         sizes += 1e-12 * sizes.max(1, keepdims=True) + _RIDGE
-        step = -apply(axes, apply((across @ axes).mT, gradient) / sizes)
+        step = -apply(axes, apply((tangents @ axes).mT, gradient) / sizes)
         return step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1.0)
 
 

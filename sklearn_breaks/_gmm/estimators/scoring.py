@@ -1,9 +1,9 @@
 """Held-out scores of rows that are spread over regimes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 
 from sklearn_breaks._gmm.estimators.protocol import RegimeRows
@@ -12,28 +12,29 @@ from sklearn_breaks._input.labels import target_of
 from sklearn_breaks._utils.typing import Array
 
 
-def r2(parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+def r2(parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
     """Return the R2 of the predictions of y, or with no y, of X's own columns."""
-    observed = [sample.X if sample.y is None else sample.y for _, sample in parts]
-    predicted = [model.predict(sample.table, sample.callers_rows()) for model, sample in parts]
-    weights = None
-    if sample_weight is not None:
-        weights = np.concatenate([weights_of(sample, sample_weight) for _, sample in parts])
-    score = r2_score(np.concatenate(observed), np.concatenate(predicted), sample_weight=weights)
-    return float(score)
+    observed = np.concatenate([sample.X if sample.y is None else sample.y for _, sample in parts])
+    predicted, weights = _predictions(parts, sample_weight)
+    return float(r2_score(observed, predicted, sample_weight=weights))
 
 
-def accuracy(parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+def accuracy(parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
     """Return the share of the labels that are predicted."""
-    hits = [
-        model.predict(sample.table, sample.callers_rows()) == target_of(sample)
-        for model, sample in parts
-    ]
-    weights = np.concatenate([weights_of(sample, sample_weight) for _, sample in parts])
-    return float(np.average(np.concatenate(hits), weights=weights))
+    observed = np.concatenate([target_of(sample) for _, sample in parts])
+    predicted, weights = _predictions(parts, sample_weight)
+    return float(np.average(predicted == observed, weights=weights))
 
 
-def moment_score(parts: Sequence[RegimeRows], sample_weight: Any = None) -> float:
+def _predictions(
+    parts: Sequence[RegimeRows], sample_weight: ArrayLike | None
+) -> tuple[Array, Array]:
+    predicted = [model.predict(sample.table, sample.callers_rows()) for model, sample in parts]
+    weights = [weights_of(sample, sample_weight) for _, sample in parts]
+    return np.concatenate(predicted), np.concatenate(weights)
+
+
+def moment_score(parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
     """Return minus the squared length of the mean whitened moment, averaged over the regimes."""
     scores = []
     totals = []
@@ -48,7 +49,7 @@ def moment_score(parts: Sequence[RegimeRows], sample_weight: Any = None) -> floa
     return float(np.average(scores, weights=totals))
 
 
-def weights_of(sample: Sample, sample_weight: Any) -> Array:
+def weights_of(sample: Sample, sample_weight: ArrayLike | None) -> Array:
     """Return the weights of the sample's rows, given one for each of the caller's."""
     if sample_weight is None:
         return np.ones(len(sample))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_breaks._gmm.solvers.fit import FLAT
 from sklearn_breaks._utils.linalg import apply, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
@@ -11,7 +12,7 @@ EXPONENTS = {"el": -1.0, "et": 0.0, "etel": 0.0, "cue": 1.0}
 
 
 def rho(v: Array, exponent: float, counts: Array) -> tuple[Array, Array, Array]:
-    """Return rho(v) - rho(0), and minus its first and second derivatives.
+    """Return rho(v) - rho(0), and minus its first two derivatives, each of shape (b, n).
 
     The first derivative is the weight ``(1 + exponent * v) ** (1 / exponent)``. A negative
     exponent gives it a pole, so past a weight of `counts`, which no probability can need,
@@ -34,11 +35,10 @@ def rho(v: Array, exponent: float, counts: Array) -> tuple[Array, Array, Array]:
     if exponent == -1:
         weight = 1 / (1 + shift)
         value = logarithm
-        slope = weight * weight
     else:  # in a form that stays accurate next to the exponents 0 and -1
         weight = np.exp(logarithm / exponent)
         value = -np.expm1(logarithm * ((exponent + 1) / exponent)) / (exponent + 1)
-        slope = weight / (1 + shift)
+    slope = weight / (1 + shift)
     if beyond is not None and exponent < 0:
         value -= beyond * (weight + slope * beyond / 2)
         weight = weight + slope * beyond
@@ -68,33 +68,31 @@ def solve_multiplier(
     found = Inner(start.copy(), np.full(b, np.inf), np.ones((b, n)), np.zeros((b, q, q)))
     pick = np.arange(b)
     best = np.zeros((b, q))
-    best_value = np.zeros(b)  # a zero multiplier is worth zero
-    step = start.copy()
+    best_value = np.zeros(b)  # that of a zero multiplier
+    step = start
     # Above an exponent of one the weights have a kink at zero, which slows the steps down.
     for iteration in range(500 if exponent > 1 else 100):
         trial = best + step
-        v = (trial[:, None] @ moments)[:, 0]
+        v = apply(moments.mT, trial)
         values, weights, slopes = rho(v, exponent, counts)
-        value = values.sum(1)
-        if ridge:
-            value -= ridge * (trial**2).sum(1) / 2
+        value = values.sum(1) - ridge * np.vecdot(trial, trial) / 2
         better = value >= best_value - 1e-12 * (1 + best_value)
         gradient = -apply(moments, weights) - ridge * trial
         hessian = (moments * slopes[:, None]) @ moments.mT + ridge * np.eye(q)
         hessian[~better] = np.eye(q)
-        inverse = psd_inverse(hessian, 1e-13)[0]
+        inverse = psd_inverse(hessian, FLAT)[0]
         newton = apply(inverse, gradient)
         # With every row on one side of a hyperplane through zero, no weights can balance them.
         separated = (exponent != 1 and not ridge) & (v.max(1) <= 0) & (v.min(1) < -1e-3)
-        hopeless = separated | ~np.isfinite(v).all(1)
-        done = better & ~hopeless & ((gradient * newton).sum(1) <= tol * (1 + value))
+        infeasible = separated | ~np.isfinite(v).all(1)
+        done = better & ~infeasible & (np.vecdot(gradient, newton) <= tol * (1 + value))
         for whole, part in zip(found, (trial, value, weights, inverse), strict=True):
             whole[pick[done]] = part[done]
         best[better] = trial[better]
         best_value[better] = value[better]
         # A warm start that is worse than zero is dropped; any other step is shortened.
         step = np.where(better[:, None], newton, step * (0.25 if iteration else 0.0))
-        going = ~(done | hopeless)
+        going = ~(done | infeasible)
         if not going.any():
             break
         if not going.all():

@@ -2,20 +2,22 @@
 
 from copy import copy
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments import Defect, MomentModel, RowWindows
+from sklearn_breaks._gmm.moments import Defect, MomentModel
 from sklearn_breaks._gmm.solvers.fit import FitBatch, Status
-from sklearn_breaks._gmm.solvers.gmm import GMMMethod, scale_free_weights
-from sklearn_breaks._gmm.solvers.restarts import ROOT, plausible_criterion
+from sklearn_breaks._gmm.solvers.gmm import GMMMethod
+from sklearn_breaks._gmm.solvers.restarts import ZERO_CRITERION, plausible_criterion
 from sklearn_breaks._utils.typing import Array
+
+Model = TypeVar("Model", bound=MomentModel)
 
 _MAX_ROUNDS = 8
 # This many other starts that converge and do no better show that a high minimum is the lowest.
 _CONFIRMATIONS = 3
-_NO_SLOPE = 1e-7  # beside moments and parameters of unit size
+_NEGLIGIBLE = 1e-7  # relative to standardised moments and parameters
 _N_BLOCKS = 4
 
 
@@ -27,46 +29,45 @@ class _Attempt(NamedTuple):
     rank: int
 
     @property
-    def is_convincing(self) -> bool:
+    def is_acceptable(self) -> bool:
         model = self.model
         if not model.converged or model.exact:
             return model.converged
         plausible = plausible_criterion(model.n_moments - model.n_params)
         return self.rank == model.n_params and self.criterion <= plausible
 
-    def beats(self, other: "_Attempt") -> bool:
+    def is_better_than(self, other: "_Attempt") -> bool:
         if not (self.model.converged and other.model.converged):
             return self.model.converged or (bool(other.model.defect) and not self.model.defect)
-        # Both are judged under the other's weight: its own would reward a vast variance.
+        # Both are compared under the other's weight: its own would reward a large variance.
         criterion = _criterion(other.model, other.model.to_theta(self.model.origin))
-        margin = ROOT if self.rank > other.rank else -ROOT
+        margin = ZERO_CRITERION if self.rank > other.rank else -ZERO_CRITERION
         return criterion < other.criterion + margin * (1 + other.criterion)
 
 
-def settle(model: MomentModel, max_iter: int, most_restarts: int = 2) -> MomentModel:
-    """Centre a model on a first estimate. Affine models are built that way.
+def settle(model: Model, max_iter: int, max_restarts: int = 2) -> Model:
+    """Centre and standardise a model at a first-step GMM estimate. Affine models are built so.
 
-    A descent that fails, or ends on a flat spot or implausibly high, is tried again from other
-    starts. The default number suits part of a sample whose own estimate is the first start.
+    A descent that fails, or ends with a rank-deficient Jacobian or an implausible criterion, is
+    tried again from other starts. The default number suits a subsample that starts from the whole
+    sample's estimate.
     """
     if not model.can_recenter:
         return model
     best = _descend(model, max_iter)
-    if best.is_convincing:
-        return best.model
     confirmations = 0
-    for start in islice(best.model.other_starts(model.origin), most_restarts):
+    for start in islice(best.model.other_starts(model.origin), max_restarts):
+        if best.is_acceptable or confirmations == _CONFIRMATIONS:
+            break
         try:
-            rival = _descend(model.restarted(start), max_iter)
+            other = _descend(model.restarted(start), max_iter)
         except (ArithmeticError, ValueError):
             continue  # the user's function need not be defined at starts that are not theirs
-        if rival.beats(best):
-            best = rival
+        if other.is_better_than(best):
+            best = other
         else:
-            confirmations += rival.model.converged
-        if best.is_convincing or confirmations == _CONFIRMATIONS:
-            break
-    return best.model
+            confirmations += other.model.converged
+    return cast(Model, best.model)
 
 
 def with_block_estimates(model: MomentModel, max_iter: int) -> MomentModel:
@@ -87,19 +88,18 @@ def with_block_estimates(model: MomentModel, max_iter: int) -> MomentModel:
 
 
 def _descend(model: MomentModel, max_iter: int) -> _Attempt:
-    """Minimise and standardise in turn: a far start makes the first scales and weight poor."""
+    """Minimise and standardise in turn, since a distant start gives poor scales and weights."""
     method = GMMMethod(max_iter=max_iter)
     for round_ in range(_MAX_ROUNDS):
-        problem = FitBatch.restricted(RowWindows.whole(model))
-        found = method.descend(problem, scale_free_weights(problem), np.zeros(problem.shape))
+        found = method.solve(FitBatch.whole(model), restart=False)
+        converged = found.status[0] == Status.OK
         previous = model
         model = model.recentered(found.point[0])
-        turn = np.abs(previous.coordinates @ model.basis).max()
+        stretch = np.abs(previous.coordinates @ model.basis).max()
         near = np.abs(found.point).max() < 0.5
-        has_faded = found.status[0] == Status.OK and _rests_on_few_rows(model)
-        if model.exact or has_faded or (round_ and near and turn < 10):
+        has_vanished = converged and _rests_on_few_rows(model)
+        if model.exact or has_vanished or (round_ and near and stretch < 10):
             break
-    converged = found.status[0] == Status.OK
     origin = np.zeros(model.n_params)
     criterion = _criterion(model, origin)
     jacobian = model.jacobian(origin[None], np.ones((1, model.n_rows)))[0] / model.n_rows
@@ -109,13 +109,17 @@ def _descend(model: MomentModel, max_iter: int) -> _Attempt:
         model.defect = None if model.exact else Defect.NOT_FINITE
     elif not jacobian.any():
         model.defect = Defect.FLAT
-    elif has_faded or (converged and not (near or model.exact) and _is_fading(previous, model)):
+    elif has_vanished or (
+        converged and not (near or model.exact) and _is_shrinking(previous, model)
+    ):
         model.defect = Defect.FADING
     else:
-        rank = int(np.linalg.matrix_rank(jacobian, _NO_SLOPE))
+        rank = int(np.linalg.matrix_rank(jacobian, _NEGLIGIBLE))
     model.exact = model.exact and not model.defect
-    # Short of a bound, a minimum that is not a root solves nothing.
-    is_unsolved = model.n_moments <= model.n_params and criterion > ROOT and not _on_bound(model)
+    # Inside the bounds, an exactly identified model's minimum must be a root.
+    is_unsolved = (
+        model.n_moments <= model.n_params and criterion > ZERO_CRITERION and not _on_bound(model)
+    )
     is_solved = bool(near and converged and not is_unsolved and not model.defect)
     model.converged = model.exact or is_solved
     return _Attempt(model, criterion, rank)
@@ -126,16 +130,16 @@ def _criterion(model: MomentModel, theta: Array) -> float:
         return float((model.evaluate(theta[None])[0].sum(1) ** 2).sum() / model.n_rows)
 
 
-def _is_fading(before: MomentModel, after: MomentModel) -> bool:
+def _is_shrinking(before: MomentModel, after: MomentModel) -> bool:
     """Whether the last round lowered the criterion by shrinking the moments in every row."""
     return np.abs(after.loadings).max(initial=0.0) < np.abs(before.loadings).max(initial=0.0) / 2
 
 
 def _rests_on_few_rows(model: MomentModel) -> bool:
     """Whether the moments have vanished from all but a handful of many rows."""
-    handful = 2 * len(model.loadings)
-    n_left = np.count_nonzero(np.abs(model.at_origin()).max(0, initial=0.0) > _NO_SLOPE)
-    return bool(0 < n_left <= handful < model.n_rows / 4)
+    few = 2 * len(model.loadings)
+    n_left = np.count_nonzero(np.abs(model.at_origin()).max(0, initial=0.0) > _NEGLIGIBLE)
+    return bool(0 < n_left <= few < model.n_rows / 4)
 
 
 def _on_bound(model: MomentModel) -> bool:

@@ -1,11 +1,11 @@
 """Fitting a model to all its rows."""
 
 from sklearn_breaks._gmm.moments.base import MomentModel
-from sklearn_breaks._gmm.moments.windows import RowWindows
 from sklearn_breaks._gmm.solvers import Method
 from sklearn_breaks._gmm.solvers.fit import FitBatch, Side
 
 
 def fit_whole(model: MomentModel, method: Method) -> tuple[Side, int]:
-    fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
+    """Return the solution, as a batch of one, and its `Status`."""
+    fit = method.fit(FitBatch.whole(model))
     return fit.sides[0], int(fit.status[0])

@@ -5,14 +5,14 @@ inside it. They return the estimates of `theta`, that of the whole history first
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from sklearn_breaks._gmm.moments import MomentModel, RowWindows
+from sklearn_breaks._gmm.moments.base import Regression
 from sklearn_breaks._gmm.moments.linear import UNIDENTIFIED
 from sklearn_breaks._gmm.solvers import FitBatch, Method
-from sklearn_breaks._stability.refits import contiguous_chunks
+from sklearn_breaks._stability.refits import in_batches
 from sklearn_breaks._stability.work_limit import check_work
 from sklearn_breaks._utils.linalg import apply, psd_inverse
 from sklearn_breaks._utils.parallel import Workers
@@ -31,53 +31,49 @@ def blocks(n_items: int, width: int) -> Iterator[slice]:
     return (slice(first, first + size) for first in range(0, n_items, size))
 
 
-def downdate(model: MomentModel, history: Array, starts: Array, length: int) -> Array:
+def downdate(regression: Regression, history: Array, starts: Array, length: int) -> Array:
     """Return least-squares or 2SLS estimates, of shape (1 + n_starts, p), in linear time.
 
     A coefficient that the remaining rows say nothing about, such as that of a dummy for the
     rows left out, keeps fitting those rows as it does in the whole sample.
     """
-    regression = model.regression
-    assert regression is not None
-    to_z, to_x, theta = _fit_rows(model, history)
+    to_z, to_x, theta = _fit_rows(regression, history)
     thetas = np.tile(theta, (1 + len(starts), 1))
     if not len(to_x):
         return thetas
     # In these coordinates the history's Z'Z and X'Z Z'X are both the identity.
     z = regression.instruments.T @ to_z.T
-    series = model.residuals(theta[None]).T
-    if not model.is_least_squares:
+    series = (regression.residual - theta @ regression.regressors)[:, None]
+    if _has_instruments(regression):
         series = np.hstack([regression.regressors.T @ to_x.T, series])
     totals = z[history].T @ series[history]
     for block in blocks(len(starts), z.shape[1] * (length + series.shape[1])):
         rows = starts[block, None] + np.arange(length)
         removed = z[rows]
         products = totals - removed.mT @ series[rows]
-        solved, fragile = _solve_without(removed, products)
+        solved, ill_conditioned = _solve_without(removed, products)
         moves = solved[..., -1]
-        if not model.is_least_squares:
+        if _has_instruments(regression):
             normal = products[..., :-1].mT @ solved
             inverse, unidentified = _invert(normal[..., :-1])
             moves = apply(inverse, normal[..., -1])
-            fragile = fragile | unidentified
+            ill_conditioned = ill_conditioned | unidentified
         found = thetas[1:][block]
         found += moves @ to_x
-        # Only runs that hold nearly all of some direction are fragile, so there are few.
-        for index in np.flatnonzero(fragile):
+        # Those runs hold nearly all of some direction, so there are few to fit afresh.
+        for index in np.flatnonzero(ill_conditioned):
             kept = history.copy()
             kept[rows[index]] = False
-            found[index] = _fit_rows(model, kept)[2]
+            found[index] = _fit_rows(regression, kept)[2]
     return thetas
 
 
-def _fit_rows(model: MomentModel, rows: Array) -> tuple[Array, Array, Array]:
+def _fit_rows(regression: Regression, rows: Array) -> tuple[Array, Array, Array]:
     """Return maps that whiten the instruments and the first-stage fits, and the estimate."""
-    regression = model.regression
-    assert regression is not None
     instruments = regression.instruments[:, rows]
     to_z = to_x = whitening(instruments)
     z = projected = to_z @ instruments
-    if not model.is_least_squares:
+    if _has_instruments(regression):
         regressors = regression.regressors[:, rows]
         to_x = whitening(regressors)
         left, sizes, right = np.linalg.svd(to_x @ regressors @ z.T, full_matrices=False)
@@ -85,6 +81,11 @@ def _fit_rows(model: MomentModel, rows: Array) -> tuple[Array, Array, Array]:
         to_x = (left[:, kept] / sizes[kept]).T @ to_x
         projected = right[kept] @ z
     return to_z, to_x, projected @ regression.residual[rows] @ to_x
+
+
+def _has_instruments(regression: Regression) -> bool:
+    """Whether it is anything but least squares."""
+    return regression.first_stage.shape != (regression.n_exog, regression.n_exog)
 
 
 def whitening(series: Array) -> Array:
@@ -95,13 +96,13 @@ def whitening(series: Array) -> Array:
 
 
 def _solve_without(removed: Array, targets: Array) -> tuple[Array, Array]:
-    """Solve ``(I - R'R) x = targets`` for a stack of R, and mark the fragile systems."""
+    """Solve ``(I - R'R) x = targets`` for a stack of R, and mark the ill-conditioned ones."""
     length, size = removed.shape[1:]
     if length >= size:
-        inverse, fragile = _invert(np.eye(size) - removed.mT @ removed)
-        return inverse @ targets, fragile
-    inverse, fragile = _invert(np.eye(length) - removed @ removed.mT)  # Woodbury's identity
-    return targets + removed.mT @ (inverse @ (removed @ targets)), fragile
+        inverse, ill_conditioned = _invert(np.eye(size) - removed.mT @ removed)
+        return inverse @ targets, ill_conditioned
+    inverse, ill_conditioned = _invert(np.eye(length) - removed @ removed.mT)  # Woodbury's identity
+    return targets + removed.mT @ (inverse @ (removed @ targets)), ill_conditioned
 
 
 def _invert(matrices: Array) -> tuple[Array, Array]:
@@ -114,33 +115,19 @@ def refit(
     model: MomentModel, method: Method, history: Array, starts: Array, length: int, workers: Workers
 ) -> tuple[Array, Array]:
     """Return the method's estimates, of shape (1 + n_starts, p), and the status of each."""
-    used = np.flatnonzero(history)
-    span = slice(used[0], used[-1] + 1)
+    rows = np.flatnonzero(history)
+    span = slice(rows[0], rows[-1] + 1)
     whole = method.fit(FitBatch.restricted(RowWindows(model, history[None, span], span)))
-    task = partial(_refit_chunk, model, method, history, span, length, whole.thetas[0])
-    chunks = contiguous_chunks(model, starts)
-    check_work(
-        len(starts), model, workers, "Use a shorter history, or GMMRegressor if it is linear."
-    )
-    found = workers.map(task, chunks, "Reference windows")
-    table = np.vstack([np.column_stack([whole.thetas[0], whole.status]), *found])
-    return table[:, :-1], table[:, -1].astype(int)
 
-
-def _refit_chunk(
-    model: MomentModel,
-    method: Method,
-    history: Array,
-    span: slice,
-    length: int,
-    warm_start: Array,
-    chunk: list[Array],
-) -> Array:
-    found = []
-    for batch in chunk:
+    def fit_without(batch: Array) -> tuple[Array, Array]:
         offsets = np.arange(span.start, span.stop) - batch[:, None]
         inside = history[span] & ((offsets < 0) | (offsets >= length))
         problem = FitBatch.restricted(RowWindows(model, inside, span))
-        fit = method.fit(problem, problem.joint([warm_start]))
-        found.append(np.column_stack([fit.thetas[0], fit.status]))
-    return np.vstack(found)
+        fit = method.fit(problem, problem.joint(whole.thetas))
+        return fit.thetas[0], fit.status
+
+    remedy = "Use a shorter history, or GMMRegressor if it is linear."
+    check_work(len(starts), model, workers, remedy)
+    found = workers.map(fit_without, in_batches(model, starts), "Reference windows")
+    thetas, status = zip((whole.thetas[0], whole.status), *found, strict=True)
+    return np.vstack(thetas), np.hstack(status)

@@ -6,7 +6,7 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import RankWarning, ShortSampleWarning
 
-# Variants c and d measure the errors' covariance with the window, where a shift passes for
+# Variants c and d measure the errors' covariance with the window, where a shift looks like
 # persistence. A shift of 10 standard deviations starts to be missed at 0.3 of the history.
 _LONGEST_WHITENED = 0.25
 # The least share of the information on some coefficient that the other rows must hold: for a

@@ -1,4 +1,7 @@
-"""The statistics of Andrews (2002) on many short windows, each at its own estimate."""
+"""The statistics of Andrews (2002) on many short windows, each at its own estimate.
+
+The windows have `size` rows from each of the `starts`, and `thetas` has shape (n_windows, p).
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -58,10 +61,14 @@ def moment_statistics(
     # A moment that is zero outside the tested window, as a new dummy's is, has no reference.
     seen = whitening(np.delete(moments.vectors, slice(starts[0], starts[0] + size), axis=1))
     weights = moments.weights @ (seen.T / np.linalg.norm(seen, axis=1))
-    sums = np.empty((len(starts), model.n_moments))
-    for block in blocks(len(starts), size * (model.n_moments + 1)):
-        sums[block] = model.window_sums(thetas[block], starts[block], size)
+    sums = moment_sums(model, thetas, starts, size)
     return _without_rounding(((sums @ weights) ** 2).sum(1) / size)
+
+
+def moment_sums(model: MomentModel, thetas: Array, starts: Array, size: int) -> Array:
+    """Return each window's sum of the moments, of shape (n_windows, q)."""
+    parts = blocks(len(starts), size * (model.n_moments + 1))
+    return np.vstack([model.window_sums(thetas[part], starts[part], size) for part in parts])
 
 
 def _without_rounding(values: Array) -> Array:

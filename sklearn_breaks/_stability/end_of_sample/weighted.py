@@ -1,38 +1,39 @@
 """A window's sum of moments under a weight of the user's (Andrews, 2002, equation 5.4)."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.moments.user_functions import RowFunction
 from sklearn_breaks._input import Sample
-from sklearn_breaks._stability.end_of_sample.leave_out import blocks
+from sklearn_breaks._stability.end_of_sample.short_windows import moment_sums
 from sklearn_breaks._utils.linalg import quadratic_form
 from sklearn_breaks._utils.typing import Array
 
 
 def weighted_statistics(
-    model: MomentModel, sample: Sample, thetas: Array, starts: Array, size: int, weight: Any
+    model: MomentModel,
+    sample: Sample,
+    thetas: Array,
+    starts: Array,
+    size: int,
+    weight: ArrayLike | RowFunction,
 ) -> Array:
     """Return ``A' W A`` for each window, where A sums the moments in the user's own units."""
     width = len(model.loadings)
-    fixed = None if callable(weight) else _checked(weight, width, "weight must be")
+    sums = moment_sums(model, thetas, starts, size) @ model.loadings.T
+    if not callable(weight):
+        return quadratic_form(sums, _checked(weight, width, "weight must be"))
     values = np.empty(len(starts))
-    for block in blocks(len(starts), size * (model.n_moments + 1)):
-        sums = model.window_sums(thetas[block], starts[block], size) @ model.loadings.T
-        if fixed is not None:
-            values[block] = quadratic_form(sums, fixed)
-            continue
-        matrices = []
-        for params, first in zip(model.to_params(thetas[block]), starts[block], strict=True):
-            window = sample.take(first, first + size)
-            given = weight(params, window.X, window.y)
-            matrices.append(_checked(given, width, "The weight function must return"))
-        values[block] = quadratic_form(sums, np.array(matrices))
+    for index, params in enumerate(model.to_params(thetas)):
+        window = sample.take(starts[index], starts[index] + size)
+        given = weight(params, window.X, window.y)
+        matrix = _checked(given, width, "The weight function must return")
+        values[index] = quadratic_form(sums[index], matrix)
     return values
 
 
-def _checked(given: Any, width: int, subject: str) -> Array:
+def _checked(given: object, width: int, subject: str) -> Array:
     demand = (
         f"{subject} a finite, symmetric, positive semi-definite matrix of shape {(width, width)}, "
         "a row and a column for each moment"

@@ -1,14 +1,18 @@
 """Tests for instability in a window too short for the usual limits (Andrews, 2002)."""
 
 import math
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._adapters.kinds import read_for
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
-from sklearn_breaks._gmm.moments import MomentModel, RowWindows
-from sklearn_breaks._gmm.solvers import FitBatch, Status
+from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._gmm.moments.user_functions import RowFunction
+from sklearn_breaks._gmm.solvers import Status
+from sklearn_breaks._gmm.solvers.whole import fit_whole
 from sklearn_breaks._search.failures import Failures
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._stability.end_of_sample.leave_out import downdate, refit
@@ -30,17 +34,17 @@ _WITHOUT_RESIDUALS = {"a": "a", "b": "b", "c": "a", "d": "b"}
 
 
 def end_of_sample_test(
-    estimator: Any,
-    X: Any,
-    y: Any = None,
+    estimator: BaseEstimator | None,
+    X: ArrayLike,
+    y: ArrayLike | None = None,
     *,
     window: int,
-    start: Any = None,
+    start: Hashable = None,
     statistic: str = "S",
     variant: str = "d",
-    weight: Any = None,
+    weight: ArrayLike | RowFunction | None = None,
     alpha: float = 0.05,
-    time: Any = None,
+    time: Hashable = None,
     missing: str = "raise",
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -123,25 +127,25 @@ def end_of_sample_test(
             "Start earlier, shorten the window, or leave start=None to test the last rows."
         )
     workers = Workers(n_jobs, verbose)
-    bound = BreakProblem.bind(kind, sample)
+    problem = BreakProblem.bind(kind, sample)
     return run_window_test(
-        kind, bound, first, int(window), alpha, workers, statistic, variant, weight
+        kind, problem, first, int(window), alpha, workers, statistic, variant, weight
     )
 
 
 def run_window_test(
     kind: ModelKind,
-    bound: BreakProblem,
+    problem: BreakProblem,
     first: int,
     size: int,
     alpha: float,
     workers: Workers,
     statistic: str = "S",
     variant: str = "d",
-    weight: Any = None,
+    weight: ArrayLike | RowFunction | None = None,
 ) -> EndOfSampleResult:
     """Test the `size` rows from row `first` on."""
-    sample = bound.sample
+    sample = problem.sample
     # Several classes or targets have a residual each, and are tested by their moments.
     is_flat = sample.y is None or sample.y.ndim < 2
     has_one_target = is_flat and (sample.classes is None or len(sample.classes) < 3)
@@ -155,8 +159,8 @@ def run_window_test(
     uses_residuals = has_residuals and weight is None
     if not uses_residuals:
         variant = _WITHOUT_RESIDUALS[variant]
-    model = bound.model
-    others = _other_windows(bound, first, size)
+    model = problem.model
+    others = _other_windows(problem, first, size)
     project = statistic == "S" and 0 < model.n_moments < size
     starts = np.concatenate([[first], others])
     values = np.zeros(len(starts))
@@ -174,7 +178,7 @@ def run_window_test(
             else:
                 values = moment_statistics(model, thetas, starts, size, whiten_at=whole)
     law = Empirical(_usable_reference(values, status, alpha))
-    pvalue = float(law.sf(values[0]))
+    pvalue = law.sf(values[0])
     if pvalue > alpha:
         warn_if_powerless(model, first, size, variant)
     positions = sample.positions[first : first + size]
@@ -197,10 +201,10 @@ def run_window_test(
     )
 
 
-def _other_windows(bound: BreakProblem, first: int, size: int) -> Array:
+def _other_windows(problem: BreakProblem, first: int, size: int) -> Array:
     """Return the first rows of the windows that do not overlap the one tested."""
-    n = len(bound.sample)
-    needed = bound.rows_needed
+    n = len(problem.sample)
+    needed = problem.rows_needed
     if n - size < size + needed:
         longest = (n - needed) // 2
         remedy = f"Test at most {longest} rows at a time" if longest > 0 else "Use fewer columns"
@@ -210,7 +214,7 @@ def _other_windows(bound: BreakProblem, first: int, size: int) -> Array:
             f"{remedy}, add history, or use stability_test for a long regime."
         )
     starts = np.concatenate([np.arange(first - size + 1), np.arange(first + size, n - size + 1)])
-    edges = bound.sample.regime_starts()
+    edges = problem.sample.regime_starts()
     if first in edges:
         # The rows of a period may share a shock, which a window across two periods would dilute.
         starts = np.intersect1d(starts, edges, assume_unique=True)
@@ -239,13 +243,13 @@ def _estimate(
     length = (size + 1) // 2 if variant in "bd" else size
     if model.regression is not None and (kind.refits_by_2sls or model.n_moments == model.n_params):
         whole = np.zeros(model.n_params)
-        thetas = downdate(model, history, starts[1:], length)
+        thetas = downdate(model.regression, history, starts[1:], length)
         status = np.zeros(len(starts), dtype=int)
     else:
         method = kind.method(model)
-        fit = method.fit(FitBatch.restricted(RowWindows.whole(model)))
-        _require_fit(fit.status[0], "the whole sample")
-        whole = fit.thetas[0][0]
+        side, outcome = fit_whole(model, method)
+        _require_fit(outcome, "the whole sample")
+        whole = side.theta[0]
         thetas, status = refit(model, method, history, starts[1:], length, workers)
         _require_fit(status[0], "the rows outside the window")
     if variant in "bd":
@@ -273,11 +277,11 @@ def _usable_reference(values: Array, status: Array, alpha: float) -> Array:
     failures = Failures()
     failures.add(status)
     if failures.n_failed:
-        problem = f"In the reference windows, {failures.describe()}"
+        fault = f"In the reference windows, {failures.describe()}"
         if not len(reference):
-            raise ValueError(f"{problem}. Raise max_iter, or add history.")
+            raise ValueError(f"{fault}. Raise max_iter, or add history.")
         warn(
-            f"{problem} and were left out, which can make the p-value too small. A larger "
+            f"{fault} and were left out, which can make the p-value too small. A larger "
             "max_iter or a longer history may help.",
             FailedCandidatesWarning,
         )

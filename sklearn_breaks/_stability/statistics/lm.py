@@ -1,32 +1,33 @@
 """Lagrange multiplier statistics (Andrews, 1993; Hall, Li, Orme and Sinko, 2015).
 
-Each is the slope of the criterion at an estimate with no break: either the whole sample's, or
+Each is the gradient of the criterion at an estimate with no break: either the whole sample's, or
 the restricted split fit's, in which each side keeps its own weight or multiplier.
 """
 
+from typing import cast
+
 import numpy as np
 
-from sklearn_breaks._gmm.moments import MomentModel
-from sklearn_breaks._gmm.solvers import GELMethod, Method
+from sklearn_breaks._gmm.solvers import FitBatch, GELMethod
+from sklearn_breaks._gmm.solvers.gel import GELSide
 from sklearn_breaks._gmm.solvers.whole import fit_whole
 from sklearn_breaks._stability.paths import (
-    Path,
-    changing_rank,
     design_score_path,
+    squared_bridge,
     standardized_sums,
 )
+from sklearn_breaks._stability.refits import Path, Scan
 from sklearn_breaks._stability.split_fits import SplitFits
 from sklearn_breaks._stability.statistics.base import Statistic
 from sklearn_breaks._stability.statistics.wald import parallel_sum
-from sklearn_breaks._utils.linalg import apply, psd_inverse, quadratic_form
+from sklearn_breaks._utils.linalg import psd_inverse, quadratic_form
 from sklearn_breaks._utils.typing import Array
 
 
 def lm(fits: SplitFits) -> Array:
     """Return GEL's statistic: the multiplier on the restriction, under the pooled variance."""
     model = fits.model
-    left, right = fits.restricted.sides
-    assert left.slope is not None
+    left, right = cast(list[GELSide], fits.restricted.sides)
     changing = model.split_directions()[0]
     share = (fits.sides[0].counts / model.n_rows)[:, None]
     jacobian = left.jacobian + right.jacobian
@@ -37,45 +38,41 @@ def lm(fits: SplitFits) -> Array:
     deficient = np.minimum(*(psd_inverse(m)[1] for m in informations)) < model.n_params
     variance[deficient] = parallel_sum(*informations)[deficient]
     precision = psd_inverse(changing.T @ variance @ changing)[0]
-    return quadratic_form(left.slope @ changing, precision)
+    return quadratic_form(left.gradient @ changing / 2, precision)
 
 
 def lm_restricted(fits: SplitFits) -> Array:
-    """Return the statistic of Augustine-Ohwo (2015, equation 6.7), or for GEL its like."""
+    """Return the statistic of Augustine-Ohwo (2015, equation 6.7), or for GEL its counterpart."""
     if not fits.method.has_weights:
         return lm(fits)
-    slopes = []
-    variances = []
-    for side, picker in zip(fits.restricted.sides, fits.model.regime_maps(2), strict=True):
-        jacobian = side.jacobian @ picker  # in the parameters of the model with a break
-        slopes.append(apply(jacobian.mT @ side.weight, side.sums))
-        variances.append(jacobian.mT @ side.weight @ jacobian)
-    return quadratic_form(np.add(*slopes), psd_inverse(np.add(*variances), 1e-13)[0])
+    expansions = (side.expansion(side.weight) for side in fits.restricted.sides)
+    return FitBatch.unrestricted(*fits.sides).total(expansions).decrease()
 
 
-def gmm_score_path(model: MomentModel, method: Method, splits: Array) -> Path | None:
-    return pooled_score_path(model, method, splits) if method.has_weights else None
+def gmm_score_path(scan: Scan) -> Path | None:
+    return pooled_score_path(scan) if scan.method.has_weights else None
 
 
-def pooled_score_path(model: MomentModel, method: Method, splits: Array) -> Path:
+def pooled_score_path(scan: Scan) -> Path:
     """Return the statistic from the whole sample's fit (Guay and Lamarche, 2007, section 3.3)."""
-    df = changing_rank(model, splits)
+    model = scan.model
+    method = scan.tuned
+    df = scan.changing_rank
     if not df:
-        return Path.without_fits(np.zeros(len(splits)), 0)
+        return scan.path(0.0, 0)
     side, status = fit_whole(model, method)
     if status:
-        return Path(np.full(len(splits), np.nan), np.full(len(splits), status), df)
+        return scan.path(np.nan, df, status)
     smoother = method.smoother if isinstance(method, GELMethod) else None
     bridge, _ = standardized_sums(model, side, model.split_directions()[0], smoother)
     if len(bridge) == df:
-        share = splits / model.n_rows
-        return Path.without_fits((bridge[:, splits - 1] ** 2).sum(0) / (share * (1 - share)), df)
+        return scan.path(squared_bridge(bridge, scan.splits), df)
     # A column constant on one side is far from stationary, so the pooled variance would be wrong.
-    return Path.without_fits(*design_score_path(model, method, splits))
+    return design_score_path(scan)
 
 
 def overidentifying_lm(fits: SplitFits, index: int) -> Array:
-    return fits.method.multiplier_statistic(fits.unrestricted.sides[index])
+    return fits.unrestricted.sides[index].lm_statistic()
 
 
 LM = Statistic("LM", lm, overidentifying_lm, shortcut=gmm_score_path)

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import FitBatch
-from sklearn_breaks._gmm.solvers.gmm import criterion_at, scale_free_weights
+from sklearn_breaks._gmm.solvers.gmm import criterion_at
 from sklearn_breaks._stability.split_fits import SplitFits
 from sklearn_breaks._stability.statistics.base import Statistic
 from sklearn_breaks._stability.statistics.chow import chow_path
@@ -28,9 +27,9 @@ def lr(fits: SplitFits) -> Array:
 def lr_restricted(fits: SplitFits) -> Array:
     gmm = fits.method.as_gmm()
     problem = FitBatch.restricted(*fits.sides)
-    joint, status, _ = gmm.solve(problem, scale_free_weights(problem), np.zeros(problem.shape))
-    fits.record(status)
-    return _drop_in_criterion(fits, gmm.efficient_weights(problem, joint))
+    first = gmm.solve(problem)
+    fits.record(first.status)
+    return _drop_in_criterion(fits, gmm.efficient_weights(problem, first.point))
 
 
 def _drop_in_criterion(fits: SplitFits, weights: Sequence[Array]) -> Array:
@@ -39,26 +38,11 @@ def _drop_in_criterion(fits: SplitFits, weights: Sequence[Array]) -> Array:
     minima = []
     thetas = [np.zeros(fits.model.n_params)] * 2
     for problem in (FitBatch.restricted(*fits.sides), FitBatch.unrestricted(*fits.sides)):
-        joint, status, _ = gmm.solve(problem, weights, problem.joint(thetas))
-        fits.record(status)
-        thetas = problem.thetas(joint)
-        minima.append(criterion_at(problem, joint, weights))
+        found = gmm.solve(problem, weights, problem.joint(thetas))
+        fits.record(found.status)
+        thetas = problem.thetas(found.point)
+        minima.append(criterion_at(problem, weights, found.point))
     return minima[0] - minima[1]
-
-
-def difference(fits: SplitFits) -> Array:
-    """Return the dating statistic, for a method that takes one step.
-
-    Unlike its quadratic approximation, it does not depend on how the parameters are coded.
-    """
-    if sides_fit_exactly(fits.model):
-        return fits.restricted.criterion
-    return fits.restricted.criterion - fits.unrestricted.criterion
-
-
-def sides_fit_exactly(model: MomentModel) -> bool:
-    """Whether each side by itself would set its moments to zero, and so needs no fit."""
-    return model.n_moments == model.n_params and bool(model.changing.all()) and model.bounds is None
 
 
 def overidentifying_lr(fits: SplitFits, index: int) -> Array:

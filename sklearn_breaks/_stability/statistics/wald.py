@@ -1,5 +1,6 @@
 """The Wald statistic (Andrews, 1993): the distance between the two sides' estimates."""
 
+from sklearn_breaks._gmm.solvers.fit import FLAT
 from sklearn_breaks._stability.split_fits import SplitFits
 from sklearn_breaks._stability.statistics.base import Statistic
 from sklearn_breaks._stability.statistics.chow import chow_path
@@ -15,7 +16,7 @@ def wald(fits: SplitFits) -> Array:
 
 def parallel_sum(first: Array, second: Array) -> Array:
     """Return ``inv(inv(first) + inv(second))``, in a form that allows singular matrices."""
-    return first @ psd_inverse(first + second, 1e-13)[0] @ second
+    return first @ psd_inverse(first + second, FLAT)[0] @ second
 
 
 WALD = Statistic("Wald", wald, shortcut=chow_path)
