@@ -81,7 +81,7 @@ def discounts(
     """`variance` is that of the predictions of a model fitted to all the rows."""
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
-    horizon = int(np.sqrt(n))
+    horizon = max(int(np.sqrt(n) / 2), 1)
     origins = np.arange(n, 0, -horizon)[::-1]
     stretches = Stretches.of(errors, codes, origins)
     half_lives = np.append(np.inf, np.geomspace(horizon / 2, n / 2, _N_HALF_LIVES))

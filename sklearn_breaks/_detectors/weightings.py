@@ -15,8 +15,6 @@ from sklearn_breaks._adapters.cross_fit import Errors
 from sklearn_breaks._adapters.moments import RIDGE, solve_slopes
 from sklearn_breaks._utils.typing import Array
 
-# The rows at which regimes are compared: the last regime's, and this share of all.
-_RECENT_SHARE = 0.1
 _STRENGTHS = np.geomspace(1e-3, 1e7, 101)
 
 
@@ -87,7 +85,7 @@ class Weightings(NamedTuple):
 
     def of_rows(self, candidate: int, regimes: Array) -> Array:
         ages = np.arange(len(regimes))[::-1]
-        return self.by_regime[candidate, regimes] * 0.5 ** (ages / self.half_lives[candidate])
+        return self.by_regime[candidate, regimes] * _decay(ages, self.half_lives[[candidate]])[0]
 
 
 def _ages(past: Stretches) -> Array:
@@ -95,14 +93,14 @@ def _ages(past: Stretches) -> Array:
 
 
 def _decay(ages: Array, half_lives: Array) -> Array:
-    return 0.5 ** (ages / half_lives[:, None])
+    """Return a Gaussian kernel, which lags a trend less than an exponential of equal variance."""
+    return 0.5 ** (ages / half_lives[:, None]) ** 2
 
 
 def _gaps(past: Stretches, members: Array) -> Array:
-    """Return the mean products, in recent rows, of how the regimes' fits differ from the last."""
+    """Return the mean products, in the last regime, of how the regimes' fits differ from it."""
     last = past.regimes[-1]
-    is_recent = members[last] | (past.stops > (1 - _RECENT_SHARE) * past.stops[-1])
-    products = past.products[is_recent].sum(0) / past.counts[is_recent].sum()
+    products = past.products[members[last]].sum(0) / past.counts[members[last]].sum()
     error_slopes = past.error_slopes(members)
     differences = (error_slopes - error_slopes[last]).swapaxes(0, 1)
     return np.sum(differences @ products @ differences.mT, axis=0)
