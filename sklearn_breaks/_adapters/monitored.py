@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._adapters import outputs
 from sklearn_breaks._adapters.capabilities import is_frozen
 from sklearn_breaks._adapters.cross_fit import CALIBRATION, CrossFit, Errors
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
@@ -31,7 +30,7 @@ class MonitoredPredictor:
         basis = self.held_out.basis
         effects = [f"effect of {label}" for label in basis.labels[2:]]
         if basis.classes is not None:
-            series = [f"class {label}" for label in self._classes]
+            series = [f"class {label}" for label in basis.classes[: basis.n_series]]
         else:
             series = [f"output {j}" for j in range(basis.n_series)]
         if basis.n_series == 1:
@@ -44,26 +43,6 @@ class MonitoredPredictor:
         """What each direction is about: the calibration, or a column of X."""
         basis = self.held_out.basis
         return [CALIBRATION] * min(basis.n_series, _MAX_PREDICTIONS) + basis.names[2:]
-
-    @property
-    def _classes(self) -> Array:
-        """Those that are watched. Of two it is the greater, the positive one in scikit-learn."""
-        basis = self.held_out.basis
-        assert basis.classes is not None
-        is_binary = len(basis.classes) == 2
-        return np.sort(basis.classes)[1:] if is_binary else basis.classes[: basis.n_series]
-
-    def of_positive_class(self, rows: Rows) -> Rows:
-        """Return a binary classifier's rows as those of its positive class, and others as is."""
-        classes = self.held_out.basis.classes
-        if classes is None or classes[0] == self._classes[0]:
-            return rows
-        directions = np.vstack([-rows.directions[:1], rows.directions[1:]])
-        return Rows(-rows.residuals, directions, rows.plain)
-
-    def targets(self, sample: Sample) -> Array:
-        """Return y with shape (k, n): its columns, or an indicator of each class watched."""
-        return outputs.observed(sample, None if sample.classes is None else self._classes)
 
     def rows(self, sample: Sample, first: int) -> Rows:
         return as_rows(self.held_out.errors(sample, first))

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments.rows import Rows
-from sklearn_breaks._monitoring.periods import period_sums
+from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.steps import MIN_VARIANCE, Standardizer
+from sklearn_breaks._utils.linalg import prefix_sums
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions import NullLaw, chi2
 from sklearn_breaks.distributions._empirical import Empirical
@@ -50,22 +50,22 @@ class Comparison(NamedTuple):
 
 
 class History:
-    """The history's fit and noise. Periods are given by the first row of each, then the count."""
+    """The history's fit and noise."""
 
-    def __init__(self, rows: Rows, edges: Array) -> None:
-        standardizer = Standardizer(rows, edges)
+    def __init__(self, history: PeriodRows) -> None:
+        standardizer = Standardizer(history)
         self.fit = standardizer.fit
-        self.weights, errors = self.fit.measure(rows)
+        self.weights, errors = self.fit.measure(history.rows)
         self.scores = self.fit.channels(self.weights, errors)
-        self.edges = edges
+        self.edges = history.edges
         self.is_silent = standardizer.noise.sizes == 0
         self.noise = standardizer.noise
         self.shortage = standardizer.shortage()
 
-    def compare(self, rows: Rows, edges: Array) -> Comparison:
-        weights, errors = self.fit.measure(rows)
+    def compare(self, batch: PeriodRows) -> Comparison:
+        weights, errors = self.fit.measure(batch.rows)
         scores = self.fit.channels(weights, errors)
-        n_periods = len(edges) - 1
+        n_periods = len(batch)
         gram = (weights @ weights.T)[None]
         statistic = self._statistics(scores.sum(axis=1)[None], gram, n_periods, is_fitted=False)[0]
         if scores[self.is_silent].any():  # the history had no noise at all
@@ -79,11 +79,10 @@ class History:
         firsts = np.linspace(0, n_windows - 1, min(n_windows, _MAX_WINDOWS)).round().astype(int)
         starts = self.edges[firsts]
         stops = self.edges[firsts + n_periods]
-        cuts = np.union1d(starts, stops)
 
         def window_sums(values: Array) -> Array:
-            totals = np.pad(period_sums(values, cuts).cumsum(axis=1), ((0, 0), (1, 0)))
-            return (totals[:, cuts.searchsorted(stops)] - totals[:, cuts.searchsorted(starts)]).T
+            totals = prefix_sums(values)
+            return (totals[:, stops] - totals[:, starts]).T
 
         grams = np.stack([window_sums(weight * self.weights) for weight in self.weights], axis=1)
         return self._statistics(window_sums(self.scores), grams, n_periods, is_fitted=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._monitoring.labels import Labels
+from sklearn_breaks._monitoring.step_log import Break
 from sklearn_breaks._monitoring.stream import Stream
 from sklearn_breaks._monitoring.watched import Watched
 
@@ -41,13 +42,13 @@ def alarm_table(alarms: Sequence[Alarm]) -> pd.DataFrame:
 def describe(stream: Stream, watched: Watched, labels: Labels, is_first: bool) -> Alarm:
     """Return the alarm that a stream has just raised."""
     found = stream.found
-    assert found is not None and stream.alarm_position is not None
+    assert found is not None
     fit = stream.first_fit
-    before, after = stream.before_and_after()
+    before, after = stream.before_and_after(found)
     changed, offset = "loss", 0.0
-    if not (is_loss := fit.n_plain > 0 and found.channel == len(found.changes) - 1):
-        residual = fit.channel_series()[found.channel] % fit.n_residuals
-        weight = fit.channel_weights()[found.channel]
+    if not (is_loss := fit.is_loss[found.channel]):
+        residual = fit.channel_series[found.channel] % fit.n_residuals
+        weight = fit.channel_weights[found.channel]
         direction = int(fit.kept[weight - 1]) if weight else None
         changed = watched.subject(residual, direction)
         offset = watched.offset(residual, direction)
@@ -58,7 +59,7 @@ def describe(stream: Stream, watched: Watched, labels: Labels, is_first: bool) -
     named = [(name, after - before), *others.head(1).items()]
     what_moved = "; ".join(f"the {name} {'rose' if z > 0 else 'fell'}" for name, z in named)
 
-    caveat = _slow_swing(stream)
+    caveat = _slow_swing(stream, found)
     is_immediate = is_first and found.position <= stream.alarm_position / 4
     if watched.model.may_know_history and is_immediate and is_loss and after > before:
         caveat = (
@@ -89,9 +90,7 @@ def change_table(stream: Stream, watched: Watched) -> pd.DataFrame:
     return table[~table.index.duplicated()]  # a level may also be watched as a plain series
 
 
-def _slow_swing(stream: Stream) -> str | None:
-    found = stream.found
-    assert found is not None
+def _slow_swing(stream: Stream, found: Break) -> str | None:
     n_calm = stream.standardizer.snapshots[0].n_steps + stream.step_log.n_steps - found.n_steps
     shift = abs(found.strengths[found.channel]) / found.n_steps**0.5
     if n_calm >= _FEW_STEPS or shift * n_calm**0.5 >= _SLOW_SWING_LIMIT:

@@ -40,12 +40,11 @@ class BatchTester:
         self.watched = Watched(kind, self.history, "batch")
         self.inputs = InputWatch(self.history, drops_rows, start=len(history.labels))
 
-    def check_inputs(self, batch: Sample, has_labels: bool) -> InputWatch:
-        """Return a watch on the columns of X that has seen this batch alone."""
+    def input_faults(self, batch: Batch) -> pd.DataFrame:
+        """Return the faults in this batch alone, and warn of them."""
         inputs = copy.deepcopy(self.inputs)
-        labels = Batch.of(batch, has_labels).labels
-        inputs.add(inputs.values(batch.table, batch.order, batch.positions), labels)
-        return inputs
+        inputs.add(inputs.values(batch), batch.labels)
+        return inputs.table()
 
     def check_variant(self, variant: str) -> None:
         check_choice("variant", variant, VARIANTS)
@@ -56,12 +55,12 @@ class BatchTester:
             )
 
     def test(
-        self, batch: Sample, has_labels: bool, alpha: float, variant: str, workers: Workers
+        self, batch: Sample, labels: pd.Index | None, alpha: float, variant: str, workers: Workers
     ) -> EndOfSampleResult:
         self.check_variant(variant)
         _check_follows(self.history, batch)
-        has_labels = has_labels or batch.clock is not None or batch.table.index is not None
-        labels = batch.labels if has_labels else batch.labels + len(self.history.labels)
+        if labels is None:
+            labels = batch.labels + len(self.history.labels)
         if variant == "history" or (variant == "auto" and not self._suits_ranking(batch)):
             return self._against_history(batch, labels, alpha)
         kind = kind_of(self.watched.estimator)
@@ -79,8 +78,8 @@ class BatchTester:
         return is_short and not has_clusters and self.watched.model.takes_numbers
 
     def _against_history(self, batch: Sample, labels: pd.Index, alpha: float) -> EndOfSampleResult:
-        history = History(self.watched.history_rows, self.watched.history.regime_starts())
-        found = history.compare(self.watched.rows(batch, 0), batch.regime_starts())
+        history = History(self.watched.periods)
+        found = history.compare(self.watched.measure(batch, 0, 0))
         if history.shortage is not None:
             warn(history.shortage, ShortSampleWarning)
         law = found.law

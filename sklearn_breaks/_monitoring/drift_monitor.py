@@ -14,6 +14,7 @@ from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._monitoring.batches import VARIANTS, BatchTester
 from sklearn_breaks._monitoring.history import column_checker, monitor_tags
+from sklearn_breaks._monitoring.intake import Batch
 from sklearn_breaks._stability.end_of_sample.result import EndOfSampleResult
 from sklearn_breaks._utils.options import check_between, check_choice
 from sklearn_breaks._utils.parallel import Workers
@@ -154,13 +155,10 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         if kind.target == "unused" and y is not None:
             raise ValueError("The history was given no y. Give the batch the same.")
         fitted = column_checker(self, kind, X)
-        batch = kind.read(X, y, time=self.time, missing=self.missing, fitted=fitted)
-        has_labels = isinstance(y, pd.Series)
-        result = tester.test(batch, has_labels, self.alpha, self.variant, Workers(self.n_jobs))
-        inputs = tester.check_inputs(batch, has_labels)
-        self.input_faults_ = inputs.table()
-        if inputs.found:
-            inputs.warn(inputs.found)
+        sample = kind.read(X, y, time=self.time, missing=self.missing, fitted=fitted)
+        batch = Batch.of(sample, has_labels=isinstance(y, pd.Series))
+        result = tester.test(sample, batch.labels, self.alpha, self.variant, Workers(self.n_jobs))
+        self.input_faults_ = tester.input_faults(batch)
         return result
 
     @available_if(_can_predict)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._monitoring.noise import MEMORY
-from sklearn_breaks._monitoring.periods import period_sums
+from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.steps import CHUNK_ROWS, Snapshot, StepScores
 from sklearn_breaks._monitoring.watched import Watched
 from sklearn_breaks._utils.min_change import MinChange
@@ -93,19 +93,19 @@ class ExcessScorer:
             for each in before.filters
         ]
         spreads = before.sizes * np.sqrt(inflations)
-        self.tolerances = tolerances[:, fit.channel_series()]
+        self.tolerances = tolerances[:, fit.channel_series]
         # The fit's own error never averages out.
         self.margins = spreads * (1 + fit.n_weights**0.5) / before.n_steps**0.5
-        # Where there is little noise, bet on an excess of the tolerance's own order.
+        # Where there is little noise, look for an excess of the tolerance's own order.
         self.scales = np.maximum(spreads, self.tolerances[0] * self.mean_size / 2)
         self.scales = np.where(self.scales > 0, self.scales, np.finfo(float).eps)
         self.n_combined = fit.n_residuals if fit.n_weights > 1 else 0
         self.recent = self._by_residual(changes).copy()
-        self.direction = _unit(self.recent)
+        self.direction = self._unit_direction()
         self.n_steps = 0
 
     def shares(self, shares: Array) -> Array:
-        """Split the money over the excesses, which are bet on only to rise."""
+        """Return the mixture's weights on the excesses, of which only a rise counts."""
         combined = self._by_residual(shares.sum(axis=0)).sum(axis=1)
         rising = np.concatenate([shares.ravel(), combined])
         return np.array([rising / rising.sum(), np.zeros(len(rising))])
@@ -115,15 +115,14 @@ class ExcessScorer:
         spread_over = np.abs(self.direction).max() if self.direction.any() else 1.0
         return _DATING_SHARE * spread_over * self.tolerances * self.mean_size / self.scales
 
-    def advance(self, rows: Rows, edges: Array) -> tuple[StepScores, Array, Array]:
+    def advance(self, periods: PeriodRows) -> tuple[StepScores, Array, Array]:
         """Take in the first periods. Return their steps, and the excesses with their variances."""
         left = _STEPS_A_DIRECTION - self.n_steps % _STEPS_A_DIRECTION
-        edges = edges[: 1 + (left if self.n_combined else CHUNK_ROWS)]
-        weights, errors = self.fit.measure(rows.take(slice(edges[0], edges[-1])))
-        edges = edges - edges[0]
-        raw = period_sums(self.fit.channels(weights, errors), edges)
-        squares = period_sums(weights**2, edges)[self.fit.channel_weights()]
-        sizes = np.diff(edges)
+        periods = periods.take(0, left if self.n_combined else CHUNK_ROWS)
+        weights, errors = self.fit.measure(periods.rows)
+        raw = periods.sums(self.fit.channels(weights, errors))
+        squares = periods.sums(weights**2)[self.fit.channel_weights]
+        sizes = np.diff(periods.edges)
 
         def variances(squares: Array) -> Array:
             # A period that is larger than usual may owe its whole sum to one shock.
@@ -138,24 +137,23 @@ class ExcessScorer:
         rising, falling = (np.array([each, self.margins, self.scales]) for each in self.tolerances)
         excesses = [excess(raw, squares, rising), excess(-raw, squares, falling)]
         along = self.direction @ weights
-        sums = period_sums(errors[: self.n_combined] * along, edges)
-        squares = period_sums(along**2, edges)
+        sums = periods.sums(errors[: self.n_combined] * along)
+        squares = periods.sums(along**2)
         widest = np.array([self._by_residual(each).max(axis=1) for each in rising])
         excesses.append(excess(sums, squares, widest))
 
         self.recent += self._by_residual(raw.sum(axis=1))
         self.n_steps += len(sizes)
         if self.n_steps % _STEPS_A_DIRECTION == 0:
-            self.direction = _unit(self.recent)
+            self.direction = self._unit_direction()
             self.recent *= _DECAY
         spreads = [steps.variances, steps.variances, variances(squares)]
         return steps, np.concatenate(excesses), np.concatenate(spreads)
 
+    def _unit_direction(self) -> Array:
+        norms = np.linalg.norm(self.recent, axis=1, keepdims=True)
+        return self.recent / np.where(norms > 0, norms, 1.0)
+
     def _by_residual(self, channels: Array) -> Array:
         n_weights = self.fit.n_weights
         return channels[: self.n_combined * n_weights].reshape(self.n_combined, n_weights)
-
-
-def _unit(vectors: Array) -> Array:
-    norms = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors / np.where(norms > 0, norms, 1.0)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Tags, get_tags
 
 from sklearn_breaks._adapters.capabilities import takes_missing
@@ -10,13 +11,11 @@ from sklearn_breaks._adapters.kinds import find_kind
 from sklearn_breaks._adapters.predictor import RawInputKind
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
-from sklearn_breaks._gmm.moments.rows import Rows
-from sklearn_breaks._input import Sample, check_columns
+from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.table import as_column
-from sklearn_breaks._monitoring.periods import period_sums
+from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.stream import Stream
 from sklearn_breaks._utils.summary import format_label
-from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings, warn
 from sklearn_breaks.exceptions import ShortSampleWarning, UnstableHistoryWarning
 
@@ -46,18 +45,17 @@ def column_checker(monitor: Any, kind: ModelKind, X: Any) -> Any:
     return monitor
 
 
-def check_history(stream: Stream, history: Sample, rows: Rows) -> None:
+def check_history(stream: Stream, history: PeriodRows, labels: pd.Index) -> None:
     """Warn of whatever in the history puts `alpha` in doubt."""
-    edges = history.regime_starts()
     standardizer = stream.standardizer
     if (shortage := standardizer.shortage()) is not None:
         warn(shortage, ShortSampleWarning)
         return
-    first = first_of_last_regime(stream, rows, edges)
+    first = first_of_last_regime(stream, history)
     if first is not None:
         warn(
             "The history is not stable: it has a break at about "
-            f"{format_label(history.labels[history.positions[edges[first]]])}. Mixing regimes "
+            f"{format_label(labels[history.take(first).positions[0]])}. Mixing regimes "
             "can raise an alarm at once, or hide a new break. Start the history after it.",
             UnstableHistoryWarning,
         )
@@ -65,10 +63,10 @@ def check_history(stream: Stream, history: Sample, rows: Rows) -> None:
         warn(f"The history is too short to measure its noise: {unreliability}.", ShortSampleWarning)
 
 
-def first_of_last_regime(stream: Stream, rows: Rows, edges: Array) -> int | None:
+def first_of_last_regime(stream: Stream, history: PeriodRows) -> int | None:
     """Return the period at which the last break in a stream's history is, if it has one."""
     fit = stream.first_fit
-    scores = period_sums(fit.channels(*fit.measure(rows)), edges)
+    scores = history.sums(fit.channels(*fit.measure(history.rows)))
     is_tested = stream.shares.any(axis=0) & ~stream.standardizer.noise.is_cycle
     is_tested[len(scores) - fit.n_plain : -1] = False  # they all but repeat the levels
     varying = scores[is_tested & (np.ptp(scores, axis=1) > 0)]

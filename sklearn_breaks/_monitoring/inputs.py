@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sklearn_breaks._input import Sample, Table, faults
-from sklearn_breaks._monitoring.labels import format_when
+from sklearn_breaks._input import Sample, faults
+from sklearn_breaks._monitoring.intake import Batch
+from sklearn_breaks._monitoring.labels import Labels, format_when
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import InputFaultWarning
@@ -43,50 +44,53 @@ class InputWatch:
         if self.follows_target:
             self.names.append(None)
         categorical = None if table.categorical is None else np.append(table.categorical, False)
-        values = self.values(table, history.order, history.positions)
+        values = self.values(Batch.of(history, has_labels=False))
         self.finder = faults.FaultFinder(
             replace(table, values=values, categorical=categorical), slice(None)
         )
-        self.start = start
+        self.start = start  # the position of the first row
         self.n_rows = 0
         self.held: list[Array] = []
         self.due = self.finder.slack
-        self.labels: list[tuple[int, pd.Index]] = []
+        self.labels = Labels()
         self.found: list[DatedFault] = []
 
-    def values(self, table: Table, order: Array | None, used: Array) -> Array:
-        """Return a table's rows in time order, given the positions of those `used`."""
-        rows = slice(None) if order is None else order
+    def values(self, batch: Batch) -> Array:
+        """Return a batch's rows in time order. If y is followed, a last column has its gaps."""
+        rows = slice(None) if batch.order is None else batch.order
         if not self.follows_target:
-            return table.values[rows]
-        target = np.where(table.incomplete()[rows], 0.0, np.nan)
-        target[used] = 0.0
-        return np.column_stack([table.values[rows], target])
+            return batch.table.values[rows]
+        target = np.where(batch.table.incomplete()[rows], 0.0, np.nan)
+        target[batch.positions] = 0.0
+        return np.column_stack([batch.table.values[rows], target])
 
     def add(self, values: Array, labels: pd.Index | None) -> None:
-        """Take in the next `values`. A few rows are gathered, while they cannot show a fault."""
-        if labels is not None:
-            self.labels.append((self.n_rows, labels))
+        """Take in the next `values`, and warn of faults. Rows wait while they cannot show one."""
+        self.labels.add(self.start + self.n_rows, labels)
         self.n_rows += len(values)
         if self.n_rows < self.due:
             self.held.append(values.copy())
             return
-        values = np.concatenate([*self.held, values]) if self.held else values
+        values = np.concatenate([*self.held, values])
         self.held = []
+        n_known = len(self.found)
         for column, kind, row, _ in self.finder.advance(values):
             if self.is_one_series and kind == faults.OUT_OF_RANGE:
                 continue  # the series is the target, and its jump is a break
             position = self.start + row
-            dates = [each[row - at] for at, each in self.labels if at <= row < at + len(each)]
-            self.found.append(DatedFault(self.names[column], kind, [*dates, position][0], position))
+            self.found.append(
+                DatedFault(self.names[column], kind, self.labels.of(position), position)
+            )
+        if found := self.found[n_known:]:
+            self._warn(found)
         self.due = self.n_rows + self.finder.slack
-        self._forget_labels(self.finder.lookback)
+        self.labels.keep(self.labels.positions >= self.start + self.finder.lookback)
 
     def table(self) -> pd.DataFrame:
         of_features = [fault for fault in self.found if fault.feature is not None]
         return pd.DataFrame(of_features, columns=_COLUMNS).astype({"position": np.int64})
 
-    def warn(self, found: Sequence[DatedFault]) -> None:
+    def _warn(self, found: Sequence[DatedFault]) -> None:
         """Issue one warning for these faults."""
         sentences = [
             f"{'y' if fault.feature is None else f'Column {fault.feature!r}'} "
@@ -96,9 +100,3 @@ class InputWatch:
         if self.drops_rows and any(fault.kind == faults.MISSING for fault in found):
             sentences.append("No break can be seen in the rows that missing='drop' leaves out.")
         warn(" ".join([*sentences, "Check the source of these data."]), InputFaultWarning)
-
-    def _forget_labels(self, before: int) -> None:
-        while self.labels and self.labels[0][0] < before:
-            first, labels = self.labels.pop(0)
-            if first + len(labels) > before:
-                self.labels.insert(0, (before, labels[np.arange(before - first, len(labels))]))

@@ -1,6 +1,7 @@
 """What stands between batches and the stream: order, repeats, and periods that arrive in parts."""
 
 import hashlib
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ class Batch(NamedTuple):
     def size(self) -> int:
         return len(self.table.values)
 
+    @property
+    def positions(self) -> Array:
+        """Those of the rows that were not dropped."""
+        return np.empty(0, dtype=int) if self.sample is None else self.sample.positions
+
     @classmethod
     def of(cls, sample: Sample, has_labels: bool) -> "Batch":
         has_labels = has_labels or sample.clock is not None or sample.table.index is not None
@@ -63,7 +69,7 @@ class BatchChecker:
         self.latest = None if history.clock is None else _last_time(history.clock)
         self.latest_label = history.labels[-1]
         self.may_continue = self.has_clusters
-        self.open: list[PeriodRows] = []
+        self.open: PeriodRows | None = None  # the latest period, if it may go on
         values = _values(history, slice(-4 * _ROWS_DIGESTED, None))
         self.rows_are_distinct = len({row.tobytes() for row in values}) == len(values)
         self.digests: list[bytes] = []
@@ -115,24 +121,19 @@ class BatchChecker:
 
         assert opened is not None and self.latest is not None and batch.clock is not None
         self.may_continue = not complete
-        closed = []
-        if periods is not None:
-            assert batch.sample is not None
-            times = batch.clock.ticks[batch.sample.positions[periods.edges[:-1]]]
-            first = int(times[0] == opened.ticks[0])
-            if first:
-                self.open.append(periods.take(0, 1).copy())
-        if complete or self.latest.ticks[0] > opened.ticks[0]:
-            closed = [PeriodRows.join(self.open).as_one()] if self.open else []
-            self.open = []
-        if periods is not None and first < len(times):
-            stays_open = not complete and times[-1] == self.latest.ticks[0]
-            stop = len(times) - int(stays_open)
-            if first < stop:
-                closed.append(periods.take(first, stop))
-            if stays_open:
-                self.open = [periods.take(stop, stop + 1).copy()]
-        return PeriodRows.join(closed) if closed else None
+        ticks = batch.clock.ticks[batch.positions]
+        if periods is not None and self.open is not None:
+            continues = ticks[0] == opened.ticks[0]
+            periods = PeriodRows.join([self.open, periods])
+            if continues:
+                periods = replace(periods, edges=np.delete(periods.edges, 1))
+        elif periods is None:
+            periods, ticks = self.open, opened.ticks
+        self.open = None
+        if periods is None or complete or ticks[-1] < self.latest.ticks[0]:
+            return periods
+        self.open = periods.take(len(periods) - 1).copy()
+        return periods.take(0, len(periods) - 1)
 
     def _check_new(self, sample: Sample | None, problem: str) -> None:
         """Raise if the rows that the clock cannot tell from earlier ones are a known batch."""

@@ -8,9 +8,6 @@ import pandas as pd
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 
-# Labels are sifted once this many rows have come, since sifting costs as much as a small batch.
-_PRUNE_AFTER = 64
-
 
 def format_when(date: Any, position: int) -> str:
     label = format_label(date)
@@ -18,40 +15,25 @@ def format_when(date: Any, position: int) -> str:
 
 
 class Labels:
-    """Rows that came with no label are known by their position."""
+    """Labels by position. Rows that came with none are known by their position."""
 
     def __init__(self) -> None:
-        self.positions: list[Array] = []
-        self.labels: list[pd.Index] = []
-        self.n_unpruned = 0
+        self.positions = np.empty(0, dtype=np.int64)
+        self.labels = pd.Index([])
 
-    def add(self, first: int, labels: pd.Index) -> None:
-        self.positions.append(first + np.arange(len(labels)))
-        self.labels.append(labels)
-        self.n_unpruned += len(labels)
+    def add(self, first: int, labels: pd.Index | None) -> None:
+        if labels is not None:
+            self.labels = self.labels.append(labels) if len(self.labels) else labels
+            self.positions = np.append(self.positions, first + np.arange(len(labels)))
 
-    @property
-    def needs_pruning(self) -> bool:
-        return self.n_unpruned >= _PRUNE_AFTER
+    def keep(self, is_kept: Array) -> None:
+        """Forget all but the marked `positions`."""
+        self.positions = self.positions[is_kept]
+        self.labels = self.labels[is_kept]
 
-    def prune(self, wanted: Array) -> None:
-        """Forget all but these positions."""
-        positions, labels = self._joined()
-        kept = np.flatnonzero(np.isin(positions, wanted))
-        self.positions = [positions[kept]]
-        self.labels = [labels[kept]]
-        self.n_unpruned = 0
-
-    def at(self, wanted: Array) -> pd.Index:
-        if self.labels:
-            positions, labels = self._joined()
-            found = pd.Index(positions).get_indexer(wanted)
-            if (found >= 0).all():
-                return labels[found]
-        return pd.Index(wanted)
+    def at(self, wanted: Any) -> pd.Index:
+        found = pd.Index(self.positions).get_indexer(wanted)
+        return self.labels[found] if (found >= 0).all() else pd.Index(wanted)
 
     def of(self, position: int) -> Any:
-        return self.at(np.array([position])).tolist()[0]
-
-    def _joined(self) -> tuple[Array, pd.Index]:
-        return np.concatenate(self.positions), self.labels[0].append(self.labels[1:])
+        return self.at([position]).tolist()[0]

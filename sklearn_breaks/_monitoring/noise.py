@@ -1,6 +1,7 @@
 """The scores' serial correlation and size, measured on the latest steps."""
 
 import numpy as np
+from sklearn.preprocessing import normalize
 
 from sklearn_breaks._noise.cautious_filter import LONGEST_LAG, fit_filter
 from sklearn_breaks._utils.typing import Array
@@ -49,19 +50,15 @@ class ScoreNoise:
 
     def conditional_variances(self, scores: Array, innovations: Array) -> Array:
         """Return each innovation's variance, at least one, which grows with the predicted level."""
-        factors = innovations * -self.sizes[:, None]
-        factors += scores  # the level predicted
-        factors *= self.variance_slopes
-        factors += 1
-        factors.clip(1.0, MAX_SCALE_FACTOR, out=factors)
-        return np.square(factors, out=factors)
+        predicted = scores - innovations * self.sizes[:, None]
+        return (1 + self.variance_slopes * predicted).clip(1.0, MAX_SCALE_FACTOR) ** 2
 
     def scaled(self, innovations: Array) -> Array:
-        sizes = self.sizes[:, None]
-        if sizes.all():
-            return innovations / sizes
-        ratios = innovations / np.where(sizes > 0, sizes, 1.0)
-        return np.where(sizes > 0, ratios, np.sign(innovations) * _LARGEST_SCORE)
+        """Return the innovations in standard deviations."""
+        is_silent = self.sizes == 0
+        ratios = innovations / (self.sizes + is_silent)[:, None]
+        ratios[is_silent] = np.sign(ratios[is_silent]) * _LARGEST_SCORE
+        return ratios
 
     def past_innovations(self) -> Array:
         """Return the standardised innovations of the remembered steps that have a full past."""
@@ -85,15 +82,11 @@ class ScoreNoise:
 
     def sum_whitening(self, n_new: int) -> Array:
         """Return the map that makes the sums of the next steps like those of white noise."""
-        innovations = self.past_innovations()
-        norms = np.linalg.norm(innovations, axis=1)
-        standardized = innovations / np.where(norms > 0, norms, 1.0)[:, None]
+        standardized = normalize(self.past_innovations())
         # The correlations of many channels are too extreme in few steps, so shrink them.
         shrinkage = min(2 * len(standardized) / standardized.shape[1], 1.0)
-        correlations = (1 - shrinkage) * (standardized @ standardized.T) + shrinkage * np.eye(
-            len(standardized)
-        )
-        values, vectors = np.linalg.eigh(correlations)
+        values, vectors = np.linalg.eigh(standardized @ standardized.T)
+        values += shrinkage * (1 - values)
         lengths = min(self.n_steps, MEMORY), min(n_new, MEMORY)
         sizes = self.sizes * np.sqrt([fitted.inflation(*lengths) for fitted in self.filters])
         sizes = np.maximum(sizes, sizes[self.level_channels])

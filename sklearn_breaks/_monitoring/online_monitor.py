@@ -23,7 +23,7 @@ from sklearn_breaks._utils.min_change import read_min_change
 from sklearn_breaks._utils.options import check_between, check_choice, check_count
 from sklearn_breaks._utils.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._utils.summary import Summary
-from sklearn_breaks._utils.warn import once_a_fit
+from sklearn_breaks._utils.warn import deferring_warnings, once_a_fit
 
 
 class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
@@ -168,7 +168,7 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
             )
         only_loss = self.alarm_on == "worse"
         watched = Watched(kind, history, self.alarm_on)
-        if only_loss and not len(watched.history_rows.plain):
+        if only_loss and not len(watched.periods.rows.plain):
             raise ValueError(
                 "alarm_on='worse' watches the loss of a scikit-learn regressor or classifier, and "
                 "this model has none. Pass such an estimator, or leave alarm_on='any'."
@@ -178,7 +178,7 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
             tolerance.check()
         rule = AlarmRule(self.alpha, horizon, only_loss, tolerance)
         run = MonitorState(watched, history, rule, self.restart, self.missing == "drop")
-        check_history(run.stream, watched.history, watched.history_rows)
+        check_history(run.stream, watched.periods, history.labels)
         watched.release_history()
         check_columns(self, as_column(X), reset=True)
         self.estimator_ = watched.estimator
@@ -206,12 +206,14 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         self
         """
         run = state_of(self)
-        if (arrays := run.plain.read(X, y)) is not None:
-            run.update_plain(*arrays, complete)
-        elif not (_is_empty(X) and (y is None or _is_empty(y))):
-            run.update(self._read(X, y), complete)
+        is_empty = _is_empty(X) and (y is None or _is_empty(y))
+        # Warnings may be errors, so they wait until the batch is in.
+        with deferring_warnings() as deferred:
+            if not (is_empty or run.hold(X, y)):
+                run.update(self._read(X, y), complete)
         self._publish(run)
-        run.warn_of_news()
+        for warning in deferred:
+            warning.issue()
         return self
 
     def summary(self) -> Summary:
@@ -225,7 +227,9 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
 
     @property
     def evidence_(self) -> float:
-        return float(state_of(self).evidence())
+        run = state_of(self)
+        run.release()
+        return run.stream.latest_evidence
 
     @property
     def alarms_(self) -> pd.DataFrame:

@@ -1,52 +1,46 @@
-"""A short cut for plain arrays: the usual reading costs more than the rest of a one-row update."""
+"""A short cut for single rows of floats: the usual reading costs more than their update."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from sklearn_breaks._input import Sample, Table
-from sklearn_breaks._input.sample import read_only
-from sklearn_breaks._monitoring.intake import NO_LABELS, Batch, target_shape
+from sklearn_breaks._monitoring.intake import NO_LABELS
 from sklearn_breaks._utils.typing import Array
 
-Arrays = tuple[Array, Array | None]
 
+class HeldRows:
+    """Single rows of a regression or a series, which wait while they cannot raise the alarm."""
 
-class PlainReader:
-    """Reads finite arrays of floats that are shaped like the history's, and nothing else."""
-
-    def __init__(self, history: Sample, takes_numbers: bool) -> None:
-        self.applies = takes_numbers and history.clock is None and not history.table.has_names
+    def __init__(self, history: Sample, is_linear: bool) -> None:
+        self.applies = is_linear and history.clock is None and not history.table.has_names
         self.names = history.table.names
-        self.target_shape = target_shape(history)
+        self.has_target = history.y is not None
+        self.rows: list[Array] = []
 
-    def read(self, X: Any, y: Any) -> Arrays | None:
-        """Return X and y as a sample holds them, or None if they must be read in the usual way."""
-        if not self.applies or (y is None) != (self.target_shape is None):
+    def hold(self, X: Any, y: Any) -> Array | None:
+        """Keep a finite row like the history's, and return its X. Return None for all else."""
+        given = [X, y] if self.has_target else [X]
+        is_plain = all(isinstance(each, float) or _is_one_row(each) for each in given)
+        if not (self.applies and is_plain and (y is not None) == self.has_target):
             return None
-        if y is None and isinstance(X, float):
-            X = np.array([[X]])
-        if y is None and type(X) is np.ndarray and X.ndim == 1:
-            X = X[:, None]
-        if not _is_plain(X, (len(self.names),)):
+        row = np.concatenate(given, axis=None)
+        width = len(self.names)
+        if self.has_target and (np.shape(X) != (1, width) or np.ndim(y) > 1):
             return None
-        if self.target_shape is None:
-            return X, None
-        y = np.array([y]) if isinstance(y, float) else y
-        return (X, y) if _is_plain(y, self.target_shape) and len(y) == len(X) else None
+        if len(row) != width + self.has_target or not np.isfinite(row).all():
+            return None
+        self.rows.append(row)
+        return row[None, :width]
 
-    def batch(self, X: Array, y: Array | None) -> Batch:
-        X = read_only(X)
-        y = read_only(y)
+    def release(self) -> Sample:
+        values = np.array(self.rows)
+        self.rows = []
+        X, y = (values[:, :-1], values[:, -1]) if self.has_target else (values, None)
         table = Table(X, self.names, X, None, None)
-        sample = Sample(X, y, table, np.arange(len(X)), None, NO_LABELS, None)
-        return Batch(sample, table, None, None, None)
+        return Sample(X, y, table, np.arange(len(X)), None, NO_LABELS, None)
 
 
-def _is_plain(values: Any, row_shape: tuple[int, ...]) -> bool:
-    if type(values) is not np.ndarray or values.dtype != np.float64 or not values.size:
-        return False
-    if values.ndim == 0 or values.shape[1:] != row_shape:
-        return False
-    return math.isfinite(np.vdot(values, values))
+def _is_one_row(values: Any) -> bool:
+    is_array = type(values) is np.ndarray and values.dtype == float
+    return is_array and values.ndim <= 2 and values.shape[:1] == (1,)

@@ -9,6 +9,7 @@ _MAX_LISTED = 8
 
 
 def summarize(run: MonitorState) -> Summary:
+    run.release()
     facts = _facts(run)
     tables = {}
     notes = []
@@ -34,8 +35,8 @@ def summarize(run: MonitorState) -> Summary:
         tables["Input faults"] = faults.tail(_MAX_LISTED)
     if run.learner is not None and not run.is_watching:
         facts["Now"] = (
-            f"learning the new regime, with {run.learner.n_periods} of {run.learner.n_needed} "
-            "observations; until then there can be no alarm"
+            f"learning the new regime, with {run.learner.n_missing} observations to go; "
+            "until then there can be no alarm"
         )
     if run.is_watching and run.stream.excess is not None:
         notes.append("There has been a break, but it is not known to be larger than min_change.")
@@ -49,7 +50,7 @@ def summarize(run: MonitorState) -> Summary:
 
 def _facts(run: MonitorState) -> dict[str, str]:
     alpha, horizon, *_ = run.rule
-    evidence = run.evidence()
+    evidence = run.stream.latest_evidence
     span = "ever" if run.learner is None else "in each regime"
     span = span if horizon is None else f"in {horizon} rows"
     n_dropped = run.n_seen - run.n_used

@@ -30,38 +30,23 @@ def steps_to_learn(standardizer: Standardizer) -> int:
 
 
 class Learner:
-    """Holds the periods since an alarm.
-
-    Attributes
-    ----------
-    breaks : list of int
-        The positions of further breaks among them, at each of which it started again.
-    """
+    """Holds the periods since an alarm, until there are `n_needed`."""
 
     def __init__(self, watched: Watched, rule: AlarmRule, n_needed: int) -> None:
         self.watched = watched
         self.rule = rule
         self.n_needed = n_needed
         self.parts: list[PeriodRows] = []
-        self.n_periods = 0
-        self.breaks: list[int] = []
 
-    def add(self, periods: PeriodRows) -> tuple[Stream | None, PeriodRows | None]:
-        """Return the new regime's stream if it is ready, and the periods that were not used."""
-        n_used = min(self.n_needed - self.n_periods, periods.n_periods)
-        self.parts.append(periods.take(0, n_used).copy())
-        self.n_periods += n_used
-        rest = periods.take(n_used, periods.n_periods) if n_used < periods.n_periods else None
-        if self.n_periods < self.n_needed:
-            return None, rest
+    @property
+    def n_missing(self) -> int:
+        return self.n_needed - sum(map(len, self.parts))
 
+    def learn(self) -> Stream | None:
+        """Return the new regime's stream. If the periods hold a break, keep those after it."""
         held = PeriodRows.join(self.parts)
         history = held.without(self.watched.spikes(held.rows))
-        stream = Stream(history.rows, history.edges, self.rule, int(held.positions[-1]) + 1)
-        first = first_of_last_regime(stream, history.rows, history.edges)
-        self.parts = [] if first is None else [history.take(first, history.n_periods)]
-        self.n_periods = sum(part.n_periods for part in self.parts)
-        if first is None:
-            return stream, rest
-        self.breaks.append(int(self.parts[0].positions[0]))
-        return None, rest
+        stream = Stream(history, self.rule, int(held.positions[-1]) + 1)
+        first = first_of_last_regime(stream, history)
+        self.parts = [] if first is None else [history.take(first)]
+        return None if self.parts else stream

@@ -12,7 +12,7 @@ from sklearn_breaks._utils.linalg import orthonormalize
 from sklearn_breaks._utils.typing import Array
 
 # A residual or a direction counts for at most this many standard deviations, times the fourth
-# root of the number of rows: a glitch cannot spoil the fit, and a real tail is not cut for long.
+# root of the number of rows: an outlier cannot spoil the fit, and a real tail is not cut for long.
 _WINSORIZING_LIMIT = 4.0
 
 
@@ -22,6 +22,13 @@ class RunningFit:
     The *weights* are the constant and the directions, made orthonormal in the rows fitted. A
     *channel* is one residual times one weight, or a plain series. Directions that the history lacks
     are left out for good, so a flag that was never on is taken to have no effect.
+
+    Attributes
+    ----------
+    channel_series, channel_weights : ndarray of shape (n_channels,)
+        Each channel's series, among the residuals and then the plain, and its weight. The
+        constant is weight 0.
+    is_loss : ndarray of shape (n_channels,)
     """
 
     def __init__(self, history: Rows) -> None:
@@ -37,9 +44,13 @@ class RunningFit:
         self.to_weights[1:, 1:] = _inverse_root(directions - self.centres)
 
         n_series = self.n_residuals + self.n_plain
-        self.slopes = np.zeros((n_series, self.n_weights))
+        has_channel = np.ones((n_series, self.n_weights), dtype=bool)
+        has_channel[self.n_residuals :, 1:] = False
+        self.channel_series, self.channel_weights = np.nonzero(has_channel)
+        self.is_loss = self.channel_series == max(n_series - 1, self.n_residuals)
+        self.slopes = np.zeros(has_channel.shape)
         self.gram = np.zeros((self.n_weights, self.n_weights))
-        self.cross = np.zeros((n_series, self.n_weights))
+        self.cross = np.zeros(has_channel.shape)
         self.squares = np.zeros(n_series)
         self.max_weight = np.inf
         self.limits = np.full((n_series, 1), np.inf)
@@ -58,7 +69,7 @@ class RunningFit:
     def measure(self, rows: Rows) -> tuple[Array, Array]:
         """Return the rows' weights, and their errors under the present fit."""
         weights = self.to_weights @ self.centred(rows)
-        errors = np.concatenate([rows.residuals, rows.plain]) - self.slopes @ weights
+        errors = self.series(rows) - self.slopes @ weights
         if self.is_exact:
             errors = self._without_rounding(errors)
         if max(weights.max(), -weights.min()) > self.max_weight:
@@ -70,8 +81,8 @@ class RunningFit:
     def winsorized(self, weights: Array, errors: Array) -> Array:
         """Return the errors (k, n) to learn from, shrunk in rows of high leverage.
 
-        A glitch in a regressor is a large weight and a large error at once, and their product would
-        swamp the fit and the noise. If no row needs shrinking, the very same array is returned.
+        An outlier in a regressor is a large weight and a large error at once, and their product
+        would swamp the fit and the noise. If no row needs shrinking, the same array is returned.
         """
         excess = np.abs(errors) * np.abs(weights).max(axis=0) / (2 * self.limits)
         return errors / np.maximum(excess, 1.0) if excess.max() > 1 else errors
@@ -94,14 +105,8 @@ class RunningFit:
 
     def channels(self, weights: Array, errors: Array) -> Array:
         """Return each residual times each weight, then the plain series: shape (channel, n)."""
-        products = errors[: self.n_residuals, None] * weights
-        products = products.reshape(-1, errors.shape[1])
-        return np.concatenate([products, errors[self.n_residuals :]]) if self.n_plain else products
-
-    def channel_weights(self) -> Array:
-        """Return the index of each channel's weight, the constant's being 0."""
-        tiled = np.tile(np.arange(self.n_weights), self.n_residuals)
-        return np.concatenate([tiled, np.zeros(self.n_plain, dtype=int)])
+        products = (errors[: self.n_residuals, None] * weights).reshape(-1, errors.shape[1])
+        return np.concatenate([products, errors[self.n_residuals :]])
 
     def channel_names(self, names: RowNames) -> list[str]:
         found = ["level", *(names.directions[j] for j in self.kept.tolist())]
@@ -113,10 +118,8 @@ class RunningFit:
             return found
         return [*found, *found[:: self.n_weights][: self.n_plain - 1], "loss"]
 
-    def channel_series(self) -> Array:
-        """Return the index of each channel's series, among the residuals and then the plain."""
-        residuals = np.arange(self.n_residuals).repeat(self.n_weights)
-        return np.concatenate([residuals, self.n_residuals + np.arange(self.n_plain)])
+    def series(self, rows: Rows) -> Array:
+        return np.concatenate([rows.residuals, rows.plain])
 
     def centred(self, rows: Rows) -> Array:
         """Return the constant, and the directions less their means in the history."""

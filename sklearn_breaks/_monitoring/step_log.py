@@ -12,8 +12,6 @@ from sklearn_breaks._utils.typing import Array
 RESOLUTION = 128
 # In dating, a step counts for at most this many standard deviations, so an outlier sets no date.
 _LARGEST_STEP = 3.0
-# Writing costs as much for one step as for many, so this many are gathered first.
-_WRITE_AFTER = 64
 
 
 class Break(NamedTuple):
@@ -30,38 +28,23 @@ class Break(NamedTuple):
 class StepLog:
     """For some steps: where they began, the evidence after them, and the sums before them."""
 
-    def __init__(self, n_channels: int, n_terms: int = 0) -> None:
+    def __init__(self, n_channels: int, n_terms: int) -> None:
         self.n_channels = n_channels
-        self.unwritten: list[tuple[Array, ...]] = []
-        self.n_unwritten = 0
         self.n_steps = 0
         self.steps = np.empty(0, dtype=np.int64)
         self.positions = np.empty(0, dtype=np.int64)
         self.evidence = np.empty(0)
-        # Of the standardised scores, the raw scores, the number of rows and any other terms.
-        self.totals = np.zeros((2 * n_channels + 1 + n_terms, 1))
-        self.sums = np.empty((2 * n_channels + 1 + n_terms, 0))
+        # Of the standardised scores, the raw scores and the other terms.
+        self.totals = np.zeros((2 * n_channels + n_terms, 1))
+        self.sums = self.totals[:, :0]
 
     def extend(self, steps: StepScores, terms: Array, positions: Array, evidence: Array) -> None:
-        """Add steps, whose first term is their number of rows. They are on record after `write`."""
-        self.unwritten.append((*steps, np.atleast_2d(terms), positions, evidence))
-        self.n_unwritten += len(positions)
-        if self.n_unwritten >= _WRITE_AFTER:
-            self.write()
-
-    def write(self) -> None:
-        if not self.unwritten:
-            return
-        columns = zip(*self.unwritten, strict=True)
-        raw, scores, variances, terms, positions, evidence = (
-            parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1) for parts in columns
-        )
-        self.unwritten = []
-        self.n_unwritten = 0
+        """Add steps. Their `terms`, of shape (term, step), begin with their number of rows."""
+        raw, scores, variances = steps
         standard = _bounded(scores, variances)
         numbers = self.n_steps + np.arange(len(positions))
         self.n_steps += len(positions)
-        old = np.flatnonzero(self._keeps(self.steps))
+        old = self._keeps(self.steps)
         new = np.flatnonzero(self._keeps(numbers))
         # Sum from each kept step to the next, which is far quicker than a sum for every step.
         cuts = np.concatenate([[0], new[new > 0]])
@@ -70,7 +53,7 @@ class StepLog:
 
         self.totals = sums[:, -1:].copy()
         self.sums = np.concatenate(
-            [self.sums.take(old, axis=1), sums[:, -len(new) - 1 : -1]], axis=1
+            [self.sums.compress(old, axis=1), sums[:, -len(new) - 1 : -1]], axis=1
         )
         self.steps = np.concatenate([self.steps[old], numbers[new]])
         self.positions = np.concatenate([self.positions[old], positions[new]])
@@ -86,12 +69,11 @@ class StepLog:
         `watched`, of shape (up or down, channel), marks the moves that count. A score counts
         only by what it exceeds its allowance, of the same shape.
         """
-        self.write()
         since = self.totals - self.sums
         standard, raw, terms = np.split(since, [self.n_channels, 2 * self.n_channels])
         roots = np.sqrt(self.n_steps - self.steps)
         strengths = standard / roots
-        allowed = _bounded(allowances * np.ones(watched.shape), np.ones(1))[..., None] * roots
+        allowed = _bounded(allowances * np.ones(watched.shape), 1.0)[..., None] * roots
         excess = np.array([strengths, -strengths]) - allowed
         counted = np.where(watched[..., None], excess, -np.inf).max(axis=0)
         channel, first = np.unravel_index(counted.argmax(), counted.shape)
@@ -101,8 +83,6 @@ class StepLog:
         return Break(position, strengths[:, first], changes, int(channel), n_steps, terms[:, first])
 
 
-def _bounded(scores: Array, variances: Array) -> Array:
-    """Return the scores in standard deviations, bent so as not to pass `_LARGEST_STEP`."""
-    bounded = np.square(scores * (1 / _LARGEST_STEP))
-    bounded += variances.clip(1.0, np.inf)
-    return np.divide(scores, np.sqrt(bounded, out=bounded), out=bounded)
+def _bounded(scores: Array, variances: Array | float) -> Array:
+    """Return the scores in standard deviations, shrunk so as not to pass `_LARGEST_STEP`."""
+    return scores / np.sqrt((scores / _LARGEST_STEP) ** 2 + np.clip(variances, 1.0, np.inf))

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._monitoring.noise import ScoreNoise
-from sklearn_breaks._monitoring.periods import period_sums
+from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.scores import RunningFit
 from sklearn_breaks._noise.cautious_filter import Filter
 from sklearn_breaks._utils.typing import Array
@@ -51,25 +50,21 @@ class Snapshot(NamedTuple):
 
 
 class Standardizer:
-    """The running fit and the noise, and when each is renewed.
+    """The running fit and the noise, and when each is renewed."""
 
-    Periods are given by `edges`: the first row of each, then the number of rows.
-    """
-
-    used: Array  # the sums of the weights' squares, then of the weights, under the present fit
+    used: Array  # (2, q, 1): the weights' squares and the weights, summed since the last refit
     mean_size: float  # of a period, in rows
     mean_summed: Array  # the mean square of each weight's sum over a period
 
-    def __init__(self, history: Rows, edges: Array) -> None:
-        self.fit = RunningFit(history)
-        self.channel_weights = self.fit.channel_weights()
-        weights, errors = self.fit.measure(history)
-        n_steps = len(edges) - 1
+    def __init__(self, history: PeriodRows) -> None:
+        self.fit = RunningFit(history.rows)
+        weights, errors = self.fit.measure(history.rows)
+        n_steps = len(history)
         # Errors in the rows that were fitted are smaller than those in new rows.
         stretch = np.sqrt(n_steps / max(n_steps - len(weights), n_steps / 2))
-        scores = stretch * period_sums(self.fit.channels(weights, errors), edges)
-        self.noise = ScoreNoise(scores, np.arange(len(scores)) - self.channel_weights)
-        self.weight_squares = np.sum(period_sums(weights, edges) ** 2, axis=1)
+        scores = stretch * history.sums(self.fit.channels(weights, errors))
+        self.noise = ScoreNoise(scores, np.arange(len(scores)) - self.fit.channel_weights)
+        self.weight_squares = np.sum(history.sums(weights) ** 2, axis=1)
         self.noise_due = n_steps * (1 + NOISE_GROWTH)
         self._reset_usage()
         self.snapshots = [self._snapshot()]
@@ -95,75 +90,55 @@ class Standardizer:
             f"takes {needed}. Alarms may be false more often than alpha, or be missed. Add history."
         )
 
-    def advance(self, rows: Rows, edges: Array) -> StepScores:
-        """Take in the first periods, as many as suit one pass, and return their steps."""
-        parts = []
-        first = 0
-        while first < len(edges) - 1 and edges[first] - edges[0] < CHUNK_ROWS:
-            n_rows = min(int(self.n_fitted * FIT_GROWTH) + _MIN_STEPS_A_FIT, CHUNK_ROWS)
-            stop = max(int(edges.searchsorted(edges[first] + n_rows)), first + 1)
-            some = edges[first : stop + 1]
-            parts.append(self._standardize(rows.take(slice(some[0], some[-1])), some - some[0]))
-            first += parts[-1].raw.shape[1]
-        if len(parts) == 1:
-            return parts[0]
-        return StepScores(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
-
-    def _standardize(self, rows: Rows, edges: Array) -> StepScores:
-        """Take in the periods for which the present fit serves."""
-        weights, errors = self.fit.measure(rows)
-        squares = period_sums(weights**2, edges)
-        sums = period_sums(weights, edges)
-        used = np.concatenate([squares, sums])
-        used[:, :1] += self.used
-        used.cumsum(axis=1, out=used)
-        growth = _growth(used, self.n_fitted)
+    def advance(self, periods: PeriodRows) -> StepScores:
+        """Take in the first periods, for which the present fit serves, and return their steps."""
+        n_rows = min(int(self.n_fitted * FIT_GROWTH) + _MIN_STEPS_A_FIT, CHUNK_ROWS)
+        periods = periods.take(0, int(periods.edges.searchsorted(n_rows)))
+        weights, errors = self.fit.measure(periods.rows)
+        squares, sums = periods.sums(weights**2), periods.sums(weights)
+        used = np.array([squares, sums]).cumsum(axis=2)
+        used += self.used
+        # The most information is gained along one weight or, if they persist, along their mean.
+        along_mean = (used[1] ** 2).sum(axis=0) / used[0, 0]
+        growth = np.maximum(used[0].max(axis=0), along_mean) / self.n_fitted
         # The margin keeps rounding from deciding where growth is a whole number of rows.
         is_stale = growth > FIT_GROWTH * (1 + 1e-9)
         is_stale[: max(_MIN_STEPS_A_FIT - self.n_since_refit - 1, 0)] = False
-        last = int(is_stale.argmax())
-        is_due = bool(is_stale[last])
-        due = last + 1 if is_due else len(is_stale)
-        edges = edges[: due + 1]
-        steps = slice(due)
-        weights = weights[:, : edges[-1]]
-        errors = errors[:, : edges[-1]]
+        if is_due := is_stale.any():
+            periods = periods.take(0, int(is_stale.argmax()) + 1)
+            weights, errors = weights[:, : len(periods.rows)], errors[:, : len(periods.rows)]
+        steps = slice(len(periods))
 
         winsorized = self.fit.winsorized(weights, errors)
-        raw = period_sums(self.fit.channels(weights, winsorized), edges)
-        summed = squares[:, steps]
-        variances = summed * (1 / self.mean_size)
-        variances.clip(MIN_VARIANCE, np.inf, out=variances)
+        raw = periods.sums(self.fit.channels(weights, winsorized))
         # A period's rows may be independent or share one shock, so allow for the worse.
-        if len(rows) > squares.shape[1]:
-            summed = sums[:, steps] ** 2
-            np.maximum(variances, summed / self.mean_summed, out=variances)
+        summed = sums[:, steps] ** 2
+        variances = np.maximum(squares[:, steps] / self.mean_size, summed / self.mean_summed)
+        variances = variances.clip(MIN_VARIANCE, np.inf)[self.fit.channel_weights]
         # The fit's own error is in every step that it serves, and so adds up.
-        variances = variances.take(self.channel_weights, axis=0)
         n_products = len(raw) - self.fit.n_plain
         variances[:n_products] *= 1 + 2 * growth[steps]
-        variances[n_products:] *= 1 + 2 * used[0, steps] / self.n_fitted
+        variances[n_products:] *= 1 + 2 * used[0, 0, steps] / self.n_fitted
         innovations = self.noise.whiten(raw)
         variances *= self.noise.conditional_variances(raw, innovations)
-        found = StepScores(raw, innovations, variances)
-        if winsorized is not errors:  # what is not learnt from is evidence all the same
-            clipped_off = period_sums(self.fit.channels(weights, errors - winsorized), edges)
-            found = StepScores(
-                raw + clipped_off, innovations + self.noise.scaled(clipped_off), found.variances
-            )
+        # What is not learnt from is evidence all the same.
+        whole = raw
+        if winsorized is not errors:
+            whole = periods.sums(self.fit.channels(weights, errors))
+            innovations += self.noise.scaled(whole - raw)
 
         self.fit.add(weights, winsorized)
         self.noise.remember(raw)
         self.weight_squares = self.weight_squares + summed.sum(axis=1)
-        self.used = used[:, due - 1 : due].copy()
-        self.n_since_refit += raw.shape[1]
+        self.used = used[..., len(periods) - 1, None].copy()
+        self.n_since_refit += len(periods)
         if is_due:
             self._refit()
-        return found
+        return StepScores(whole, innovations, variances)
 
     def _refit(self) -> None:
-        moves = self.fit.refit()[self.fit.channel_series()]
-        self.noise.recentre(moves * (self.channel_weights == 0) * self.mean_size)
+        moves = self.fit.refit()[self.fit.channel_series]
+        self.noise.recentre(moves * (self.fit.channel_weights == 0) * self.mean_size)
         if self.noise.n_steps >= self.noise_due or not self.noise.sizes.all():
             self.noise.refit()
             self.noise_due = self.noise.n_steps * (1 + NOISE_GROWTH)
@@ -178,19 +153,7 @@ class Standardizer:
     def _reset_usage(self) -> None:
         self.n_fitted = self.fit.n_rows
         self.n_since_refit = 0
-        self.used = np.zeros((2 * self.fit.n_weights, 1))
+        self.used = np.zeros((2, self.fit.n_weights, 1))
         self.mean_size = self.n_fitted / self.noise.n_steps
         mean_summed = self.weight_squares / self.noise.n_steps
         self.mean_summed = np.maximum(mean_summed, self.mean_size)[:, None]
-
-
-def _growth(used: Array, n_fitted: float) -> Array:
-    """Return the information in the rows served, relative to that in the rows fitted.
-
-    `used` holds the running sums of the directions' squares, then of the directions. The most
-    is gained along one of them or, if they are persistent, along their mean.
-    """
-    squares = used[: len(used) // 2]
-    sums = used[len(used) // 2 :]
-    along_mean = (sums * sums).sum(axis=0) / squares[0]
-    return np.maximum(squares.max(axis=0), along_mean) / n_fitted

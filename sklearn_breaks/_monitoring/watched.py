@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._adapters.monitored import MonitoredPredictor, class_variances
+from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.pipeline import MonitoredPipeline
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans, MonitoredRegression
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
@@ -13,12 +14,13 @@ from sklearn_breaks._gmm.moments.rows import RowNames, Rows
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.sample import read_only
 from sklearn_breaks._monitoring.labels import format_when
+from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings, warn
 from sklearn_breaks.exceptions import InputWarning
 
 # A spike outweighs all the other rows together, and is this many of their standard deviations
-# at least. More than a few are no glitches, but the data's own tail.
+# at least. More than a few are no errors, but the data's own tail.
 _MIN_SPIKE = 12
 _MAX_SPIKES = 3
 # A sure prediction is taken to have at least this share of the usual variance.
@@ -41,8 +43,8 @@ class Watched:
     ----------
     estimator : estimator
         Fitted on the whole history.
-    history, history_rows : Sample, Rows
-        Without the spikes.
+    history, periods : Sample, PeriodRows
+        The history without its spikes.
     """
 
     def __init__(self, kind: ModelKind, history: Sample, use: str) -> None:
@@ -62,7 +64,7 @@ class Watched:
         self.adds_plain = use == "any" and self.model.may_know_history
         if self.is_classifier:
             self.usual_variances = class_variances(rows.residuals).mean(axis=1, keepdims=True)
-        self.history_rows = self._adapted(rows)
+        self.periods = PeriodRows(self._adapted(rows), history.regime_starts(), history.positions)
 
         residuals, directions = self.model.names
         self.names = RowNames(
@@ -70,15 +72,16 @@ class Watched:
         )
         # The mean of each residual's target, unless a moment function has none.
         self.levels = None if (targets := self.targets()) is None else targets.mean(axis=1)
-        self.usual_residuals = self.history_rows.residuals.mean(axis=1)
+        self.usual_residuals = self.periods.rows.residuals.mean(axis=1)
 
     def release_history(self) -> None:
         """Forget the history's rows, which an `OnlineMonitor` has no more use for."""
-        del self.history, self.history_rows
+        del self.history, self.periods
 
-    def rows(self, sample: Sample, first: int) -> Rows:
-        """Return the series in new rows, before which `first` others followed the history."""
-        return self._adapted(self.model.rows(sample, first))
+    def measure(self, sample: Sample, n_earlier: int, start: int) -> PeriodRows:
+        """Return the series in new rows, which follow `n_earlier` others from position `start`."""
+        rows = self._adapted(self.model.rows(sample, n_earlier))
+        return PeriodRows(rows, sample.regime_starts(), start + sample.positions)
 
     def spikes(self, rows: Rows) -> Array:
         """Mark the few rows, if any, that would hide every break by their share of the variance."""
@@ -101,7 +104,8 @@ class Watched:
         """Return what each residual is an error in, over the history: shape (k, n)."""
         history = self.history
         if isinstance(self.model, MonitoredPredictor):
-            return self.model.targets(history)
+            basis = self.model.held_out.basis
+            return observed(history, basis.classes)[: basis.n_series]
         if isinstance(self.model, MonitoredMeans):
             return history.X.T[self.kept]
         if history.y is None or history.y.ndim > 1 or self.names.residuals:
@@ -110,6 +114,8 @@ class Watched:
 
     def offset(self, residual: int, direction: int | None) -> float:
         """Return the model's own level or coefficient, to which that of a residual adds."""
+        if isinstance(self.model, MonitoredPredictor):  # as in the detector, its errors are shown
+            return 0.0
         if direction is None:
             return 0.0 if self.levels is None else (self.levels - self.usual_residuals)[residual]
         model = self.model.last if isinstance(self.model, MonitoredPipeline) else self.model
@@ -128,8 +134,6 @@ class Watched:
         return name.removeprefix("effect of ").removeprefix("correlation with ")
 
     def _adapted(self, rows: Rows) -> Rows:
-        if isinstance(self.model, MonitoredPredictor):
-            rows = self.model.of_positive_class(rows)
         if len(self.kept) < len(rows.residuals):
             rows = replace(rows, residuals=rows.residuals[self.kept])
         if self.is_classifier and self.use == "any":

@@ -170,9 +170,21 @@ def test_a_binary_classifier_is_reported_by_its_positive_class(rate, rng):
     monitor = OnlineMonitor(LogisticRegression()).fit(X[:800], y[:800]).update(X[800:], y[800:])
     assert monitor.summary().facts["What moved"].startswith("the level (class yes) rose")
     (alarm,) = monitor.alarms_.itertuples()
-    assert alarm.before == pytest.approx(np.mean(y[:800] == "yes"))
+    assert alarm.before == pytest.approx(0, abs=0.02)
     since = y[800 + alarm.break_position : 801 + alarm.position]
-    assert alarm.after == pytest.approx(np.mean(since == "yes"), abs=0.02)
+    assert alarm.after == pytest.approx(
+        np.mean(since == "yes") - np.mean(y[:800] == "yes"), abs=0.02
+    )
+
+
+def test_the_positive_class_of_a_log_need_not_be_the_greater(rng):
+    chances = rng.uniform(0.1, 0.3, (1500, 1))
+    y = np.where(rng.random(1500) < chances[:, 0] + 0.5 * (np.arange(1500) >= 1000), "fraud", "ok")
+    monitor = OnlineMonitor(LoggedClassifier(0, classes=["ok", "fraud"])).fit(
+        chances[:800], y[:800]
+    )
+    monitor.update(chances[800:], y[800:])
+    assert "the level (class fraud) rose" in monitor.summary().facts["What moved"]
 
 
 @pytest.mark.parametrize("form", [list, np.array, pd.Series, pl.Series])

@@ -27,11 +27,12 @@ def test_errors_are_those_of_least_squares_on_all_earlier_rows():
 
 def test_an_old_break_is_dated_to_a_small_share_of_its_age():
     scores = np.where(np.arange(100_000) >= 70_001, 1.0, 0.0)[None]
-    step_log = StepLog(1)
+    step_log = StepLog(1, 1)
     for first in range(0, 100_000, 1000):
         some = scores[:, first : first + 1000]
         ones = np.ones(1000)
-        step_log.extend(StepScores(3 * some, some, ones[None]), ones, first + np.arange(1000), ones)
+        steps = StepScores(3 * some, some, ones[None])
+        step_log.extend(steps, ones[None], first + np.arange(1000), ones)
     found = step_log.date(np.ones((2, 1), dtype=bool))
     assert abs(found.position - 70_001) <= 30_000 / (RESOLUTION / 2)
     assert_allclose(found.changes, 3, rtol=0.02)
