@@ -9,7 +9,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from sklearn_breaks._adapters.changes import break_size
@@ -17,7 +16,7 @@ from sklearn_breaks._adapters.cross_fit import Errors
 from sklearn_breaks._adapters.directions import standardized
 from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.outputs import FoldModel, observed
-from sklearn_breaks._adapters.time_tracking import is_used
+from sklearn_breaks._adapters.time_tracking import binned_r2, is_used
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.faults import find_faults
@@ -28,15 +27,28 @@ from sklearn_breaks.exceptions import InputFaultWarning
 
 # A break at the fault's first row may fit worse than the one found, by this many standard errors.
 _TOLERANCE = 2.0
-_N_BINS = 10
 _N_COMPARED = 300  # rows on each side of a fault
 _CHANCE = 1e-4
 
 
-def faulty_columns(sample: Sample) -> list[int]:
-    """Return the columns that break or recover at some time."""
-    faults = _fault_edges(sample.table, sample.callers_rows(), len(sample) // 3)
-    return sorted({column for column, _ in faults})
+def fault_edges(sample: Sample) -> list[tuple[int, int]]:
+    """Return the column and the row of each input that breaks or recovers."""
+    return _fault_edges(sample.table, sample.callers_rows(), None)
+
+
+def without_moved_predictions(errors: Errors, faults: list[tuple[int, int]]) -> Errors:
+    """Take out the calibration's direction if the faults account for half of its variance.
+
+    It then tells the time, and would absorb the errors that they cause.
+    """
+    starts = np.unique([0, *(row for _, row in faults)])
+    predictions = errors.directions[0, 1]
+    sums = np.add.reduceat(predictions, starts)
+    if sums**2 @ (1 / np.diff(starts, append=len(predictions))) <= predictions @ predictions / 2:
+        return errors
+    directions = errors.directions.copy()
+    directions[:, 1] = 0.0
+    return errors._replace(directions=directions)
 
 
 def warn_of_dropped_rows(sample: Sample) -> None:
@@ -109,7 +121,7 @@ def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> Non
     def changes_the_loss(row: int) -> bool:
         return bool(stats.mannwhitneyu(*around(row)).pvalue < _CHANCE)
 
-    if fault := _likeliest_fault(sample, len(sample) // 3, model, changes_the_loss):
+    if fault := _likeliest_fault(sample, None, model, changes_the_loss):
         column, row = fault
         before, after = around(row)
         warn(
@@ -122,13 +134,12 @@ def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> Non
 
 
 def _likeliest_fault(
-    sample: Sample, split: int, model: FoldModel | None, matters: Callable[[int], bool]
+    sample: Sample, split: int | None, model: FoldModel | None, matters: Callable[[int], bool]
 ) -> tuple[int, int] | None:
     """Return the column and row of the fault in the most useful input, of those that matter."""
     rows = sample.callers_rows()
     table = sample.table
-    assert sample.y is not None
-    target = sample.y.reshape(len(sample), -1)[:, 0]
+    target = observed(sample, None)[:1]
 
     def faults_in(table: Table) -> list[tuple[int, int]]:
         return [(column, row) for column, row in _fault_edges(table, rows, split) if matters(row)]
@@ -136,9 +147,7 @@ def _likeliest_fault(
     def usefulness(fault: tuple[int, int]) -> float:
         column, row = fault
         sides = slice(row), slice(row, None)
-        values = sample.X[:, column]
-        is_category = table.categorical is not None and table.categorical[column]
-        return max(_r2(values[side], target[side], is_category) for side in sides)
+        return max(binned_r2(sample, column, side, standardized(target[:, side])) for side in sides)
 
     faults = faults_in(table)
     if model and (logged := logged_columns(model.model, table.names)):  # an input breaks them too
@@ -149,17 +158,21 @@ def _likeliest_fault(
         return None
     # Where y itself leaps or stops, an input that does so too is more likely its lag.
     values = np.zeros((len(table.values), 1))
-    values[rows, 0] = target
+    values[rows] = target.T
     if faults_in(replace(table, values=values, categorical=None)):
         return None
     return max(faults, key=usefulness)
 
 
-def _fault_edges(table: Table, rows: Array, split: int) -> list[tuple[int, int]]:
-    """Return each fault's column and the row at which it starts, or seen backwards, ends."""
+def _fault_edges(table: Table, rows: Array, split: int | None) -> list[tuple[int, int]]:
+    """Return each fault's column and the row at which it starts, or seen backwards, ends.
+
+    The references are the two sides of `split`, or with none, the first and last thirds.
+    """
     n = len(rows)
-    backwards = [(column, n - row) for column, row in _onsets(table, rows[::-1], n - split)]
-    return _onsets(table, rows, split) + backwards
+    n_before, n_after = (n // 3, n // 3) if split is None else (split, n - split)
+    backwards = [(column, n - row) for column, row in _onsets(table, rows[::-1], n_after)]
+    return _onsets(table, rows, n_before) + backwards
 
 
 def _onsets(table: Table, rows: Array, split: int) -> list[tuple[int, int]]:
@@ -168,13 +181,3 @@ def _onsets(table: Table, rows: Array, split: int) -> list[tuple[int, int]]:
     stop = split - first
     faults = find_faults(table, rows[first:stop], rows[stop:]) if first else []
     return [(fault.column, stop + fault.start) for fault in faults]
-
-
-def _r2(column: Array, target: Array, is_category: bool) -> float:
-    """Return the adjusted R2 of the target on a column's categories, or on its deciles."""
-    bins = pd.Series(column)
-    if not is_category:
-        bins = np.ceil(bins.rank(pct=True) * _N_BINS)
-    groups = pd.Series(target).groupby(bins, dropna=False)
-    left = np.sum((target - groups.transform("mean")) ** 2) / max(len(target) - groups.ngroups, 1)
-    return float(1 - left / target.var()) if target.var() and groups.ngroups < len(target) else 0.0

@@ -36,8 +36,8 @@ def slope_table(errors: Errors, basis: ErrorBasis, shown: Array) -> pd.DataFrame
     estimates = (design * residuals[:, None]).sum(-1) / sizes
     left = centred(residuals[:, None] - estimates[..., None] * design)
     spreads = np.sqrt(((design * left) ** 2).sum(-1)) / sizes
-    estimates[:, 1] /= basis.scale[:, 0]
-    spreads[:, 1] /= basis.scale[:, 0]
+    estimates[:, 1:2] /= basis.scale
+    spreads[:, 1:2] /= basis.scale
     labels = np.array(basis.labels)[shown]
     if basis.classes is not None:
         owners = [f"P({label}): " for label in basis.classes[: basis.n_series]]
@@ -76,7 +76,7 @@ def largest_change(errors: Errors, split: int, names: list[str], changing: Array
     with_level = squares(level)
     level_gain = np.sum((squares(np.zeros_like(level)) - with_level) / variances)
     gains = {LEVEL: _BEYOND_THE_LEVEL * level_gain} if changing[0] else {}
-    for name in dict.fromkeys([*about[2:][changing[2:]], *[CALIBRATION][: int(changing[1])]]):
+    for name in dict.fromkeys(about[changing & ~level]):
         moving = about == name
         gain = np.sum((with_level - squares(level | moving)) / variances)
         if name == CALIBRATION:

@@ -65,18 +65,24 @@ class CorrectedModel:
 
 
 @dataclass(frozen=True)
-class PredictorFit:
-    """Any fitted regressor or classifier, as a `FittedModel`."""
+class RawInputFit:
+    """A fitted estimator that is given rows in the user's own kind of table."""
 
     estimator: Any
-    n_rows: int = 0
-    error_slopes: pd.DataFrame | None = None
-    what_changed: str | None = None
-    converged: bool = True  # if not, the estimator has warned for itself
 
     def predict(self, table: Table, rows: Array | slice) -> Array:
         indices = np.arange(len(table.values))[rows]
         return np.asarray(self.estimator.predict(table.rows(indices)))
+
+
+@dataclass(frozen=True)
+class PredictorFit(RawInputFit):
+    """Any fitted regressor or classifier, as a `FittedModel`."""
+
+    n_rows: int = 0
+    error_slopes: pd.DataFrame | None = None
+    what_changed: str | None = None
+    converged: bool = True  # if not, the estimator has warned for itself
 
     def moments(self, sample: Sample) -> Array:
         raise TypeError("Only GMMRegressor, GELRegressor, GMM and GEL have moments to score.")

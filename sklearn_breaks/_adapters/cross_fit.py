@@ -54,7 +54,7 @@ class ErrorBasis:
     """
 
     classes: Array | None
-    calibrator: Any  # gives probabilities, if the classifier does not
+    calibrator: FoldModel | None  # Platt's scaling, if the classifier gives no probabilities
     limits: Array  # (2, k, 1), of the predictions
     center: Array  # (k, 1)
     scale: Array  # (k, 1)
@@ -77,7 +77,7 @@ class ErrorBasis:
         return labels
 
     def predictions(self, scores: Array) -> Array:
-        return scores if self.calibrator is None else self.calibrator.predict_proba(scores.T).T
+        return scores if self.calibrator is None else self.calibrator(scores.T)
 
     def directions(self, predictions: Array, table: Table, rows: Array | slice) -> Array:
         own = (np.clip(predictions[: self.n_series], *self.limits) - self.center) / self.scale
@@ -137,7 +137,9 @@ def cross_fit(
     scores = _scores(fold_models, sample, folds)
     calibrator = None
     if classes is not None and not fold_models[0].gives_probabilities:
-        calibrator = _Calibrator(scores, outputs.class_positions(sample, classes))
+        platt = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
+        platt.fit(scores.T, outputs.class_positions(sample, classes))
+        calibrator = FoldModel(platt, np.arange(len(classes)))
     basis = _fit_basis(sample, scores, classes, calibrator, columns, [*logged, *skipped])
     return CrossFit(fold_models, basis), basis.errors(scores, sample)
 
@@ -181,29 +183,15 @@ def _scores(fold_models: list[FoldModel], sample: Sample, turns: Array) -> Array
     return scores
 
 
-class _Calibrator:
-    """Platt's scaling of a classifier's margins."""
-
-    def __init__(self, scores: Array, positions: Array) -> None:
-        self.fold_model = FoldModel(
-            make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000)),
-            np.arange(len(scores)),
-        )
-        self.fold_model.model.fit(scores.T, positions)
-
-    def predict_proba(self, scores: Array) -> Array:
-        return self.fold_model(scores).T
-
-
 def _fit_basis(
     sample: Sample,
     scores: Array,
     classes: Array | None,
-    calibrator: Any,
+    calibrator: FoldModel | None,
     columns: Array | None,
     skipped: list[int],
 ) -> ErrorBasis:
-    predictions = scores if calibrator is None else calibrator.predict_proba(scores.T).T
+    predictions = scores if calibrator is None else calibrator(scores.T)
     target = outputs.observed(sample, classes)
     if target.shape != predictions.shape:
         raise ValueError(

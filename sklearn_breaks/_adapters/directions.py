@@ -5,7 +5,6 @@ look significant. The one exception is a direction that moves beyond any doubt.
 """
 
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -65,9 +64,8 @@ def choose_directions(
 ) -> list[Direction]:
     """Return the `count` directions likeliest to show a change, among `columns` if given.
 
-    An effect that holds for part of the sample shows in the predictions. One that reverses
-    cancels there, and shows in the size of the errors instead. Each direction is judged by what
-    it adds to those before it, so that correlated features do not take all the places.
+    They are those that plainly move, and then those that explain most of the predictions. Both
+    `predictions` and `residuals` have shape (k, n).
     """
     step = max(len(sample) // _MAX_SCREENED_ROWS, 1)
     rows = sample.callers_rows()[::step]
@@ -81,18 +79,9 @@ def choose_directions(
     if not candidates:
         return []
     series = np.array(evaluated)
-    effects = standardized(predictions[:, ::step])
-    by_effect = _matching_pursuit(series, effects, count)
-    # Errors grow with an amount, and peak at even odds, whatever the features do.
-    powers = np.vstack([np.ones(len(rows)), effects, effects**2])
-    sizes = standardized(_unexplained(np.abs(residuals[:, ::step]), powers))
-    by_chance = np.sqrt(2 * len(rows) * np.log(len(candidates)))
-    by_size = _matching_pursuit(standardized(series**2), sizes, count // 2, by_chance)
-    # A column's curve follows its slope, and the errors' size hardly tells the two apart.
-    by_size = [j for i in by_size for j in (max(i - (candidates[i].shape == "curve"), 0), i)]
-    in_turn = [index for pair in zip_longest(by_effect, by_size) for index in pair]
     moving = _plainly_moving(series, residuals[:, ::step])[: count // 4 + 1]
-    chosen = [index for index in dict.fromkeys(moving + in_turn) if index is not None][:count]
+    by_effect = _matching_pursuit(series, standardized(predictions[:, ::step]), count)
+    chosen = list(dict.fromkeys(moving + by_effect))[:count]
     priorities = {index: place - len(moving) for place, index in enumerate(chosen)}
     return [replace(candidates[index], priority=priorities[index]) for index in sorted(chosen)]
 
@@ -112,28 +101,19 @@ def _plainly_moving(series: Array, residuals: Array) -> list[int]:
     return np.argsort(-cusums.max(0), kind="stable")[: is_moving.sum()].tolist()
 
 
-def _matching_pursuit(
-    series: Array, targets: Array, count: int, least: float = -np.inf
-) -> list[int]:
+def _matching_pursuit(series: Array, targets: Array, count: int) -> list[int]:
     """Choose in turn the series whose product with what the others leave of a target is largest.
 
-    With `least`, only a positive product above it counts.
+    So correlated features do not take all the places.
     """
     chosen: list[int] = []
     left = targets
-    while len(chosen) < min(count, len(series)):
-        products = left.astype(series.dtype) @ series.T
-        scores = (np.abs(products) if np.isinf(least) else products).max(0)
+    for _ in range(min(count, len(series))):
+        scores = np.abs(left.astype(series.dtype) @ series.T).max(0)
         scores[chosen] = -np.inf
-        if scores.max() <= least:
-            break
         chosen.append(int(scores.argmax()))
-        left = _unexplained(targets, series[chosen])
+        left = targets - np.linalg.lstsq(series[chosen].T, targets.T)[0].T @ series[chosen]
     return chosen
-
-
-def _unexplained(targets: Array, regressors: Array) -> Array:
-    return targets - np.linalg.lstsq(regressors.T, targets.T)[0].T @ regressors
 
 
 def _columns(table: Table) -> Any:
@@ -149,13 +129,13 @@ def _candidates(table: Table, column: int, values: Array) -> list[Direction]:
     if len(levels) < 2:
         return []
     if table.categorical is not None and table.categorical[column]:
-        commonest = np.lexsort([firsts, -counts])[: min(_MAX_LEVELS, len(levels))]
+        commonest = np.lexsort([firsts, -counts])[:_MAX_LEVELS]
         commonest = commonest[1:] if len(levels) == 2 else commonest  # one implies the other
         found = [Direction(column, "category", levels[[i]], np.empty(0)) for i in commonest]
     else:
         ranks = (2 * counts.cumsum() - counts) / len(known) - 1
-        kept = np.unique(np.r_[0, ranks.searchsorted(np.linspace(-1, 1, _N_KNOTS)[1:-1]) - 1])
-        kept = np.unique(np.clip(np.r_[kept, kept + 1, len(levels)], 0, len(levels) - 1))
+        above = ranks.searchsorted(np.linspace(-1, 1, _N_KNOTS))
+        kept = np.unique(np.r_[above - 1, above].clip(0, len(levels) - 1))
         shapes = ["slope", "curve"] if len(levels) > 2 else ["slope"]
         found = [Direction(column, shape, levels[kept], ranks[kept]) for shape in shapes]
     return list(filter(None, (direction.standardized(values) for direction in found)))

@@ -8,7 +8,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 
 from sklearn_breaks._input import frames
-from sklearn_breaks._input.columns import listing, position
+from sklearn_breaks._input.columns import as_list, listing, position
 from sklearn_breaks._input.labels import encode_labels
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.state import VersionedEstimator
@@ -55,11 +55,7 @@ def logged_columns(estimator: Any, names: list[str]) -> list[int]:
     """Return which of the columns hold the estimator's own predictions."""
     if not isinstance(estimator, LoggedModel):
         return []
-    return [position("column", key, names) for key in _as_list(estimator.column)]
-
-
-def _as_list(column: Any) -> list[Any]:
-    return list(column) if np.ndim(column) else [column]
+    return [position("column", key, names) for key in as_list(estimator.column)]
 
 
 class LoggedRegressor(RegressorMixin, LoggedModel):
@@ -160,7 +156,7 @@ class LoggedClassifier(ClassifierMixin, LoggedModel):
     @property
     def classes_(self) -> Array:
         """The labels, in the order of the columns of `predict_proba`."""
-        n_classes = max(len(_as_list(self.column)), 2)
+        n_classes = max(len(as_list(self.column)), 2)
         if self.classes is None:
             return getattr(self, "_labels_seen", np.arange(n_classes))
         classes = np.asarray(self.classes)

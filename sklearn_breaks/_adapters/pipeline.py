@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from sklearn_breaks._adapters.corrected import RawInputFit
 from sklearn_breaks._adapters.predictor import RawInputKind
 from sklearn_breaks._gmm.estimators.protocol import (
     FittedModel,
@@ -19,15 +20,14 @@ from sklearn_breaks._gmm.estimators.protocol import (
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
 from sklearn_breaks._gmm.solvers import Method
-from sklearn_breaks._input import Sample, Table, read_table
+from sklearn_breaks._input import Sample, read_table
 from sklearn_breaks._utils.typing import Array
 
 
 @dataclass(frozen=True)
-class PipelineFit:
+class PipelineFit(RawInputFit):
     """A fitted Pipeline, as a `FittedModel`."""
 
-    estimator: Pipeline
     last: FittedModel
 
     @property
@@ -37,10 +37,6 @@ class PipelineFit:
     @property
     def converged(self) -> bool:
         return self.last.converged
-
-    def predict(self, table: Table, rows: Array | slice) -> Array:
-        indices = np.arange(len(table.values))[rows]
-        return np.asarray(self.estimator.predict(table.rows(indices)))
 
     def moments(self, sample: Sample) -> Array:
         return self.last.moments(_transformed(self.estimator.steps[:-1], sample))
@@ -93,10 +89,10 @@ class PipelineKind(RawInputKind):
             sample.table.memo[key] = _Prepared(steps, _transformed(steps, sample))
         return sample.table.memo[key]
 
-    def _completed(self, steps: list[tuple[str, Any]], last: FittedModel) -> PipelineFit:
+    def _completed(self, steps: list[tuple[str, Any]], last: Any) -> Pipeline:
         name = self.estimator.steps[-1][0]
-        self.trained = Pipeline([*steps, (name, last.estimator)])
-        return PipelineFit(self.trained, last)
+        self.trained = Pipeline([*steps, (name, last)])
+        return self.trained
 
     def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
         return self.last.bind(self._prepared(sample).sample, changing)
@@ -106,21 +102,20 @@ class PipelineKind(RawInputKind):
 
     def fit(self, sample: Sample) -> PipelineFit:
         steps, transformed = self._prepared(sample)
-        return self._completed(steps, self.last.fit(transformed))
+        last = self.last.fit(transformed)
+        return PipelineFit(self._completed(steps, last.estimator), last)
 
     def fit_regimes(
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
     ) -> list[PipelineFit]:
         steps, transformed = self._prepared(sample)
         fits = self.last.fit_regimes(transformed, model, edges)
-        return [self._completed(steps, fit) for fit in fits]
+        return [PipelineFit(self._completed(steps, fit.estimator), fit) for fit in fits]
 
     def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
         steps, transformed = self._prepared(history)
         last, rows = self.last.watch(transformed)
-        name = self.estimator.steps[-1][0]
-        self.trained = Pipeline([*steps, (name, last.estimator)])
-        return MonitoredPipeline(self.trained, last), rows
+        return MonitoredPipeline(self._completed(steps, last.estimator), last), rows
 
     def fitted(self) -> PipelineFit:
         return PipelineFit(self.estimator, self.last.fitted())

@@ -12,8 +12,9 @@ from sklearn.utils import get_tags
 from sklearn_breaks._adapters import capabilities
 from sklearn_breaks._adapters.broken_inputs import (
     broken_input,
-    faulty_columns,
+    fault_edges,
     warn_of_costly_fault,
+    without_moved_predictions,
 )
 from sklearn_breaks._adapters.changes import largest_change, slope_table
 from sklearn_breaks._adapters.corrected import CorrectedModel, PredictorFit
@@ -43,6 +44,7 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import Rows
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._input import Sample, Table, read_table, resolve, select
+from sklearn_breaks._input.columns import as_list
 from sklearn_breaks._input.labels import encode_labels
 from sklearn_breaks._input.sample import read_sample
 from sklearn_breaks._input.table import reject_missing
@@ -145,14 +147,15 @@ class PredictorKind(RawInputKind):
         named, columns = _read_changing(changing, sample.table, logged)
         # A broken column tells the time, so its directions would absorb the errors that it causes.
         is_deployed = capabilities.is_frozen(self.estimator) and changing is None
-        held_out, errors = self.held_out(
-            sample, columns, faulty_columns(sample) if is_deployed else ()
-        )
+        faults = fault_edges(sample) if is_deployed else []
+        held_out, errors = self.held_out(sample, columns, [column for column, _ in faults])
         may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
         are_classes = sample.classes is not None
         weights = sample.weights
         weighted = weigh(errors, weights)
-        tested = weighted if are_classes else homoskedastic(errors, weights)
+        tested = weighted
+        if not are_classes:
+            tested = homoskedastic(without_moved_predictions(errors, faults), weights)
         sample.table.memo[self, len(sample)] = _Binding(held_out, weighted, tested, may_change)
         if are_classes:
             basis = held_out.basis
@@ -167,9 +170,6 @@ class PredictorKind(RawInputKind):
             model.min_rows = _SHORTEST_SAMPLE // 2
         return model
 
-    def _binding(self, sample: Sample) -> _Binding:
-        return sample.table.memo[self, len(sample)]
-
     def method(self, model: MomentModel) -> Method:
         return GMMMethod()
 
@@ -182,32 +182,25 @@ class PredictorKind(RawInputKind):
         self, sample: Sample, model: MomentModel, edges: Sequence[int]
     ) -> list[PredictorFit]:
         """Correct the folds' models in each regime. However many those are, nothing is refitted."""
-        held_out, errors, _, changing = self._binding(sample)
+        held_out, errors, tested, changing = sample.table.memo[self, len(sample)]
+        basis, fold_model = held_out.basis, held_out.fold_models[0]
+        changes: list[str | None] = [None]
+        for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False):
+            both = tested.take(slice(start, stop))
+            name = broken_input(sample.take(start, stop), both, split - start, fold_model)
+            changes.append(name or largest_change(both, split - start, basis.names, changing))
         usual = slopes(errors.residuals, errors.directions, RIDGE)
         fits = []
-        changes = [None, *self._what_changed(sample, edges)]
         for (start, stop), change in zip(pairwise(edges), changes, strict=True):
             own = errors.take(slice(start, stop))
             if capabilities.is_frozen(self.estimator):
-                warn_of_costly_fault(sample.take(start, stop), own.losses, held_out.fold_models[0])
+                warn_of_costly_fault(sample.take(start, stop), own.losses, fold_model)
             left = own.residuals - fitted(usual, own.directions)
             correction = usual + slopes(left, own.directions * changing[:, None], RIDGE)
             estimator = CorrectedModel(held_out, correction)
-            error_slopes = slope_table(own, held_out.basis, changing)
+            error_slopes = slope_table(own, basis, changing)
             fits.append(PredictorFit(estimator, stop - start, error_slopes, change))
         return fits
-
-    def _what_changed(self, sample: Sample, edges: Sequence[int]) -> list[str]:
-        """Return "level", "calibration" or a feature's name for each break of a bound sample."""
-        held_out, _, errors, changing = self._binding(sample)
-        names = []
-        for start, split, stop in zip(edges, edges[1:], edges[2:], strict=False):
-            own = errors.take(slice(start, stop))
-            name = broken_input(
-                sample.take(start, stop), own, split - start, held_out.fold_models[0]
-            )
-            names.append(name or largest_change(own, split - start, held_out.basis.names, changing))
-        return names
 
     def watch(self, history: Sample) -> tuple[MonitoredModel, Rows]:
         held_out, errors = self.held_out(history)
@@ -229,8 +222,7 @@ def _read_changing(
     """Return whether the level and the calibration may break, and which columns' effects may."""
     if changing is None:
         return [True, True], None
-    keys = resolve(changing, table.source)
-    keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
+    keys = as_list(resolve(changing, table.source))
     keys = [CALIBRATION if key in logged else key for key in keys]
     own = {LEVEL, "intercept", CALIBRATION} - set(table.names)
     named = own.intersection(keys)

@@ -9,7 +9,6 @@ from sklearn.base import ClassifierMixin, is_classifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils import Tags, get_tags
 
-from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign
 from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._detectors.wrapper import if_model_has
@@ -72,9 +71,6 @@ class SegmentedClassifier(ClassifierMixin, Segmented):
         if watched is not None and is_classifier(watched):
             return watched
         return LogisticRegression(solver="newton-cholesky")  # which converges in any units
-
-    def _watched_model(self, detector: BreakDetector, X: Any, y: Any) -> Any:
-        return self._model()
 
     @once_a_fit()
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:

@@ -1,6 +1,5 @@
 """Any regressor, fitted once a regime."""
 
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +10,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_breaks._adapters.capabilities import is_frozen, last_step
+from sklearn_breaks._adapters.corrected import RawInputFit
 from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator, kind_of
 from sklearn_breaks._detectors.comparison import is_same_model
 from sklearn_breaks._detectors.detector import BreakDetector
@@ -77,10 +77,10 @@ class Segmented(DetectorWrapper):
 
     def _predict(self, table: Table) -> Array:
         regimes = assign(self.detector_, table)
-        predictors = [Predictor(estimator) for estimator in self.estimators_]
+        predictors = [RawInputFit(estimator) for estimator in self.estimators_]
         models = [*with_time_effects(self.detector_, predictors, table, regimes)]
         fallbacks = state_of(self)
-        models.append(Predictor(fallbacks.pooled))
+        models.append(RawInputFit(fallbacks.pooled))
         lots = fallbacks.share_out(table, regimes)
         parts = [(rows, models[owner].predict(table, rows)) for rows, owner in lots]
         return spread(parts, len(table.values))
@@ -143,7 +143,7 @@ class SegmentedRegressor(RegressorMixin, Segmented):
         if not _suits_least_squares(detector, X):
             return model
         # Only scikit-learn's least squares takes several targets.
-        return LinearRegression() if np.prod(np.shape(_as_array(y))[1:]) > 1 else None
+        return LinearRegression() if np.prod(np.asarray(y).shape[1:]) > 1 else None
 
     @once_a_fit()
     def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
@@ -206,16 +206,6 @@ class SegmentedRegressor(RegressorMixin, Segmented):
         return self._score(X, y, sample_weight)
 
 
-@dataclass(frozen=True)
-class Predictor:
-    """Any fitted regressor, which is given rows in the user's own kind of table."""
-
-    estimator: Any
-
-    def predict(self, table: Table, rows: Array) -> Array:
-        return np.asarray(self.estimator.predict(table.rows(rows)))
-
-
 def segmented_parts(regressor: SegmentedRegressor, X: Any, y: Any) -> list[RegimeRows]:
     """Read X and y, and split them among the regimes' moment models."""
     check_is_fitted(regressor)
@@ -238,7 +228,3 @@ def _suits_least_squares(detector: BreakDetector, X: Any) -> bool:
     except (TypeError, ValueError):  # the detector will meet any fault but the columns' types
         return False
     return detector.missing == "drop" or not table.incomplete().any()
-
-
-def _as_array(y: Any) -> Any:
-    return y if hasattr(y, "shape") else np.asarray(y)

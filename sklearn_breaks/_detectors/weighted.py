@@ -13,7 +13,6 @@ from sklearn_breaks._adapters.capabilities import (
     is_predictor,
     weight_params,
 )
-from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.discounts import row_discounts
 from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spread
 from sklearn_breaks._input import Table
@@ -88,9 +87,6 @@ class BreakWeighted(DetectorWrapper):
         return tags
 
     def _model(self) -> Any:
-        return self.estimator
-
-    def _watched_model(self, detector: BreakDetector, X: Any, y: Any) -> Any:
         return self.estimator
 
     @once_a_fit()

@@ -63,9 +63,9 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
     def _model(self) -> Any:
         """Return the estimator, or what None stands for."""
 
-    @abstractmethod
     def _watched_model(self, detector: BreakDetector, X: Any, y: Any) -> Any:
         """Return the estimator for a detector that has none."""
+        return self._model()
 
     @abstractmethod
     def _latest_fit(self) -> Any:

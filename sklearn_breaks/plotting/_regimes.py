@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sklearn_breaks._adapters.corrected import RawInputFit
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_rows, regimes_of, split
-from sklearn_breaks._detectors.segmented import Predictor, Segmented
+from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._detectors.sentences import label_breaks
 from sklearn_breaks._input import Sample
 from sklearn_breaks._utils.summary import format_label
@@ -127,7 +128,7 @@ class RegimeDisplay:
         fitted = None
         predicts_series = y is not None or regimes_of(finder).kind.target == "unused"
         if hasattr(models[0], "predict") and predicts_series and sample.classes is None:
-            regimes = split(finder, sample, cast(list, [*map(Predictor, models)]))
+            regimes = split(finder, sample, cast(list, [*map(RawInputFit, models)]))
             parts = [model.predict(rows.table, rows.callers_rows()) for model, rows in regimes]
             predictions = np.concatenate(parts).reshape(len(sample), -1)
             if predictions.shape == observed.shape:

@@ -39,7 +39,7 @@ from sklearn_breaks._adapters.folds import assign_folds
 from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import InputFaultWarning
+from sklearn_breaks.exceptions import InputFaultWarning, InputWarning
 
 N = 900
 AFTER = np.arange(N) >= 540
@@ -267,7 +267,7 @@ def test_a_broken_input_is_named_where_it_breaks_and_where_it_recovers(deployed,
         frozen = BreakDetector(FrozenEstimator(deployed)).fit(X, y)
         logged = BreakDetector(LoggedRegressor("p")).fit(X.assign(p=deployed.predict(X)), y)
         n_right += sum(list(fit.breaks_["changed"]) == [column] * 2 for fit in (frozen, logged))
-    assert n_right >= 4  # the search may split the faulty rows, whose errors are far from normal
+    assert n_right == 6
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.RankWarning")
@@ -433,7 +433,7 @@ def test_a_feature_that_tracks_time_is_named_if_the_model_uses_it():
     X, y, _ = draw()
     X["row"] = np.arange(N)
     tree = DecisionTreeRegressor(min_samples_leaf=20)
-    with pytest.warns(UserWarning, match="'row' track time"):
+    with pytest.warns(InputWarning, match="'row' track time"):
         BreakDetector(tree).fit(X, y + 3 * AFTER)
     without = make_column_transformer(("drop", ["row"]), remainder="passthrough")
     assert_one_break(BreakDetector(make_pipeline(without, tree)).fit(X, y + 3 * AFTER))

@@ -249,18 +249,19 @@ def test_the_history_variant_is_chows_test_with_a_margin():
     assert "chi-square" in repr(result)
 
 
-@pytest.mark.parametrize("n_days", [1, 20])
-def test_a_shock_common_to_a_day_is_no_break(n_days):
+def test_a_shock_common_to_a_day_is_no_break():
     rng = np.random.default_rng(0)
-    day = np.arange(100 + n_days).repeat(20)
-    alarms = np.zeros(2)
-    for _ in range(25):
-        values = rng.normal(size=len(day)) + rng.normal(size=100 + n_days)[day]
+    day = np.arange(121).repeat(20)
+    stable, shifted = [], []
+    for _ in range(40):
+        values = rng.normal(size=len(day)) + rng.normal(size=121)[day]
         series = pd.Series(values, pd.Timestamp("2024") + pd.to_timedelta(day, "D"))
         monitor = DriftMonitor().fit(series[:2000])
-        alarms += [monitor.test(series[2000:] + shift).alarm for shift in (0, 6)]
-    assert alarms[0] <= 3
-    assert alarms[1] == 25
+        for batch in series[2000:2020], series[2020:]:
+            stable.append(monitor.test(batch).alarm)
+            shifted.append(monitor.test(batch + 6).alarm)
+    assert np.mean(stable) <= 0.1
+    assert all(shifted)
 
 
 @pytest.mark.parametrize("size", [10, 100])

@@ -111,14 +111,6 @@ def test_a_spike_in_the_history_does_not_blind(estimator, column, rng):
     assert batches.test(X[600:], y[600:]).alarm
 
 
-@pytest.mark.filterwarnings(
-    "ignore:The history", "ignore::sklearn_breaks.exceptions.InputFaultWarning"
-)
-def test_spikes_that_recur_raise_no_alarm(rng):
-    samples = rng.normal(size=(12, 5000)) + 1e4 * (rng.random((12, 5000)) < 0.01)
-    assert sum(OnlineMonitor().fit(each[:200]).update(each[200:]).alarm_ for each in samples) <= 1
-
-
 @pytest.mark.filterwarnings("ignore:'year', 'month' cannot be told apart")
 def test_the_calendar_is_no_break(rng):
     X = pd.DataFrame({"hour": HOURS.hour, "dow": HOURS.day_of_week + 1}, HOURS)

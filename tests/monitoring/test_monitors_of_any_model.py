@@ -15,6 +15,7 @@ from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_breaks import DriftMonitor, GMMRegressor, OnlineMonitor
+from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
 AFTER = np.arange(2000) >= 1400
 
@@ -42,7 +43,12 @@ def deployed():
     return FrozenEstimator(model), X[:2000], truth[:2000], noise[:2000]
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+# The checks feed tiny and sorted samples, which are rightly reported.
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.ShortSampleWarning",
+    "ignore::sklearn_breaks.exceptions.UnstableHistoryWarning",
+    "ignore:The features .* track time",
+)
 @parametrize_with_checks([OnlineMonitor(Ridge()), DriftMonitor(Ridge())])
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
@@ -85,7 +91,7 @@ def test_a_model_that_was_trained_on_the_history(rng):
     X = rng.normal(size=(2000, 2))
     y = X[:, 0] + rng.normal(size=2000)
     model = DecisionTreeRegressor(min_samples_leaf=3, random_state=0).fit(X[:1000], y[:1000])
-    with pytest.warns(UserWarning, match="no break if it was trained on the history"):
+    with pytest.warns(DoubtfulBreakWarning, match="no break if it was trained on the history"):
         assert "trained on the history" in watch(FrozenEstimator(model), X, y).summary().notes[0]
     assert not watch(model, X, y).alarm_
 

@@ -14,7 +14,13 @@ from sklearn_breaks import (
     OnlineMonitor,
     ResidualMoments,
 )
-from sklearn_breaks.exceptions import RankWarning, ShortSampleWarning, UnstableHistoryWarning
+from sklearn_breaks.exceptions import (
+    DoubtfulBreakWarning,
+    InputWarning,
+    RankWarning,
+    ShortSampleWarning,
+    UnstableHistoryWarning,
+)
 
 
 def watch(*data, n_history=300, estimator=None, **options):
@@ -32,7 +38,10 @@ def rng():
 
 
 # The checks feed tiny and sorted samples, which are rightly reported.
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.ShortSampleWarning",
+    "ignore::sklearn_breaks.exceptions.UnstableHistoryWarning",
+)
 @estimator_checks.parametrize_with_checks([OnlineMonitor()])
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
@@ -45,16 +54,17 @@ def test_column_names_contract():
 NOISES = {
     "skewed": lambda rng: [rng.lognormal(size=1200)],
     "rare": lambda rng: [rng.random(1200) < 0.03],
+    "spiky": lambda rng: [rng.normal(size=1200) + 1e4 * (rng.random(1200) < 0.01)],
     "weekly": lambda rng: [autoregression(rng, [0] * 6 + [0.7], 1200)],
     "persistent": lambda rng: [autoregression(rng, [0.95], (1200, 2)), rng.normal(size=1200)],
 }
 
 
-@pytest.mark.filterwarnings("ignore:The history is")
-@pytest.mark.parametrize("noise", NOISES)
-def test_false_alarms_are_rare(noise, rng):
-    alarms = [watch(*NOISES[noise](rng), n_history=200, horizon=1000).alarm_ for _ in range(12)]
-    assert sum(alarms) <= 2
+@pytest.mark.filterwarnings("ignore:The history", "ignore:Column 'x0' has held values far outside")
+def test_false_alarms_are_rare(rng):
+    streams = [draw(rng) for draw in NOISES.values() for _ in range(12)]
+    alarms = [watch(*stream, n_history=200, horizon=1000).alarm_ for stream in streams]
+    assert np.mean(alarms) <= 0.05
 
 
 @pytest.mark.filterwarnings("ignore:The history is")
@@ -212,7 +222,7 @@ def test_a_doubtful_history_gets_a_warning(make, category, message, rng):
 def test_an_alarm_that_a_slow_swing_could_explain_says_so(rng):
     swing = np.r_[np.zeros(1020), np.sin(np.arange(200) * np.pi / 100)]
     series = rng.normal(size=1220) + 1.5 * swing
-    with pytest.warns(UserWarning, match="too few to rule out a slow swing") as caught:
+    with pytest.warns(DoubtfulBreakWarning, match="too few to rule out a slow swing") as caught:
         monitor = watch(series[900:], n_history=100)
     assert [warning.filename for warning in caught] == [__file__]
     assert "slow swing" in monitor.summary()
@@ -233,7 +243,7 @@ def test_a_history_with_no_noise(rng):
 
 def test_passing_the_horizon_warns_once(rng):
     monitor = watch(rng.normal(size=400), horizon=100)
-    with pytest.warns(UserWarning, match="passes the horizon of 100 rows"):
+    with pytest.warns(InputWarning, match="passes the horizon of 100 rows"):
         monitor.update(rng.normal(size=10))
     assert monitor.update(rng.normal(size=50) + 5).alarm_
 
