@@ -112,7 +112,7 @@ def broken_input(sample: Sample, errors: Errors, split: int, model: FoldModel | 
 def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> None:
     """Warn of an input that broke within one regime, and changed the size of the errors.
 
-    Renamed categories can do so and leave them leaning as before, which is no break.
+    Renamed categories can do so and leave their mean and slopes as before, which is no break.
     """
 
     def around(row: int) -> tuple[Array, Array]:
@@ -128,7 +128,7 @@ def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> Non
             f"The input {sample.table.names[column]!r} broke or recovered at "
             f"{format_label(sample.labels[sample.positions[row]])}, where the model's mean squared "
             f"error goes from {before.mean():.3g} to {after.mean():.3g}. No break is reported "
-            "there, as the errors lean the same way as before. Check that column.",
+            "there, as their mean and slopes stay the same. Check that column.",
             InputFaultWarning,
         )
 

@@ -69,7 +69,7 @@ def class_model(
         if priorities is not None:
             kept = _testable(design, priorities, probabilities)
         regressions.append((pearson, design[kept], changing[kept]))
-        # A regime must be as uncertain as one toss of a coin, or each rare event would be one.
+        # A regime's outcomes must have a total variance of 1/4, or each rare event would be one.
         min_rows = max(min_rows, 0.25 / usual)
     if len(regressions) == 1:
         model = _regression(_ClassErrors, *regressions[0])

@@ -34,7 +34,7 @@ _MEMORY = 0.1
 # forgetting costs nothing where nothing drifts.
 _EVIDENCE_NEEDED = 2.0
 _N_RESAMPLES = 500
-# Neighbouring origins share their luck, so a resample counts this many as one.
+# Neighbouring origins are correlated, so a resample counts this many as one.
 _ORIGINS_ALIKE = 4
 # Rows lighter than this are left out, up to this share of all the weight. They hardly move a linear
 # model, but a tree gives them leaves of their own, in which their weight no longer matters.
@@ -78,7 +78,11 @@ def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Er
 def discounts(
     errors: Errors, relearnt: Errors, regimes: Array, variance: float, is_drifting: bool
 ) -> Array:
-    """`variance` is that of the predictions of a model fitted to all the rows."""
+    """Return the weights (n,) of rows in time order, given their `regimes`.
+
+    `relearnt` holds the errors plus what a refit must learn again, and `variance` is that of the
+    predictions of a model fitted to all the rows.
+    """
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
     horizon = max(int(np.sqrt(n) / 2), 1)
@@ -132,7 +136,7 @@ def _shares(losses: Array, n_breaks: int, is_drifting: bool) -> Array:
     is_clear = means > _EVIDENCE_NEEDED * np.sqrt(recency**2 @ (gains - means) ** 2)
     resamples = np.random.RandomState(0).gamma(1 / _ORIGINS_ALIKE, size=(_N_RESAMPLES, len(losses)))
     shares = np.bincount(np.argmax((resamples * recency) @ gains, axis=1)) / _N_RESAMPLES
-    # Short of clear evidence, the backtest has a say for each regime that both began and ended.
+    # Short of clear evidence, the backtest counts for more the more regimes have ended.
     presumed = 0.0 if is_drifting or is_clear.any() else 1 / max(n_breaks, 1)
     shares *= 1 - presumed
     shares[0] += presumed
@@ -146,6 +150,7 @@ def _without_the_negligible(weights: Array) -> Array:
 
 
 def _variance_of_fit(held_out: CrossFit, sample: Sample) -> float:
+    """Return the variance of the model's predictions, from how much the folds' models differ."""
     rows = sample.callers_rows()[:: max(len(sample) // _N_COMPARED, 1)]
     X = sample.table.rows(rows)
     basis = held_out.basis

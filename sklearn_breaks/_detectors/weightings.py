@@ -61,14 +61,21 @@ class Stretches(NamedTuple):
 
 
 class Weightings(NamedTuple):
-    """The candidates. The first goes by regime alone, and those that ignore regimes come last."""
+    """The candidates. The first goes by regime alone, and those that ignore regimes come last.
+
+    Attributes
+    ----------
+    half_lives : ndarray of shape (n_candidates,)
+        The age, in rows, at which a weight has halved.
+    by_regime : ndarray of shape (n_candidates, n_regimes)
+    """
 
     half_lives: Array
-    by_regime: Array  # (candidates, regimes)
+    by_regime: Array
 
     @classmethod
     def after(cls, past: Stretches, half_lives: Array, row_variance: float) -> "Weightings":
-        """`row_variance` over a number of rows is the variance of the model's fit to so many."""
+        """Return the candidates for these rows. A fit to n rows has ``row_variance / n``."""
         members = past.regimes == np.arange(past.regimes.max() + 1)[:, None]
         gaps = _gaps(past, members)
         distances = gaps.diagonal() / max(gaps.max(), 1e-300)

@@ -13,7 +13,7 @@ from sklearn_breaks._gmm.estimators.protocol import RegimeRows
 from sklearn_breaks._input import check_columns
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._monitoring.batches import VARIANTS, BatchTester
-from sklearn_breaks._monitoring.history import column_checker, monitor_tags
+from sklearn_breaks._monitoring.history import monitor_tags, reading_options
 from sklearn_breaks._monitoring.intake import Batch
 from sklearn_breaks._stability.end_of_sample.result import EndOfSampleResult
 from sklearn_breaks._utils.options import check_between, check_choice
@@ -152,10 +152,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         tester = state_of(self)
         check_between("alpha", self.alpha, 0, 1)
         kind = kind_of(self.estimator_)
-        if kind.target == "unused" and y is not None:
-            raise ValueError("The history was given no y. Give the batch the same.")
-        fitted = column_checker(self, kind, X)
-        sample = kind.read(X, y, time=self.time, missing=self.missing, fitted=fitted)
+        sample = kind.read(X, y, **reading_options(self, kind, X, y))
         batch = Batch.of(sample, has_labels=isinstance(y, pd.Series))
         result = tester.test(sample, batch.labels, self.alpha, self.variant, Workers(self.n_jobs))
         self.input_faults_ = tester.input_faults(batch)
@@ -175,10 +172,7 @@ class DriftMonitor(MetaEstimatorMixin, RegressorMixin, VersionedEstimator):
         """
         check_is_fitted(self)
         kind = kind_of(self.estimator_)
-        fitted = column_checker(self, kind, X)
-        table = kind.read_features(
-            X, time=self.time, missing=self.missing, index_clock=False, fitted=fitted
-        )
+        table = kind.read_features(X, index_clock=False, **reading_options(self, kind, X))
         return kind.fitted().predict(table, slice(None))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -202,12 +196,5 @@ def monitor_parts(monitor: DriftMonitor, X: Any, y: Any) -> list[RegimeRows]:
     """Read X and y, all of which belong to the history's model."""
     check_is_fitted(monitor)
     kind = kind_of(monitor.estimator_)
-    sample = kind.read(
-        X,
-        y,
-        time=monitor.time,
-        missing=monitor.missing,
-        index_clock=False,
-        fitted=column_checker(monitor, kind, X),
-    )
+    sample = kind.read(X, y, index_clock=False, **reading_options(monitor, kind, X))
     return [RegimeRows(kind.fitted(), sample)]

@@ -33,16 +33,17 @@ def monitor_tags(tags: Tags, estimator: Any, missing: str) -> Tags:
     return tags
 
 
-def column_checker(monitor: Any, kind: ModelKind, X: Any) -> Any:
-    """Return the estimator against whose columns X is to be read, or None if X has passed.
-
-    One series of texts counts as one column, but must reach its model as it came.
-    """
+def reading_options(monitor: Any, kind: ModelKind, X: Any, y: Any = None) -> dict[str, Any]:
+    """Return the options with which a fitted monitor's `kind` reads later rows."""
+    if kind.target == "unused" and y is not None:
+        raise ValueError("The history was given no y. Give the batch the same.")
+    options = {"time": monitor.time, "missing": monitor.missing}
+    # One series of texts counts as one column, but must reach its model as it came.
     takes_series = isinstance(kind, RawInputKind) and monitor.n_features_in_ == 1
     if takes_series and (column := as_column(X)) is not X:
         check_columns(monitor, column, reset=False)
-        return None
-    return monitor
+        return options
+    return options | {"fitted": monitor}
 
 
 def check_history(stream: Stream, history: PeriodRows, labels: pd.Index) -> None:

@@ -13,7 +13,7 @@ from sklearn_breaks._input.sample import NoCompleteRowsError
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._monitoring.alarms import alarm_table
 from sklearn_breaks._monitoring.excess import Tolerance
-from sklearn_breaks._monitoring.history import check_history, column_checker, monitor_tags
+from sklearn_breaks._monitoring.history import check_history, monitor_tags, reading_options
 from sklearn_breaks._monitoring.intake import Batch
 from sklearn_breaks._monitoring.report import summarize
 from sklearn_breaks._monitoring.state import MonitorState
@@ -74,7 +74,7 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
     alarms_ : DataFrame
         A row an alarm: its `date` and `position`, the `break_date` and `break_position`, what
         `changed` ("level", "calibration", "loss" or a column), and that level, slope or loss
-        `before` the break and `after` it.
+        `before` the break and `after` it. A scikit-learn model's level and slopes are its errors'.
     input_faults_ : DataFrame
         A row for each column of X that broke: the `feature`, the `kind` ("missing", "unseen
         category", "out of range" or "stuck"), and the `date` and `position` at which it began.
@@ -241,14 +241,9 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
 
     def _read(self, X: Any, y: Any) -> Batch:
         kind = kind_of(self.estimator_)
-        if kind.target == "unused":
-            if y is not None:
-                raise ValueError("The history was given no y. Give the batch the same.")
-            X = [X] if np.isscalar(X) else X
-        X = [X] if isinstance(X, str) else X
+        X = [X] if np.isscalar(X) else X
         y = [y] if np.isscalar(y) else y
-        fitted = column_checker(self, kind, X)
-        options = {"time": self.time, "missing": self.missing, "fitted": fitted}
+        options = reading_options(self, kind, X, y)
         try:
             sample = kind.read(X, y, **options)
         except NoCompleteRowsError:
