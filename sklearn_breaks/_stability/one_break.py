@@ -112,9 +112,8 @@ class OneBreakTest:
         if self.sup_law is not None:
             limit = self.sup_law(df, splits, n_rows)
         elif self.hypothesis in ONE_SIDE:
-            limit = self.functional.one_side_law(
-                ONE_SIDE.index(self.hypothesis), df, splits, n_rows
-            )
+            side = ONE_SIDE.index(self.hypothesis)
+            limit = self.functional.one_side_law(side, df, splits, n_rows)
         else:
             limit = self.functional.law(df, splits, n_rows, path.extra_df)
         factor = bartlett_factor(self.method, splits, n_rows) if self.definition.parameters else 1

@@ -22,7 +22,8 @@ class SplitFits:
     Attributes
     ----------
     starts
-        The last solution of each kind of fit, which is the warm start of the next batch.
+        The last solution of each problem, which is the warm start of the next batch. The keys count
+        the `unrestricted_problems`, and -1 is the restricted one.
     status
         Of shape (b,): the worst `Status` of any fit made so far.
     """

@@ -86,7 +86,7 @@ def first_stage_of(
     """Examine the instruments of a linear model that has endogenous regressors.
 
     `rows` are those of one regime of a joint fit, whose confidence sets rest on them alone.
-    `clusters` are those of the same rows; a panel's units' means have been taken out.
+    `clusters` are those of the same rows. In a panel, the model is in deviations from unit means.
     """
     if not isinstance(model, LinearModel) or model.n_params == model.n_exog:
         return None
@@ -109,7 +109,7 @@ def first_stage_of(
 
 
 def _confounded(model: LinearModel, lost: Array) -> Array:
-    """Return which coefficients take up the effect of the `lost` columns, which depend on them."""
+    """Mark the coefficients that absorb the effect of the `lost` columns, collinear with theirs."""
     sizes = np.linalg.norm(model.coordinates, axis=0)
     shares = sizes[:, None] * model.basis @ model.coordinates[:, lost] / model.residual_scale
     return (np.abs(shares) > UNIDENTIFIED * sizes[lost]).any(1)

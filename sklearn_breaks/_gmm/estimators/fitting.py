@@ -252,7 +252,7 @@ def weak_first_stage(estimator: BaseEstimator) -> FirstStage | None:
 
 
 def mark_as_regime(estimator: BaseEstimator) -> None:
-    """Keep the rows' own values out of the pickle of a fitted estimator of this package."""
+    """Leave `implied_probabilities_`, which has a value a row, out of the estimator's pickle."""
     state_of(estimator).is_regime = True
 
 

@@ -18,6 +18,7 @@ from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 MOMENTS_HOLD = "the overidentifying restrictions hold"
+_BLOCK = 2**16  # rows whose moments are held at once
 
 
 class Sandwich(NamedTuple):
@@ -114,9 +115,20 @@ class Solution(NamedTuple):
     def moment_whitening(self, index: int) -> Array:
         """Return the matrix that gives the user's moments unit variance in one side's rows."""
         whitening = self.problem.model.whitening
-        moments = self.problem.sides[index].moments(self.fit.sides[index].theta, EVERY)[0]
+        moments = _compressed_moments(self.problem.sides[index], self.fit.sides[index].theta)
         scaled = orthonormalize(moments, 1e-7).weights.T
         return scaled @ whitening if len(scaled) else whitening
+
+
+def _compressed_moments(windows: RowWindows, theta: Array) -> Array:
+    """Return one window's moments (q, n), or if n is large a QR factor with their mean products."""
+    model = windows.model
+    start, stop, _ = windows.rows.indices(model.n_rows)
+    if stop - start <= _BLOCK or not model.is_affine:
+        return windows.moments(theta, EVERY)[0]
+    blocks = [slice(first, min(first + _BLOCK, stop)) for first in range(start, stop, _BLOCK)]
+    factors = np.vstack([np.linalg.qr(model.evaluate(theta, rows)[0].T, "r") for rows in blocks])
+    return factors.T * np.sqrt(len(factors) / (stop - start))
 
 
 def solve(method: Method, problem: FitBatch[RowWindows], clusters: Clusters | None) -> Solution:

@@ -55,7 +55,7 @@ class ReducedForm:
         return cls(center, scale * model.basis, sums, variances, n, is_homoskedastic, n_clusters)
 
     def confidence_set(self, index: int, level: float) -> Intervals:
-        """Return the values of one parameter that some values of the others leave unrejected."""
+        """Invert the S test of one parameter, with the statistic minimised over the others."""
         length = float(np.linalg.norm(self.basis[index]))
         if not length:  # a column that depends on the others
             return [EVERYTHING]
@@ -75,7 +75,7 @@ class ReducedForm:
         count = self.n_clusters
         if count >= MANY_PERIODS or count == self.n_rows:
             return float(special.chdtri(df, 1 - level))
-        # S cannot exceed the number of clusters. As a share of it, S has Hotelling's beta law.
+        # S cannot exceed the number of clusters. As a share of it, S has a beta law (Hotelling).
         return count * float(special.betaincinv(df / 2, (count - df) / 2, level))
 
     def _statistic(self, direction: Array) -> SStatistic:

@@ -29,7 +29,7 @@ class Minimum(NamedTuple):
     n_iter: int
 
     def replacing(self, pick: Array, other: Self, better: Array) -> Self:
-        """Take the `other` searches, made for the problems in `pick`, where they are `better`."""
+        """Overwrite the searches in `pick` with the `other` ones, where those are `better`."""
         for whole, part in zip(self[:-1], other[:-1], strict=True):
             whole[pick[better]] = part[better]
         return self._replace(n_iter=self.n_iter + other.n_iter)

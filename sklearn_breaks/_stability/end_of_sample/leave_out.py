@@ -69,7 +69,10 @@ def downdate(regression: Regression, history: Array, starts: Array, length: int)
 
 
 def _fit_rows(regression: Regression, rows: Array) -> tuple[Array, Array, Array]:
-    """Return maps that whiten the instruments and the first-stage fits, and the estimate."""
+    """Return the matrices that whiten the instruments and the first-stage fits, and the estimate.
+
+    `rows` is a mask. Directions that are absent from those rows are left out.
+    """
     instruments = regression.instruments[:, rows]
     to_z = to_x = whitening(instruments)
     z = projected = to_z @ instruments
