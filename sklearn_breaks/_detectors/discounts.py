@@ -86,7 +86,12 @@ def discounts(
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
     horizon = max(int(np.sqrt(n) / 2), 1)
-    origins = np.arange(n, 0, -horizon)[::-1]
+    ages = np.arange(0, n, horizon)
+    # More origins lie near the end, so that a fresh break is soon believed. Their short forecasts
+    # would flatter the last regime, if others have been briefer than the horizon.
+    if np.all(np.bincount(codes)[:-1] >= horizon):
+        ages = np.append(ages, horizon >> np.arange(horizon.bit_length()))
+    origins = np.unique(n - ages)
     stretches = Stretches.of(errors, codes, origins)
     half_lives = np.append(np.inf, np.geomspace(horizon / 2, n / 2, _N_HALF_LIVES))
     losses = _backtest(

@@ -325,6 +325,15 @@ def test_a_last_regime_is_not_trusted_where_regimes_have_been_brief():
     assert share_of_the_last(*blips, 392) < 0.5
 
 
+def test_a_fresh_crash_is_believed_in_a_series_that_drifts():
+    rng = np.random.default_rng(0)
+    inputs = rng.normal(size=(2500, 1))
+    y = np.cumsum(0.1 * rng.normal(size=2500)) + rng.normal(size=2500)
+    y[-12:] -= 30
+    weights = BreakWeighted(Ridge()).fit(inputs, y).sample_weight_
+    assert weights[-12:].sum() > 0.8 * weights.sum()
+
+
 def test_a_tree_does_not_recall_rows_of_negligible_weight():
     month = pd.DataFrame({"month": np.arange(N) // 20 % 12}, DATES)
     y = Y - X["a"]
