@@ -1,4 +1,7 @@
-"""Telling a break from its echoes, which a season of few cycles puts a cycle before and after."""
+"""Removing spurious breaks (echoes) a whole number of cycles from a real one.
+
+A season fitted to few cycles absorbs part of a level shift, and repeats it in the other cycles.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -15,14 +18,13 @@ _MAX_BREAKS = 40  # the work grows with their square
 def without_echoes(
     edges: Sequence[int], terms: Array, regression: ErrorRegression
 ) -> tuple[int, ...]:
-    """Return the edges that are still needed when the seasonal `terms` are fitted afresh.
+    """Return the edges that are still needed when the seasonal `terms` (k, n) are refitted.
 
-    A season that was fitted without a step holds a share of it, and so leaves steps in the other
-    cycles. Breaks are added by least squares, the best first, and BIC says how many to keep.
+    Breaks are added by forward selection, and BIC chooses how many to keep.
     """
     if not 1 < len(edges) - 2 <= _MAX_BREAKS:
         return tuple(edges)
-    n, c, n_series = regression.n_rows, regression.n_changing, len(regression.errors)
+    n = regression.n_rows
     columns = np.vstack([regression.design, terms, regression.errors])
     columns /= np.sqrt(np.mean(columns**2, axis=1, keepdims=True)) + 1e-300
     pieces = [columns[:, a:b] @ columns[:, a:b].T for a, b in pairwise(edges)]
@@ -30,11 +32,11 @@ def without_echoes(
 
     @cache
     def within(start: int, stop: int) -> Array:
-        return _partialled(before[stop] - before[start], c)
+        return _partialled(before[stop] - before[start], regression.n_changing)
 
     def cost(chosen: list[int]) -> float:
         products = np.sum([within(*rows) for rows in pairwise(chosen)], axis=0)
-        squares = _partialled(products, len(products) - n_series).diagonal()
+        squares = _partialled(products, len(products) - len(regression.errors)).diagonal()
         return n * np.log(squares + 1e-9).sum() + len(chosen) * (regression.df + 1) * np.log(n)
 
     path = [[0, n]]
@@ -44,6 +46,6 @@ def without_echoes(
 
 
 def _partialled(products: Array, k: int) -> Array:
-    """Return the products of what the first k columns, even if collinear, leave of the rest."""
+    """Return the cross products with the first k columns partialled out (Schur complement)."""
     solved = np.linalg.solve(products[:k, :k] + 1e-7 * np.eye(k), products[:k, k:])
     return products[k:, k:] - products[k:, :k] @ solved

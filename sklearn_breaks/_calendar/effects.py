@@ -27,7 +27,7 @@ from sklearn_breaks.exceptions import UntimedRowsWarning
 
 @dataclass(frozen=True)
 class Trends:
-    """Each regime's slopes a step, and the standard errors of all its parameters, slopes last."""
+    """Each regime's trend slopes per step, and the standard errors of its parameters and slopes."""
 
     slopes: Array  # (n_regimes, n_slopes)
     std_errors: Array  # (n_regimes, n_params)
@@ -37,7 +37,7 @@ class Trends:
 
 @dataclass(frozen=True)
 class Patterns:
-    """Each regime's own seasonal waves, where the season may break."""
+    """Each regime's Fourier coefficients, where the season may break."""
 
     frequencies: Array
     effects: Array  # (n_regimes, 2 * n_frequencies)
@@ -47,14 +47,14 @@ class Patterns:
         return np.vecdot(self.effects[regimes], waves(self.frequencies, time).T)
 
     def move(self, index: int) -> float:
-        """Return the change of pattern at a break, as the root of its chi-square above chance."""
+        """Return a z-score for the seasonal change at a break: sqrt(max(chi-square - df, 0))."""
         errors = np.hypot(*self.std_errors[index : index + 2])
         changes = (self.effects[index + 1] - self.effects[index]) / (errors + 1e-150)
         return float(np.sqrt(max(changes @ changes - np.count_nonzero(errors), 0.0)))
 
 
 def _fit_own_terms(terms: TimeTerms, edges: Sequence[int]) -> tuple[Trends | None, Patterns | None]:
-    """Estimate the parameters that were added to the model: the waves, and then the slopes."""
+    """Estimate each regime's added parameters: the Fourier coefficients, then the slopes."""
     if not terms.has_trend and terms.own_frequencies is None:
         return None, None
     model = terms.problem.model.linearize()
@@ -77,7 +77,7 @@ def _fit_own_terms(terms: TimeTerms, edges: Sequence[int]) -> tuple[Trends | Non
 
 
 def _std_errors(problem: BreakProblem, edges: Sequence[int]) -> Array:
-    """Return those of each regime's parameters, of which the shared ones pool all regimes."""
+    """Return the standard errors (n_regimes, p). Shared parameters pool all the regimes."""
     covariances = np.array([_covariance(problem, rows) for rows in pairwise(edges)])
     variances = covariances.diagonal(0, 1, 2)
     if (shared := ~problem.model.changing).any():
@@ -100,14 +100,14 @@ def _covariance(problem: BreakProblem, rows: tuple[int, int]) -> Array:
 
 @dataclass(frozen=True)
 class TimeEffects:
-    """What the trend and the season add to each series.
+    """The fitted trend and season of each series.
 
-    `adds_up` is False for moment conditions that are not a series less its fit. Their trend and
-    season were allowed for in the search, but have no part in a prediction.
+    `adds_up` is False for moment conditions that are not of the form observed minus fitted. The
+    search allows for their trend and season, but predictions leave them out.
     """
 
     steps: Steps | None
-    training_rows: Checksum | None  # by which rows with no clock get their row numbers
+    training_rows: Checksum | None  # to recognise them, where there is no clock
     trends: Trends | None
     periods: tuple[float, ...]
     season: Season | None
@@ -116,7 +116,7 @@ class TimeEffects:
 
     @classmethod
     def fit(cls, terms: TimeTerms, edges: Sequence[int], rows: BreakProblem) -> Self | None:
-        """Estimate them. `rows` is the model as given, before its rows became periods."""
+        """Estimate the effects, if any. `rows` is the problem before aggregation by period."""
         if not terms.has_trend and terms.season is None:
             return None
         terms = terms.refitted(edges)
@@ -130,11 +130,11 @@ class TimeEffects:
             periods=terms.periods,
             season=terms.season,
             patterns=patterns,
-            adds_up=_is_series_less_fit(rows.model, sample),
+            adds_up=_is_additive(rows.model, sample),
         )
 
     def at(self, time: Array, regimes: Array) -> Array:
-        """Return the effects, of shape (n_series, n)."""
+        """Return the effects (n_series, n) at these times, in steps, and in these regimes."""
         effects = np.zeros((1, len(time)))
         if self.adds_up and self.trends is not None:
             effects = effects + self.trends.slopes[regimes].T * time
@@ -180,17 +180,17 @@ class TimeEffects:
         return self.at(time + self.training_rows.n_rows, regimes)
 
 
-def _is_series_less_fit(model: MomentModel, sample: Sample) -> bool:
+def _is_additive(model: MomentModel, sample: Sample) -> bool:
     series = model.linearize().series if model.is_affine else None
     observed = sample.X.T if sample.y is None else sample.y.reshape(len(sample), -1).T
     return series is not None and series.shape == observed.shape and np.allclose(series, observed)
 
 
 def less_effects(sample: Sample, effects: Array) -> Sample:
-    """Return the sample with effects of shape (n_series, n) taken off its y, or else its X."""
+    """Return the sample with effects (n_series, n) subtracted from y, or from X if it has no y."""
     if not effects.any():
         return sample
-    sample = replace(sample, table=replace(sample.table, memo={}))  # which knew the old target
+    sample = replace(sample, table=replace(sample.table, memo={}))  # cached for the old target
     if sample.y is None:
         return replace(sample, X=sample.X - effects.T)
     return replace(sample, y=sample.y - effects.T.reshape(sample.y.shape))
@@ -198,7 +198,7 @@ def less_effects(sample: Sample, effects: Array) -> Sample:
 
 @dataclass(frozen=True)
 class WithEffects:
-    """A regime's model, with the effects on every row of the table that it will be asked about."""
+    """A regime's model plus additive `effects` (n_series, n) for the rows of one table."""
 
     model: FittedModel
     effects: Array

@@ -7,16 +7,17 @@ from scipy import signal
 
 from sklearn_breaks._search.problem import BreakProblem
 
-_LONG_GAP = 5  # times the usual one
+_LONG_GAP = 5  # times the median gap
 _PLAUSIBLE = 4.0  # standard deviations
 
 
 def bridged(problem: BreakProblem) -> BreakProblem:
-    """Return the problem without the moves across long gaps that its noise can explain.
+    """Return the problem with the noise's movement across long gaps in the clock scaled down.
 
-    The tests take neighbouring rows to be a step apart, so they would call such a move a break.
-    It is shrunk to the size of one step's, with all its later effects. Independent noise moves no
-    further in a gap, and a move too large for the gap is left whole, so breaks still show.
+    The tests take adjacent rows to be one step apart, so they would call that movement a break.
+    The innovation after a gap is shrunk to the one-step forecast variance, and its impulse response
+    is removed with it. Independent noise is left alone, and so is an innovation too large for the
+    gap to explain, so real breaks still show.
     """
     sample = problem.sample
     ticks = sample.positions if sample.clock is None else sample.clock.ticks[sample.positions]
@@ -43,5 +44,5 @@ def bridged(problem: BreakProblem) -> BreakProblem:
         move[:] = signal.lfilter([1.0], weights, move)
     if not moves.any():
         return problem
-    in_own_units = np.linalg.lstsq(errors.T, noise.linear.own_errors().T)[0].T
-    return replace(problem, model=problem.model.linearize().shifted(-in_own_units @ moves))
+    to_series_scale = np.linalg.lstsq(errors.T, noise.linear.own_errors().T)[0].T
+    return replace(problem, model=problem.model.linearize().shifted(-to_series_scale @ moves))

@@ -1,4 +1,4 @@
-"""Seasonal terms that all regimes share."""
+"""Seasonal patterns as Fourier series, shared by all the regimes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _ROWS_PER_HARMONIC = 6
 _MAX_LEVELS = 336  # a week of half hours
 _MAX_CELLS = 2e7  # rows times levels
 _SMOOTH_HARMONICS = 2
-MANY_CYCLES = 30  # over which one jump is spread too thin to matter
+MANY_CYCLES = 30  # with this many, one jump hardly affects the fitted season
 SHORT_SEASON = 12  # each of whose steps, such as the months, may have its own level
 # Akaike's penalty for a sine and a cosine: a season left out does more harm than one too many.
 _HARMONIC_PENALTY = 4.0
@@ -24,7 +24,7 @@ _MAX_ELASTICITY = 2.0
 
 
 class Gain(NamedTuple):
-    """The size of a season that grows with the level: a line in each regime, and one on average."""
+    """The amplitude of a season that grows with the level: piecewise linear, with mean near 1."""
 
     starts: Array  # the time at which each regime begins
     lines: Array  # (n_regimes, 2): the value there, and the slope
@@ -38,19 +38,19 @@ class Gain(NamedTuple):
 
 
 class Season(NamedTuple):
-    """Waves of given frequencies, in cycles a step, with their effect on each series."""
+    """A Fourier series for each of the series. Frequencies are in cycles per step."""
 
     frequencies: Array
     effects: Array  # (n_series, 2 * n_frequencies)
     gain: Gain | None = None
-    mean: float = 0.0  # over the sample, about which a gain stretches it
+    mean: float = 0.0  # over the sample; subtracted before a gain is applied
 
     def __call__(self, time: Array) -> Array:
         pattern = self.effects @ waves(self.frequencies, time)
         return pattern if self.gain is None else (pattern - self.mean) * self.gain(time)
 
     def strongest(self, periods: Sequence[float], count: int) -> Array:
-        """Return the frequencies of the largest waves that are harmonics of these periods."""
+        """Return the frequencies of the `count` largest harmonics of these periods."""
         orders = np.outer(periods, self.frequencies)
         is_harmonic = np.isclose(orders, orders.round(), rtol=1e-9).any(0)
         power = (self.effects**2).sum(0).reshape(2, -1).sum(0)
@@ -58,7 +58,7 @@ class Season(NamedTuple):
 
 
 def waves(frequencies: Array, time: Array) -> Array:
-    """Return the cosines, then the sines."""
+    """Return the Fourier terms, cosines and then sines, of shape (2 * n_frequencies, n)."""
     angles = 2 * np.pi * np.mod(np.outer(frequencies, time), 1.0)
     terms = np.vstack([np.cos(angles), np.sin(angles)])
     terms[np.abs(terms) < 1e-9] = 0.0  # or the sine at half a cycle a step would count as a column
@@ -66,7 +66,7 @@ def waves(frequencies: Array, time: Array) -> Array:
 
 
 def stretched(terms: Array, time: Array, gain: Gain | None) -> Array:
-    """Return the terms times the gain. Where phases are absent their means would be a level."""
+    """Return the terms times the gain, centred first so that the gain does not move the level."""
     return terms if gain is None else (terms - terms.mean(1, keepdims=True)) * gain(time)
 
 
@@ -78,15 +78,15 @@ def fit_season(
     *,
     smooth: bool = False,
 ) -> Season:
-    """Fit the errors' season beside the regimes, with as many harmonics as stand out.
+    """Fit a season to the errors jointly with the regimes, choosing the harmonics by AIC.
 
-    A long season is kept `smooth` while the breaks are unknown, or it would copy their jumps
-    into every cycle.
+    While the breaks are unknown, `smooth` limits a long season to a few harmonics, or it would
+    copy their jumps into every cycle.
     """
     by_period = harmonics(periods, time, smooth)
     frequencies = np.concatenate(by_period)
-    season, left = refit_season(frequencies, time, regression, edges)
-    surplus = wave_evidence(season, left, time) - _HARMONIC_PENALTY * len(left)
+    season, residuals = refit_season(frequencies, time, regression, edges)
+    surplus = wave_evidence(season, residuals, time) - _HARMONIC_PENALTY * len(residuals)
     surpluses = np.split(surplus, np.cumsum([len(each) for each in by_period]))
     kept = [
         each[: np.cumsum(own).argmax() + 1]
@@ -103,19 +103,19 @@ def refit_season(
     edges: Sequence[int],
     gain: Gain | None = None,
 ) -> tuple[Season, Array]:
-    """Return the season of these waves and the errors left, with the regimes fitted too."""
+    """Fit these frequencies jointly with the regimes; return the season and residuals (k, n)."""
     terms = waves(frequencies, time)
-    effects, left = regression.fit_shared(stretched(terms, time, gain), edges)
+    effects, residuals = regression.fit_shared(stretched(terms, time, gain), edges)
     effects = effects[:, : len(terms)]
-    return Season(frequencies, effects, gain, effects[0] @ terms.mean(1)), left
+    return Season(frequencies, effects, gain, effects[0] @ terms.mean(1)), residuals
 
 
-def wave_evidence(season: Season, left: Array, time: Array) -> Array:
-    """Return each frequency's chi-square, against the spectrum there of the errors `left`."""
+def wave_evidence(season: Season, residuals: Array, time: Array) -> Array:
+    """Return each frequency's Wald statistic, given the spectrum of the residuals (k, n)."""
     n = len(time)
     spacing = np.ptp(time) / max(n - 1, 1)
     evidence = np.zeros(len(season.frequencies))
-    for effect, spectrum in zip(season.effects, periodogram(left), strict=True):
+    for effect, spectrum in zip(season.effects, periodogram(residuals), strict=True):
         noise = fit_dependence(spectrum, n)
         variance = noise.variance / max(1 - len(effect) / n, 0.1) + 1e-26
         gains = np.interp(season.frequencies * spacing, np.linspace(0, 0.5, 1025), noise.gain(1024))
@@ -134,14 +134,14 @@ def with_gain(
     for line, start, rows in zip(lines, starts, map(slice, edges, edges[1:]), strict=False):
         since = time[rows] - start
         line[0] = adjusted[rows].mean()
-        if since[-1] * season.frequencies.min() >= 1:  # in less than a cycle a slope is its swing
+        if since[-1] * season.frequencies.min() >= 1:  # or a slope would fit the season
             line[:] = np.polyfit(since, adjusted[rows], 1)[::-1]
     mean = adjusted.mean()
     if abs(mean) <= 1e-9 * np.abs(series).max():
         return season
     lines /= mean
-    swell = pattern * (Gain(starts, lines)(time) - 1)
-    elasticity = regression.fit_shared(np.array([swell, pattern]), edges)[0][0, 0]
+    interaction = pattern * (Gain(starts, lines)(time) - 1)
+    elasticity = regression.fit_shared(np.array([interaction, pattern]), edges)[0][0, 0]
     elasticity = np.clip(elasticity, 0, _MAX_ELASTICITY)
     gain = Gain(starts, elasticity * lines + np.array([1 - elasticity, 0]))
     plain, grown = (
@@ -159,7 +159,7 @@ def log_squares(errors: Array) -> float:
 
 
 def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> list[Array]:
-    """Return each period's frequencies, less any that the sample cannot tell from earlier ones."""
+    """Return each period's harmonic frequencies, without those unresolvable from earlier ones."""
     span = np.ptp(time) + 1
     budget = max(len(time) // _ROWS_PER_HARMONIC, 1)
     taken = np.empty(0)

@@ -27,8 +27,7 @@ class TrendingModel(AffineModel):
         # Centred and scaled, so that the two sets of moments are close to uncorrelated.
         weight = (time - time.mean()) / (time.std() or 1.0)
         values = base.loadings @ base.values
-        to_theta = np.linalg.solve(base.coordinates @ base.basis, base.coordinates)
-        slopes = np.tensordot(to_theta.T, base.loadings @ base.slopes, 1)
+        slopes = np.tensordot(_to_theta(base).T, base.loadings @ base.slopes, 1)
         slopes = np.broadcast_to(slopes, (*slopes.shape[:2], len(time)))
         slopes = np.concatenate([slopes, slopes * time])
         super().__init__(
@@ -63,6 +62,11 @@ class TrendingModel(AffineModel):
         return self.shifted(errors * signs - self.base.own_errors())
 
 
+def _to_theta(model: AffineMoments) -> Array:
+    """Return the left inverse (p, p_user) of the model's `basis`."""
+    return np.linalg.solve(model.coordinates @ model.basis, model.coordinates)
+
+
 def with_trend(model: AffineMoments, time: Array, changing: bool) -> AffineMoments:
     """Return the model with a trend, which may be `changing`. The last parameters are slopes."""
     if model.takes_regressors:
@@ -71,10 +75,10 @@ def with_trend(model: AffineMoments, time: Array, changing: bool) -> AffineMomen
 
 
 class TrendCriterion(FirstStepCriterion):
-    """The sum of squares of a model with a trend that is not a regression of rows.
+    """The least-squares dating criterion of a trending model that is not a plain regression.
 
-    The usual criterion gives the moments of every segment one weight. Those of a trend vary so
-    much with the segment that it would put each break near an end of the sample.
+    The usual criterion uses one GMM weight for all segments. The variance of a trend's moments
+    depends so much on the segment that it would put each break near an end of the sample.
     """
 
     def __init__(self, model: AffineMoments) -> None:
@@ -86,14 +90,17 @@ class TrendCriterion(FirstStepCriterion):
 
 
 def _line_squares(model: AffineMoments) -> Callable[[slice], Array]:
-    """Return the `squares` of the base model's moments, at their mean derivative, by rows."""
+    """Return a function of rows that gives their `AffineMoments.squares`.
+
+    It regresses the base model's whitened moments on their mean Jacobian, and that times the time.
+    """
     assert model.drift is not None
     base, time = model.drift
     whitened = orthonormalize(base.whitening @ model.own_errors())
     mean = base.slopes.mean(-1)
-    # How much each row says, as under sample weights.
+    # Each row's Jacobian relative to the mean, which recovers any sample weights.
     weights = np.broadcast_to(np.tensordot(mean, base.slopes, 2) / np.sum(mean**2), time.shape)
-    to_theta = np.linalg.solve(base.coordinates @ base.basis, base.coordinates)
+    to_theta = _to_theta(base)
     level, slope = (whitened.weights.T @ mean.T @ to_theta @ b for b in np.split(model.basis, 2))
 
     def terms(rows: slice) -> Array:

@@ -38,6 +38,7 @@ def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
 
 
 def _own_table(model: FittedModel, effects: TimeEffects | None, index: int) -> pd.DataFrame:
+    """Return a model's coefficient table with any trend, before variance inflation."""
     table = model.coefficient_table()[["estimate", "std. error", "p-value"]]
     if effects is None or (trends := reported_trends(model, effects)) is None:
         return table
@@ -48,7 +49,7 @@ def _own_table(model: FittedModel, effects: TimeEffects | None, index: int) -> p
 
 
 def changes_at_breaks(regimes: Regimes) -> list[list[Change]]:
-    """Return for each break the changes in the parameters, and then those in any scores."""
+    """Return, for each break, the changes in the parameters, the season and any scores."""
     measures = regimes.measures
     patterns = measures.time_effects and measures.time_effects.patterns
     found = _parameter_changes(regimes)
@@ -92,8 +93,8 @@ def _parameter_changes(regimes: Regimes) -> list[list[Change]]:
 
 
 def _season_change(patterns: Patterns, sides: list[int]) -> Change:
-    """Return the change in the seasonal pattern's standard deviation."""
-    # A wave's mean square is a half, unless it alternates.
+    """Return the change in the season's standard deviation, with a delta-method error."""
+    # A wave's mean square is 1/2, or 1 at the Nyquist frequency.
     alternates = np.tile(patterns.frequencies == 0.5, 2)
     weights = np.where(alternates, 1.0, 0.5)
     effects = patterns.effects[sides]
@@ -109,7 +110,7 @@ def largest_changes(regimes: Regimes) -> list[str]:
     found = []
     for index, changes in enumerate(_parameter_changes(regimes)):
         scores = _in_std_errors(changes)
-        # A model whose table is not one of parameters says for itself.
+        # A scikit-learn model's table holds no parameters, so it names the change itself.
         named = getattr(regimes.models[index + 1], "what_changed", None)
         if patterns and (not changes or patterns.move(index) > scores.max()):
             named = "season"
@@ -122,7 +123,8 @@ def largest_changes(regimes: Regimes) -> list[str]:
 
 
 def _in_std_errors(changes: list[Change]) -> Array:
+    """Return the absolute z-score of each change."""
     before, after, errors = np.reshape([change[1:] for change in changes], (-1, 3)).T
-    # Where there is no noise, a move of more than rounding error is infinitely many.
+    # Without noise, any change beyond rounding error gets a huge score.
     rounding = 1e-9 * (np.abs(before) + np.abs(after)).max(initial=0.0) + 1e-300
     return np.nan_to_num(np.abs(after - before) / (errors + rounding))

@@ -26,15 +26,15 @@ from sklearn_breaks._utils.parallel import Workers
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import DeferredWarning, deferring_warnings
 
-# A task is large enough to repay its journey, and there are enough of them to share out evenly.
-_MAX_GROUPS_A_TASK = 32
+# Tasks are large enough to repay their overhead, and numerous enough to balance the workers.
+_MAX_GROUPS_PER_TASK = 32
 _MIN_TASKS = 64
 _TOO_SHORT = "Too short for any break: each of two regimes needs more rows or periods."
 
 
 @dataclass(frozen=True)
 class GroupFit:
-    """What became of one group. One that failed has a `failure`, and no detector."""
+    """The outcome for one group. One that failed has a `failure`, and no detector."""
 
     detector: BreakDetector | None = None
     pvalue: float = np.nan  # of the test that the group has no break at all
@@ -49,16 +49,24 @@ class GroupFit:
 
 
 def fit_groups(
-    detector: BreakDetector, groups: Groups, extras: dict[str, Array], fdr: Any, workers: Workers
+    detector: BreakDetector,
+    groups: Groups,
+    extras: dict[str, Array],
+    fdr: float | None,
+    workers: Workers,
 ) -> list[GroupFit]:
-    """Fit every group, then fit again those whose breaks may not survive the number of groups."""
+    """Fit every group, and control the false discovery rate across them.
+
+    Benjamini-Hochberg selects the groups. Those with breaks that may not survive its level are
+    refitted at that level, and those not selected are refitted with no break.
+    """
 
     def run(template: BreakDetector, members: Sequence[int], label: str) -> None:
-        size = int(np.clip(len(members) // _MIN_TASKS, 1, _MAX_GROUPS_A_TASK))
-        lots = [members[first : first + size] for first in range(0, len(members), size)]
-        if not lots:
+        size = int(np.clip(len(members) // _MIN_TASKS, 1, _MAX_GROUPS_PER_TASK))
+        chunks = [members[first : first + size] for first in range(0, len(members), size)]
+        if not chunks:
             return
-        batches = [groups.batch(lot, extras) for lot in lots]
+        batches = [groups.batch(chunk, extras) for chunk in chunks]
         results = workers.map(partial(_fit_batch, template), batches, label)
         for member, fit in zip(members, (fit for each in results for fit in each), strict=True):
             is_refit = fits[member].detector is not None
@@ -90,7 +98,7 @@ def discoveries(pvalues: Array, fdr: float) -> tuple[Array, float]:
 
 
 def _counts_by_tests(detector: BreakDetector) -> bool:
-    """Whether `alpha` decides the number of breaks, and may be as small as need be."""
+    """Whether `alpha` decides the number of breaks, with no bootstrap to limit how small it is."""
     return detector.n_breaks is None and detector.criterion == "test" and not detector.n_bootstrap
 
 

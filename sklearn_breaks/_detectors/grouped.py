@@ -17,12 +17,12 @@ from sklearn_breaks._detectors.report import BREAK_COLUMNS, CHANGE_COLUMNS, OUTL
 from sklearn_breaks._input import check_columns, frames
 from sklearn_breaks._input.clock import clock_of_index
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._input.groups import Groups, one_a_row
+from sklearn_breaks._input.groups import Groups, read_aligned
 from sklearn_breaks._input.keys import position_without
 from sklearn_breaks._utils.options import check_between
 from sklearn_breaks._utils.parallel import Workers
 from sklearn_breaks._utils.state import VersionedEstimator
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import DeferredWarning, deferring_warnings, warn, warn_merged
 from sklearn_breaks.exceptions import FallbackWarning
 
@@ -33,8 +33,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
     Parameters
     ----------
     detector : BreakDetector, default=None
-        Is fitted to each group's rows, without the `by` columns. If it has no `estimator` and no
-        `time`, a DataFrame's only column of dates is the clock.
+        A clone is fitted to each group's rows, without the `by` columns. If it has no `estimator`
+        and no `time`, a DataFrame's only column of dates is the clock.
     by : str, int or list of them
         The columns or index levels that name the groups.
     fdr : float or None, default=0.05
@@ -48,8 +48,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
     Attributes
     ----------
     breaks_ : DataFrame
-        A row a break: the `by` columns, then those of `BreakDetector.breaks_`. Positions count the
-        group's own rows.
+        One row for each break: the `by` columns, then those of `BreakDetector.breaks_`. Positions
+        count the group's own rows.
     changes_, outliers_ : DataFrame
         Likewise, the groups' tables of those names.
     detectors_ : dict
@@ -85,7 +85,7 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         self,
         detector: BreakDetector | None = None,
         *,
-        by: Any,
+        by: Columns,
         fdr: float | None = 0.05,
         n_jobs: int | None = None,
         verbose: int = 0,
@@ -143,7 +143,7 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         groups = Groups.read(X, self.by)
         given = {"y": y, "sample_weight": sample_weight}
         extras = {
-            name: one_a_row(name, each, X) for name, each in given.items() if each is not None
+            name: read_aligned(name, each, X) for name, each in given.items() if each is not None
         }
         detector = _group_detector(self.detector, groups, np.shape(X)[1])
         fits = fit_groups(detector, groups, extras, self.fdr, workers)
@@ -153,18 +153,18 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         check_columns(self, X, reset=True)
         labels = groups.labels
         failed = np.array([fit.detector is None for fit in fits])
-        kept = [fit for fit in fits if fit.detector is not None]
-        detectors: list[Any] = [fit.detector for fit in kept]
+        pvalues = [fit.pvalue for fit in fits if fit.detector is not None]
+        detectors = [fit.detector for fit in fits if fit.detector is not None]
         self.detectors_ = dict(zip(labels[~failed], detectors, strict=True))
-        self.pvalues_ = pd.Series([fit.pvalue for fit in kept], labels[~failed], float, "pvalue")
+        self.pvalues_ = pd.Series(pvalues, labels[~failed], dtype=float, name="pvalue")
         self.breaks_ = _all_breaks(labels, fits)
         reasons = pd.Series([fit.failure for fit in fits if fit.detector is None], dtype=str)
         self.failures_ = _labelled(labels[failed], reasons.to_frame("reason"))
         _warn_once_each(labels, [fit.warnings for fit in fits])
         if failed.any():
             warn(
-                f"{_name(labels[failed])} failed or had too few rows, and were left out; see "
-                f"failures_. The first: {reasons[0]}",
+                f"{_group_list(labels[failed])} failed or had too few rows, and were left out; "
+                f"see failures_. The first: {reasons[0]}",
                 FallbackWarning,
             )
         return self
@@ -180,6 +180,7 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         return self._stacked("outliers_", OUTLIER_COLUMNS, lambda each: regimes_of(each).outliers)
 
     def _stacked(self, name: str, columns: Sequence[str], has_rows: Callable) -> pd.DataFrame:
+        """Concatenate the detectors' tables of this name, with each group's label."""
         check_is_fitted(self)
         detectors = list(self.detectors_.values())
         if not detectors:
@@ -217,8 +218,8 @@ class GroupedBreakDetector(MetaEstimatorMixin, VersionedEstimator):
         unknown = np.array([label not in self.detectors_ for label in groups.labels])
         if unknown.any():
             warn(
-                f"{_name(groups.labels[unknown])} failed or were not seen in fit, so their rows' "
-                "regimes are given as -1. Fit again with enough of their rows.",
+                f"{_group_list(groups.labels[unknown])} failed or were not seen in fit, so their "
+                "rows' regimes are given as -1. Fit again with enough of their rows.",
                 FallbackWarning,
             )
         return regimes
@@ -233,7 +234,7 @@ def _as_table(X: Any) -> Any:
 
 
 def _group_detector(given: BreakDetector | None, groups: Groups, n_columns: int) -> BreakDetector:
-    """Return the detector for a group's rows, once its options are known to be sound."""
+    """Return a validated clone, with `time` and `unit` adjusted to X without the `by` columns."""
     detector = BreakDetector() if given is None else clone(given)
     checked_options(detector)
     detector.time = position_without(detector.time, groups.columns, n_columns)
@@ -243,7 +244,7 @@ def _group_detector(given: BreakDetector | None, groups: Groups, n_columns: int)
     return detector
 
 
-def _only_date_column(X: Any) -> Any:
+def _only_date_column(X: Any) -> str | None:
     head = frames.to_pandas(frames.take_rows(X, slice(100)))
     if not isinstance(head, pd.DataFrame) or clock_of_index(head.index) is not None:
         return None
@@ -261,13 +262,13 @@ def _all_breaks(labels: pd.Index, fits: Sequence[GroupFit]) -> pd.DataFrame:
 
 
 def _labelled(labels: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
-    """Put the groups' labels before a table's columns, none of whose names they may take."""
+    """Prepend the groups' labels as columns. A name that clashes gets the prefix "group "."""
     keys = labels.to_frame(index=False)
     keys = keys.rename(columns={name: f"group {name}" for name in table.columns})
     return pd.concat([keys, table], axis=1)
 
 
-def _name(labels: pd.Index) -> str:
+def _group_list(labels: pd.Index) -> str:
     return f"{len(labels)} of the groups ({listing(labels, 5)})"
 
 
@@ -278,4 +279,4 @@ def _warn_once_each(labels: pd.Index, warnings: Sequence[Sequence[DeferredWarnin
         for index, own in enumerate(warnings)
         for each in own
     ]
-    warn_merged(placed, lambda members: _name(labels[list(members)]))
+    warn_merged(placed, lambda members: _group_list(labels[list(members)]))

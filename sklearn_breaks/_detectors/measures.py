@@ -1,4 +1,4 @@
-"""What a fit must work out from its rows, so that the changes can be reported without them."""
+"""Statistics computed during fit, so that changes can be reported without keeping the data."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -30,17 +30,20 @@ class Score(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """The regimes without their ramps. Parameters are in the order of a regime's table."""
+    """What `changes_` needs of the regimes, which exclude any gradual transitions (ramps).
+
+    The p parameters are in the order of a regime's coefficient table.
+    """
 
     models: Sequence[FittedModel]  # of every segment, the ramps included
     time_effects: TimeEffects | None  # likewise
-    segments: list[int]  # which of them each regime is
-    times: Array  # of the breaks, as the trend counts
+    segments: list[int]  # each regime's index into `models`
+    times: Array  # (n_breaks,), in the trend's steps
     may_change: Array  # (p,)
     inflation: Inflation
-    unit_effects: Array  # (n_breaks, 2, n_series): what the levels lack before and after each
+    unit_effects: Array  # (n_breaks, 2, n_series): to add to the levels on either side
     scores: list[Score]
-    is_amount: Array  # with no y, whether each series is never negative, so that shares make sense
+    is_amount: Array  # with no y, whether each series is never negative, so percentages apply
 
 
 def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
@@ -63,9 +66,10 @@ def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
 
 
 def reported_trends(model: FittedModel, effects: TimeEffects | None) -> Trends | None:
-    """Return the trends that a regime's table shows.
+    """Return the trends that a regime's coefficient table shows.
 
-    With several classes or outputs, a scikit-learn model's are those of moments that it omits.
+    A scikit-learn model with several classes or outputs shows none, since its trends are those of
+    moments that the table omits.
     """
     if effects is None or effects.trends is None:
         return None
@@ -74,7 +78,7 @@ def reported_trends(model: FittedModel, effects: TimeEffects | None) -> Trends |
 
 
 def _parameters(regimes: SettledRegimes, times: Array) -> tuple[Array, Inflation]:
-    """Return which rows of a regime's table may change, and their variances' factors."""
+    """Return a mask (p,) of the parameters that may change, and their variance inflation."""
     problem = regimes.searched.problem
     trends = reported_trends(regimes.fits.models[0], regimes.fits.time_effects)
     n_slopes = trends.slopes.shape[1] if trends else 0
@@ -112,7 +116,7 @@ def _scores(regimes: SettledRegimes, of_variance: bool) -> list[Score]:
     if not estimates[0]:
         return []
     values = np.array([[value for value, _ in own.values()] for own in estimates])
-    errors = [np.array([shares for _, shares in own.values()]) for own in estimates]
+    errors = [np.array([influence for _, influence in own.values()]) for own in estimates]
     problem = regimes.searched.problem
     # The sizes of errors may be persistent where the errors are not.
     variances = _variances(regimes, errors, problem.has_noise_model and not problem.independent)[1]
@@ -134,15 +138,18 @@ def _error_variances(regimes: SettledRegimes, regime: int) -> dict[str, Estimate
 def _variances(
     regimes: SettledRegimes, errors: list[Array], may_depend: bool
 ) -> tuple[Array, Array]:
-    """Return the variances of estimates and changes, given each regime's rows' shares (p, n)."""
+    """Return the variances of estimates (n_regimes, p) and of their changes (n_breaks, p).
+
+    `errors` holds each regime's influence values (p, n), which sum to its estimation errors.
+    """
     searched = regimes.searched
     lengths = np.diff(regimes.spans)
-    # Shares shrink as a regime grows, so they are scaled back to be one series of noise.
+    # Influence values are of order 1 / length, so rescale them to form one series of noise.
     series = np.zeros((len(errors[0]), len(regimes.sample)))
-    for regime, shares in enumerate(errors):
-        series[:, regimes.rows(regime)] = shares * lengths[regime]
+    for regime, influence in enumerate(errors):
+        series[:, regimes.rows(regime)] = influence * lengths[regime]
     if searched.problem.has_noise_model:  # a short panel's few periods are no guide to its noise
         series = np.add.reduceat(series, searched.first_rows[:-1], axis=1)
         return variances_of_means(series, regimes.spans, may_depend)
-    by_row = np.array([np.vecdot(shares, shares) for shares in errors])
+    by_row = np.array([np.vecdot(influence, influence) for influence in errors])
     return by_row, by_row[:-1] + by_row[1:]

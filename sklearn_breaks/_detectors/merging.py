@@ -15,27 +15,27 @@ from sklearn_breaks._utils.min_change import MinChange
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings
 
-# How far a later regime lies from an earlier one, in least changes.
+# How far a later regime lies from an earlier one, as a multiple of `min_change`.
 Distance = Callable[[int, int], float]
 
 
 def without_small_changes(
-    kind: ModelKind, searched: SearchOutcome, least: MinChange, of_variance: bool
+    kind: ModelKind, searched: SearchOutcome, min_change: MinChange, of_variance: bool
 ) -> SearchOutcome:
-    """Return the outcome with only the breaks that matter."""
+    """Return the outcome without the breaks smaller than `min_change`."""
     with deferring_warnings():  # about regimes that the user may never see
         regimes = SettledRegimes.of(kind, searched, fit_regimes(kind, searched, searched.edges))
-    if least.is_share:
-        _check_levels(regimes, least)
-    kept = _complete_linkage(_distance(regimes, least, of_variance), len(regimes))
+    if min_change.is_share:
+        _check_levels(regimes, min_change)
+    kept = _complete_linkage(_distance(regimes, min_change, of_variance), len(regimes))
     if len(kept) == len(searched.is_variance):
         return searched
     is_variance = [searched.is_variance[index] for index in kept]
     return replace(searched, found=_keeping(searched.found, kept), is_variance=is_variance)
 
 
-def _check_levels(regimes: SettledRegimes, least: MinChange) -> None:
-    """Raise if a share has no level to refer to."""
+def _check_levels(regimes: SettledRegimes, min_change: MinChange) -> None:
+    """Raise if `min_change` is a percentage and the data have no level to take it of."""
     sample = regimes.sample
     if not regimes.has_residuals or (sample.y is None and not regimes.predicts):
         raise ValueError(
@@ -44,14 +44,14 @@ def _check_levels(regimes: SettledRegimes, least: MinChange) -> None:
         )
     if sample.y is None:
         for column in np.flatnonzero(regimes.searched.terms.given.model.changing):
-            least.amount(sample.X[:, column], sample.table.names[column] or "the series")
+            min_change.amount(sample.X[:, column], sample.table.names[column] or "the series")
     elif sample.classes is None:
         for values in regimes.target(sample):
-            least.amount(values)
+            min_change.amount(values)
 
 
-def _distance(regimes: SettledRegimes, least: MinChange, of_variance: bool) -> Distance:
-    """Measure a change by how far it moves the fitted values of the later regime's rows."""
+def _distance(regimes: SettledRegimes, min_change: MinChange, of_variance: bool) -> Distance:
+    """Return a distance: the root mean square change in the later regime's fitted values."""
 
     @cache
     def errors(regime: int) -> Array:
@@ -65,10 +65,10 @@ def _distance(regimes: SettledRegimes, least: MinChange, of_variance: bool) -> D
         return np.sqrt(mean(regimes.own_errors(regime) ** 2, regime))
 
     @cache
-    def amounts(regime: int) -> Array | float:
-        if not least.is_share:
-            return least.value
-        return least.value * np.abs(mean(regimes.target(regimes.part(regime)), regime))
+    def threshold(regime: int) -> Array | float:
+        if not min_change.is_share:
+            return min_change.value
+        return min_change.value * np.abs(mean(regimes.target(regimes.part(regime)), regime))
 
     @cache
     def distance(earlier: int, later: int) -> float:
@@ -84,16 +84,16 @@ def _distance(regimes: SettledRegimes, least: MinChange, of_variance: bool) -> D
             sizes = np.maximum(sizes, np.abs(spread(later) - spread(earlier)))
         # Any move from a level of zero is an infinite share, and one that is NaN may be large.
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = np.where(sizes == 0, 0.0, sizes / amounts(earlier))
+            ratios = np.where(sizes == 0, 0.0, sizes / threshold(earlier))
         return float(np.nan_to_num(ratios, nan=np.inf).max())
 
     return distance
 
 
 def _complete_linkage(distance: Distance, n_regimes: int) -> list[int]:
-    """Return the breaks that are left when neighbours are joined, the closest first.
+    """Merge adjacent regimes by complete linkage, and return the indices of the breaks left.
 
-    Every two regimes of a group lie less than one apart, so small steps that add up stay apart.
+    All pairs in a group are less than 1 apart, so small steps that add up to more are not merged.
     """
     groups = [range(regime, regime + 1) for regime in range(n_regimes)]
 
@@ -110,13 +110,13 @@ def _complete_linkage(distance: Distance, n_regimes: int) -> list[int]:
 
 
 def _keeping(found: SearchResult, kept: list[int]) -> SearchResult:
-    """Return the result with these breaks, each with the date and the evidence that it had."""
+    """Return the result with only these breaks, whose dates and p-values are unchanged."""
     partition = found.partition
     for index in reversed(range(partition.n_breaks)):
         if index not in kept:
             partition = partition.removing(index)
     pvalues = found.pvalues[kept]
-    # The evidence of any break at all may be that of one that was dropped.
+    # The overall p-value may be due to a dropped break, so bound it by Bonferroni on the rest.
     clearest = float(np.nanmin([1.0, *(pvalues * len(found.pvalues))]))
     return replace(
         found,

@@ -1,4 +1,4 @@
-"""What is measured in the held-out errors of a scikit-learn model: its scores, and its slopes."""
+"""Scores and error slopes of a scikit-learn model, from its held-out errors in each regime."""
 
 import numpy as np
 from scipy import stats
@@ -7,11 +7,12 @@ from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._detectors.settled import SettledRegimes
 from sklearn_breaks._utils.typing import Array
 
-# An estimate, and each row's share of its error.
+# An estimate, and its influence values (n,): each row's contribution to the estimation error.
 Estimate = tuple[float, Array]
 
 
 def mean_of(values: Array, weights: Array | None) -> Estimate:
+    """Return the weighted mean of values (n,), and its influence values."""
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights / weights.sum()
     mean = float(values @ shares)
     return mean, (values - mean) * shares
@@ -41,7 +42,7 @@ def model_scores(regimes: SettledRegimes, regime: int) -> dict[str, Estimate]:
 
 
 def _area_under_curve(scores: Array, is_positive: Array, weights: Array | None) -> Estimate:
-    """Return the AUC, with the errors of DeLong's variance. With one class it is NaN."""
+    """Return the AUC and the influence values of DeLong's variance. With one class it is NaN."""
     if is_positive.all() or not is_positive.any():
         return np.nan, np.zeros(len(scores))
     weights = np.ones(len(scores)) if weights is None else weights
@@ -52,25 +53,26 @@ def _area_under_curve(scores: Array, is_positive: Array, weights: Array | None) 
         tied = np.bincount(ranks, shares)
         return (tied.cumsum() - tied / 2)[ranks]
 
-    beaten = share_below(negative)
-    area = float(positive @ beaten)
-    return area, positive * (beaten - area) + negative * (1 - share_below(positive) - area)
+    placements = share_below(negative)
+    area = float(positive @ placements)
+    return area, positive * (placements - area) + negative * (1 - share_below(positive) - area)
 
 
 def slope_errors(regimes: SettledRegimes, regime: int) -> Array:
-    """Return each row's share of the error of each slope in a regime's table, as (p, n)."""
+    """Return the influence values (p, n) of the slopes in a regime's coefficient table."""
     binding = regimes.sample.table.memo[regimes.kind, len(regimes.sample)]
     residuals, directions, _ = binding.errors.take(regimes.rows(regime))
     constant = directions[:, :1]
 
-    def less_fit(series: Array, design: Array) -> Array:
+    def partial_out(series: Array, design: Array) -> Array:
         return series - np.vecdot(series, _over_squares(design))[..., None] * design
 
-    design = np.concatenate([constant, less_fit(directions[:, 1:], constant)], axis=1)
-    left = less_fit(less_fit(residuals[:, None], constant), design)
+    design = np.concatenate([constant, partial_out(directions[:, 1:], constant)], axis=1)
+    left = partial_out(partial_out(residuals[:, None], constant), design)
     return (left * _over_squares(design))[:, binding.changing].reshape(-1, residuals.shape[1])
 
 
 def _over_squares(design: Array) -> Array:
+    """Divide each series by its sum of squares, or return zeros where that is negligible."""
     squares = np.vecdot(design, design)[..., None]
     return design / np.where(squares > 1e-9, squares, np.inf)

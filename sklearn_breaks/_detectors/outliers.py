@@ -1,4 +1,4 @@
-"""The isolated spikes that the search pulled in."""
+"""The isolated outliers that the search winsorised."""
 
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(searched: SearchOutcome) -> Outliers | None:
+    """Return the outliers that the noise model found, or None if there are none."""
     problem = searched.problem
     if not problem.has_noise_model or (excess := problem.noise.outliers) is None:
         return None
@@ -29,9 +30,9 @@ def find_outliers(searched: SearchOutcome) -> Outliers | None:
         return None
     noise = problem.noise
     errors = noise.linear.on_series_scale(noise.criterion.fit(noise.edges).errors()) + excess
-    reach = np.arange(1 - SHORTEST_REGIME, SHORTEST_REGIME)
-    centres = np.clip(rows, reach[-1], errors.shape[1] - len(reach) + reach[-1])
-    usual = np.median(errors[series, centres + reach[:, None]], axis=0)
+    offsets = np.arange(1 - SHORTEST_REGIME, SHORTEST_REGIME)
+    centres = np.clip(rows, offsets[-1], errors.shape[1] - len(offsets) + offsets[-1])
+    medians = np.median(errors[series, centres + offsets[:, None]], axis=0)
     positions = problem.sample.position_of(rows)
     labels = take_labels(problem.sample.labels, positions)
-    return Outliers(labels, positions, errors[series, rows] - usual, series)
+    return Outliers(labels, positions, errors[series, rows] - medians, series)

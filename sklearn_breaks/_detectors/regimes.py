@@ -1,10 +1,11 @@
 """A fitted detector's regimes: what it keeps of them, and how new rows are sorted into them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from sklearn_breaks._calendar.effects import TimeEffects, WithEffects
 from sklearn_breaks._detectors.assignment import ByClock, ByFingerprint
@@ -38,29 +39,31 @@ class Regimes:
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     largest_changes: Array  # where a drifting model's main phases begin, the largest first
     search: str  # the name of the one that ran
-    time_column: int | None  # among the columns that the unit's leaves
+    time_column: int | None  # its position once the unit column is dropped
     unit_column: int | None
     unit_intercepts: UnitIntercepts | None
     n_periods: int | None  # where rows share times
 
 
-def regimes_of(detector: Any) -> Regimes:
+def regimes_of(detector: BaseEstimator) -> Regimes:
     return state_of(detector)
 
 
-def read_features(detector: Any, X: Any, *, fitted: Any = None, **overrides: Any) -> Table:
+def read_features(
+    detector: Any, X: Any, *, fitted: BaseEstimator | None = None, **overrides: Any
+) -> Table:
     """Read X as the detector did in fit. Errors about columns are in the name of `fitted`."""
     return regimes_of(detector).kind.read_features(
         X, **_reading_options(detector, fitted) | overrides
     )
 
 
-def read_rows(detector: Any, X: Any, y: Any, *, fitted: Any = None) -> Sample:
+def read_rows(detector: Any, X: Any, y: Any, *, fitted: BaseEstimator | None = None) -> Sample:
     """As `read_features`, for the complete rows of X and y."""
     return regimes_of(detector).kind.read(X, y, **_reading_options(detector, fitted))
 
 
-def _reading_options(detector: Any, fitted: Any) -> dict[str, Any]:
+def _reading_options(detector: Any, fitted: BaseEstimator | None) -> dict[str, Any]:
     return {
         "time": detector.time,
         "unit": detector.unit,
@@ -78,7 +81,10 @@ def assign(detector: Any, table: Table) -> Array:
 def with_time_effects(
     detector: Any, models: Sequence[Any], table: Table, regimes: Array
 ) -> Sequence[Any]:
-    """Return the models, with this table's trend, season and units if they are the detector's."""
+    """Add the trend, season and unit effects of this table's rows to the detector's own models.
+
+    Other models, such as those that a wrapper refitted, are returned as they are.
+    """
     state = regimes_of(detector)
     are_own = all(
         model.estimator is own for model, own in zip(models, detector.estimators_, strict=True)
@@ -92,12 +98,12 @@ def with_time_effects(
 
 
 def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[RegimeRows]:
-    """Return the sample's rows regime by regime, each lot with its model."""
+    """Split the sample by regime, and pair each part with its model."""
     regimes = assign(detector, sample.table)
     models = with_time_effects(detector, models, sample.table, regimes)
     regimes = regimes[sample.callers_rows()]
     return [
-        RegimeRows(models[regime], select_rows(sample, regimes == regime))
+        RegimeRows(models[regime], sample.select(regimes == regime))
         for regime in np.unique(regimes)
     ]
 
@@ -105,8 +111,3 @@ def split(detector: Any, sample: Sample, models: Sequence[FittedModel]) -> list[
 def detector_parts(detector: Any, X: Any, y: Any) -> list[RegimeRows]:
     """Read X and y, and split them among the detector's own models."""
     return split(detector, read_rows(detector, X, y), regimes_of(detector).models)
-
-
-def select_rows(sample: Sample, rows: Array) -> Sample:
-    y = None if sample.y is None else sample.y[rows]
-    return replace(sample, X=sample.X[rows], y=y, positions=sample.positions[rows])

@@ -1,4 +1,4 @@
-"""Each break in the words that a person would use."""
+"""Plain-language descriptions of the breaks, for summaries and plots."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,7 +16,7 @@ _NOUNS = {"unused": "the level of", "required": "the coefficient of", "optional"
 
 
 def describe_breaks(detector: Any) -> dict[str, str]:
-    """Return a line of the summary for each break, or if they are many for the clearest."""
+    """Return a summary line for each break, or for the most significant if there are many."""
     regimes = regimes_of(detector)
     changes = changes_at_breaks(regimes)
     names = largest_changes(regimes)
@@ -30,7 +30,7 @@ def describe_breaks(detector: Any) -> dict[str, str]:
 
 
 def label_breaks(regimes: Regimes, series: Sequence[str]) -> list[list[str]]:
-    """Return each break's size in a word or two, for a plot of each of the series."""
+    """Return short plot labels of the size of each break, indexed by break and then series."""
     labels = []
     for changes, largest in zip(changes_at_breaks(regimes), largest_changes(regimes), strict=True):
         sizes = {each.parameter: _signed(each.change) for each in changes}
@@ -54,14 +54,17 @@ def _describe(regimes: Regimes, changes: list[Change], largest: str) -> str:
     n_scores = len(regimes.measures.scores)
     scores = changes[len(changes) - n_scores :]
     if familiar := [each for each in scores if each.parameter in _FAMILIAR_SCORES]:
-        moves = [f"{each.parameter} {_move(each, each.parameter == 'MAE')}" for each in familiar]
+        moves = [
+            f"{each.parameter} {_describe_change(each, each.parameter == 'MAE')}"
+            for each in familiar
+        ]
         cause = f"what changed most is {largest}"
         if largest == changes[0].parameter == "level":
-            cause = f"the mean error {_move(changes[0], False)}"
+            cause = f"the mean error {_describe_change(changes[0], False)}"
         return f"{' and '.join(moves)}; {cause}"
     if largest == "variance" and scores:
         change = max(scores, key=lambda each: abs(each.change) / (each.std_error + 1e-300))
-        return f"the {change.parameter} {_move(change, True)}"
+        return f"the {change.parameter} {_describe_change(change, True)}"
     place, change = next(pair for pair in enumerate(changes) if pair[1].parameter == largest)
     is_amount = regimes.measures.is_amount
     levels = is_amount[regimes.measures.may_change[: len(is_amount)]]
@@ -70,11 +73,11 @@ def _describe(regimes: Regimes, changes: list[Change], largest: str) -> str:
         subject = "the seasonal pattern changed: its standard deviation"
     elif largest not in ("level", "intercept") and largest.partition(" of ")[0] != "trend":
         subject = f"{_NOUNS[regimes.kind.target]} {largest}"
-    return f"{subject} {_move(change, place < len(levels) and levels[place])}"
+    return f"{subject} {_describe_change(change, place < len(levels) and levels[place])}"
 
 
-def _move(change: Change, is_amount: bool) -> str:
-    """Say from what to what, and for an amount that was not zero, by what share."""
+def _describe_change(change: Change, is_amount: bool) -> str:
+    """Describe a change as "rose from a to b", with a percentage if it `is_amount` above zero."""
     before, after = change.before, change.after
     if np.isnan(change.change):
         return "could not be compared"

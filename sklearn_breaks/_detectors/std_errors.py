@@ -1,8 +1,8 @@
-"""The variances of regimes' estimates and of their changes, in noise that depends on its past.
+"""Variances of the regimes' estimates, and of their changes, under autocorrelated noise.
 
-An estimate's error is a weighted sum of the noise, and so of the noise's innovations. Those are
-uncorrelated, so their squares give a variance that holds whatever their sizes. The sums of two
-neighbouring regimes share innovations, which keeps a jump in a random walk well measured.
+An estimation error is a weighted sum of the noise, and so of its innovations. Those are
+uncorrelated, so their squares give a heteroskedasticity-robust variance. Adjacent regimes share
+innovations, and their covariance is kept, so that a jump in a random walk is measured precisely.
 """
 
 from collections.abc import Sequence
@@ -23,28 +23,28 @@ from sklearn_breaks._utils.typing import Array
 
 Spans = Sequence[tuple[int, int]]
 
-_FORGOTTEN = 1e-3  # what is left of a shock when it is no longer followed
+_RESPONSE_CUTOFF = 1e-3  # impulse responses are truncated below this
 _PRECISION = 1e-13
 
 
 class SumVariances(NamedTuple):
-    """The covariance matrices of each regime's sum of q moments."""
+    """The covariance of each regime's sum of q moments, with itself and with the next regime's."""
 
     own: Array  # (n_regimes, q, q)
     with_next: Array  # (n_regimes - 1, q, q)
 
     def of_estimates(self, maps: Array) -> Array:
-        """Return the variances (n_regimes, p) of each regime's `maps` (p, q) of its sum."""
+        """Return the variances (n_regimes, p) of `maps` (n_regimes, p, q) times the sums."""
         return np.vecdot(maps @ self.own, maps)
 
     def of_changes(self, before: Array, after: Array) -> Array:
-        """Return those of the differences at each break, given the maps on either side of it."""
+        """Return the variances (n_breaks, p) of the changes, given the maps on either side."""
         apart = np.vecdot(before @ self.own[:-1], before) + np.vecdot(after @ self.own[1:], after)
         return apart - 2 * np.vecdot(before @ self.with_next, after)
 
 
 class Inflation(NamedTuple):
-    """The factors that correct the variances which the regimes' own models report."""
+    """Variance inflation factors, which multiply the variances that the regimes' models report."""
 
     of_regimes: Array  # (n_regimes, p)
     of_changes: Array  # (n_breaks, p), for the sum of the two sides' variances
@@ -59,12 +59,16 @@ def sum_variances(
     instruments: Array | None = None,
     has_outliers: bool = False,
 ) -> SumVariances:
-    """Return the variances of the sums of `errors` (k, n), or of `instruments` (q, n) times one."""
+    """Return the covariances of the moments' sums over each span of rows.
+
+    The moments are `errors` (k, n), or `instruments` (q, n) times errors (1, n). `filters` holds a
+    whitening filter for each series of errors. Rows between spans are gradual transitions.
+    """
     k, n = errors.shape
     spikes = outlying_excess(errors) if has_outliers else np.zeros_like(errors)
     shocks = whiten_each(filters, errors - spikes)
     for (_, first), (last, _) in pairwise(spans):
-        if first < last:  # a ramp's errors are not noise, but its shocks last
+        if first < last:  # a transition's errors are not noise, so use typical shocks
             shocks[:, first:last] = shocks.std(1, keepdims=True)
     responses = [_impulse_response(each, n) for each in filters]
     memory = max(map(len, responses)) - 1
@@ -75,8 +79,8 @@ def sum_variances(
     for start, stop in spans:
         weights = np.ones((k, stop - start)) if instruments is None else instruments[:, start:stop]
         padded = np.pad(weights[:, ::-1], [(0, 0), (0, memory)])
-        reach = np.vstack([*map(sum_of_lags, np.split(padded, k), responses)])[:, ::-1]
-        terms = reach * shocks[:, start : stop + memory]
+        influence = np.vstack([*map(sum_of_lags, np.split(padded, k), responses)])[:, ::-1]
+        terms = influence * shocks[:, start : stop + memory]
         terms[:, memory:] += weights * spikes[:, start:stop]
         own.append(terms @ terms.T)
         if previous is not None:
@@ -89,11 +93,11 @@ def sum_variances(
 
 def _impulse_response(whitener: Whitener, n: int) -> Array:
     response = signal.lfilter([1.0], whitener.weights, np.eye(1, n)[0])
-    return response[: np.flatnonzero(np.abs(response) > _FORGOTTEN)[-1] + 1]
+    return response[: np.flatnonzero(np.abs(response) > _RESPONSE_CUTOFF)[-1] + 1]
 
 
 def _filters_of(errors: Array, spans: Spans) -> list[Whitener]:
-    """Return a filter for each series of errors, fitted as the search fits its own."""
+    """Fit a whitening filter to each series of errors (k, n), as the search does."""
     constant = np.ones((1, errors.shape[1]))
     filters = []
     for series in errors:
@@ -112,7 +116,7 @@ def variances_of_means(errors: Array, spans: Spans, may_depend: bool) -> tuple[A
 
 
 def ratios(variances: Array, reported: Array) -> Array:
-    """Return the variances over those reported, or one where none is."""
+    """Return ``variances / reported``, or 1 where the reported variance is not positive."""
     variances = np.maximum(variances, 0.0)
     return np.divide(variances, reported, out=np.ones_like(variances), where=reported > 0)
 
@@ -124,10 +128,11 @@ def has_dependent_noise(problem: BreakProblem) -> bool:
 def parameter_inflation(
     problem: BreakProblem, spans: Spans, n_slopes: int, times: Array
 ) -> Inflation:
-    """Return the factors of a model's parameters, of which the last are the slopes of the first.
+    """Return the variance inflation of a model's parameters.
 
-    `times` are those of the breaks. Each factor compares two variances of the first-step
-    estimate, so it serves for any other estimate of the same parameters.
+    The last `n_slopes` parameters are the trend slopes of the first `n_slopes`, and `times` are
+    those of the breaks. Each factor is a ratio of two variances of the first-step estimate, and is
+    applied to any other estimate of the same parameters.
     """
     p = len(problem.model.changing)
     is_plain = problem.model.changing.all() and not n_slopes and not has_dependent_noise(problem)
@@ -144,24 +149,24 @@ def parameter_inflation(
         local = true.of_changes(combine @ own[:-1], combine @ own[1:])
         return local + through_shared(true, combine @ np.diff(responses, axis=0))
 
-    right, given = (
+    corrected, given = (
         each.of_estimates(own) + through_shared(each, responses) for each in (true, reported)
     )
     both = given[:-1] + given[1:]
     at_breaks = np.eye(n_slopes, p) + times[:, None, None] * np.eye(n_slopes, p, p - n_slopes)
     return Inflation(
-        ratios(right, given),
+        ratios(corrected, given),
         ratios(of_changes(np.eye(p)), both),
         ratios(of_changes(at_breaks), both[:, p - n_slopes :]),
     )
 
 
 def _moment_variances(problem: BreakProblem, spans: Spans) -> tuple[SumVariances, SumVariances]:
-    """Return those under the noise that the search found, and those by the model's own `cov`."""
+    """Return the sums' covariances under the search's noise model, and under the model's `cov`."""
     model = problem.criterion.model
     q = model.n_moments
     uncorrelated = np.zeros((len(spans) - 1, q, q))
-    if not problem.has_noise_model:  # too few periods to tell more than their lengths
+    if not problem.has_noise_model:  # too few periods: take variance to grow with length
         by_length = SumVariances(np.diff(spans)[..., None] * np.eye(q), uncorrelated)
         return by_length, by_length
     errors = problem.criterion.fit(sorted({edge for span in spans for edge in span})).errors()
@@ -185,10 +190,13 @@ def _moment_variances(problem: BreakProblem, spans: Spans) -> tuple[SumVariances
 
 
 def _sensitivities(problem: BreakProblem, spans: Spans) -> tuple[Array, Array, Array]:
-    """Return how estimates respond to errors, as three matrices for each regime.
+    """Return the linear maps from moment sums to estimates, for each regime.
 
-    They map its moments to its parameters with the shared ones held, the shared parameters to
-    its own, and its moments to the shared parameters.
+    With s shared parameters, they are the derivatives of:
+
+    - its parameters in its moments, the shared ones held fixed: (n_regimes, p_user, q);
+    - its parameters in the shared ones: (n_regimes, p_user, s);
+    - the shared parameters in its moments: (n_regimes, s, q).
     """
     model = problem.criterion.model
     changing, shared = model.split_directions()

@@ -1,4 +1,4 @@
-"""Knowing a matrix again without keeping it."""
+"""Recognising a matrix without storing it."""
 
 import numpy as np
 
@@ -7,13 +7,11 @@ from sklearn_breaks._utils.typing import Array
 # How far a row's standardised values may move by rounding, as between the `fit_transform` and
 # the `transform` of an earlier step.
 _ROUNDING = 1e-9
-
-
 _ROWS_AT_ONCE = 8192  # so that the work stays in the cache
 
 
 class Checksum:
-    """Two numbers by which a matrix is known again despite rounding."""
+    """Two fixed random projections of a standardised matrix (n, d), which survive rounding."""
 
     def __init__(self, values: Array) -> None:
         self.n_rows = len(values)
@@ -31,7 +29,7 @@ class Checksum:
         return mixture @ rows / np.sqrt(len(rows))
 
     def begins(self, values: Array) -> bool:
-        """Whether the matrix is the first rows of these."""
+        """Whether `values` starts with the rows of the original matrix."""
         if len(values) < self.n_rows:
             return False
         return bool(np.abs(self._sums(values[: self.n_rows]) - self.sums).max() < _ROUNDING)

@@ -1,6 +1,7 @@
-"""Clocks: what puts rows in order and dates them."""
+"""The clock: the column or index that orders the rows and dates them."""
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any, Self
 
 import numpy as np
@@ -18,16 +19,21 @@ _OFFSET = r" ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
 
 @dataclass(frozen=True)
 class Clock:
-    """Times as the user knows them, and as `ticks` that compare in time order."""
+    """The time of each row.
+
+    `labels` are the times as the user gave them. `ticks`, of shape (n,), are the same times as
+    NumPy numbers or datetimes (in UTC if there is a time zone), for sorting and comparing.
+    """
 
     labels: pd.Index
     ticks: Array
     kind: str
-    # What the wall clock showed, for text whose UTC offsets belong to no named zone.
+    # The local times, for text that has UTC offsets but names no time zone.
     wall_ticks: Array | None = None
 
     @classmethod
     def read(cls, values: Any, where: str) -> Self:
+        """Parse dates, durations or numbers. `where` names their source in error messages."""
         labels = pd.Index(values)
         if isinstance(labels, pd.CategoricalIndex):
             labels = labels.astype(labels.categories.dtype)
@@ -64,12 +70,12 @@ class Clock:
         return self.kind == _AWARE
 
     @property
-    def zone(self) -> Any:
+    def zone(self) -> tzinfo | None:
         """The time zone, unless there is none or only offsets are known."""
         return self.labels.tz if self.has_zone and self.wall_ticks is None else None
 
-    def local_ticks(self, zone: Any = None) -> Array:
-        """Return the times on the wall clock of a zone, by default their own."""
+    def local_ticks(self, zone: tzinfo | str | None = None) -> Array:
+        """Return the local times in a time zone, by default the clock's own."""
         if not self.has_zone:
             return self.ticks
         if zone is None and self.wall_ticks is not None:
@@ -97,7 +103,7 @@ class Clock:
             )
 
     def locate(self, time: Any, option: str) -> int:
-        """Return the first row, of rows in time order, that is at or after `time`."""
+        """Return the first row at or after `time`. The rows must be in time order."""
         wanted = Clock.read([time], option)
         if self.kind == _AWARE and wanted.kind == _NAIVE:
             local = pd.DatetimeIndex(wanted.ticks).tz_localize(self.labels.tz)
@@ -107,7 +113,7 @@ class Clock:
 
 
 def clock_of_index(index: pd.Index) -> Clock | None:
-    """Return the clock that an index is without being named: dates, or its one level of dates."""
+    """Return the clock of a date index, or of a MultiIndex's one date level, or else None."""
     levels = _date_levels(index)
     if len(levels) > 1:
         raise ValueError(
@@ -118,7 +124,7 @@ def clock_of_index(index: pd.Index) -> Clock | None:
 
 
 def has_repeated_dates(X: Any) -> bool:
-    """Whether X's index is a clock by which some rows share a time."""
+    """Whether X has a date index in which some date occurs more than once."""
     if not isinstance(X, pd.DataFrame) or len(levels := _date_levels(X.index)) != 1:
         return False
     dates = X.index.get_level_values(levels[0])
@@ -133,9 +139,9 @@ def _date_levels(index: pd.Index) -> list[int]:
 
 
 def _parse(labels: pd.Index, where: str) -> tuple[pd.Index, Array | None]:
-    """Turn objects or text into times, refusing text that can be read in two ways.
+    """Parse objects or text as times, and refuse text that is ambiguous.
 
-    Text with UTC offsets also gives the times without them.
+    The second result holds the local times if the text has UTC offsets, and is None otherwise.
     """
     inferred = pd.Index(labels.to_list())
     if not pd.api.types.is_string_dtype(inferred.dtype):

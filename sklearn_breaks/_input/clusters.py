@@ -8,22 +8,32 @@ import numpy as np
 
 from sklearn_breaks._utils.typing import Array
 
-# With fewer periods than this, their own spread is too rough a measure of the noise to be relied
-# on alone. A panel's units then measure it too.
+# With fewer periods than this, a variance clustered by period is too imprecise to use alone, so a
+# panel is also clustered by unit.
 MANY_PERIODS = 40
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Which rows, of rows in time order, belong together."""
+    """The period, and in a panel the unit, of each of n rows in time order.
+
+    A *period* is a run of rows that share a time. In the arrays that the methods take and return,
+    the last axis holds the n rows or the T periods.
+    """
 
     starts: Array  # the first row of each period, then the number of rows
-    units: Array | None = None  # of each row, as integers from 0
-    weights: Array | None = None  # of each row, in means
+    units: Array | None = None  # (n,), each row's unit as an integer from 0
+    weights: Array | None = None  # (n,), the sample weights
 
     @property
     def n_periods(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def unit_codes(self) -> Array:
+        """`units`, for callers that know the data to be a panel."""
+        assert self.units is not None
+        return self.units
 
     @property
     def sizes(self) -> Array:
@@ -31,7 +41,7 @@ class Clusters:
 
     @cached_property
     def masses(self) -> Array:
-        """The weight of each period's rows."""
+        """The total weight of each period's rows, of shape (T,)."""
         return self.sizes if self.weights is None else self.sums(self.weights)
 
     @property
@@ -40,17 +50,18 @@ class Clusters:
         return self.spread(np.arange(self.n_periods))
 
     def sums(self, series: Array) -> Array:
-        """Add up each period's rows, which are the last axis."""
+        """Sum by period, from shape (..., n) to (..., T)."""
         return np.add.reduceat(series, self.starts[:-1], axis=-1)
 
     def means(self, series: Array) -> Array:
+        """Take weighted means by period, from shape (..., n) to (..., T)."""
         return self.sums(self.weigh(series)) / self.masses
 
     def weigh(self, series: Array) -> Array:
         return series if self.weights is None else series * self.weights
 
     def spread(self, values: Array) -> Array:
-        """Give each row its period's value."""
+        """Repeat each period's value for its rows, from shape (..., T) to (..., n)."""
         return np.repeat(values, self.sizes, axis=-1)
 
     def rows(self, start: int, stop: int) -> slice:
@@ -58,7 +69,7 @@ class Clusters:
         return slice(int(self.starts[start]), int(self.starts[stop]))
 
     def take(self, rows: slice) -> Self:
-        """Return the clusters of a run of whole periods, given by its rows."""
+        """Return the clusters of a slice of rows, which must hold whole periods."""
         start, stop, _ = rows.indices(self.starts[-1])
         first, last = self.starts.searchsorted((start, stop))
         units = None if self.units is None else self.units[rows]
@@ -66,13 +77,11 @@ class Clusters:
         return type(self)(self.starts[first : last + 1] - start, units, weights)
 
     def unit_sums(self, series: Array) -> Array:
-        """Add up each unit's rows, for series of shape (k, n)."""
-        assert self.units is not None
-        return np.array([np.bincount(self.units, each) for each in series])
+        """Sum by unit, from shape (k, n) to (k, n_units)."""
+        return np.array([np.bincount(self.unit_codes, each) for each in series])
 
     def within_units(self, values: Array) -> Array:
-        """Return one series less its units' means."""
-        assert self.units is not None
-        masses = np.bincount(self.units, self.weights)
-        means = np.bincount(self.units, self.weigh(values)) / np.where(masses > 0, masses, 1)
-        return values - means[self.units]
+        """Subtract each unit's weighted mean from a series (n,): the within transformation."""
+        masses = np.bincount(self.unit_codes, self.weights)
+        means = np.bincount(self.unit_codes, self.weigh(values)) / np.where(masses > 0, masses, 1)
+        return values - means[self.unit_codes]

@@ -61,7 +61,7 @@ def as_list(selector: Any) -> list[Any]:
 
 
 def position(option: str, key: Any, names: Sequence[str]) -> int:
-    """Return the position among `names` of one name or position."""
+    """Return the non-negative index into `names` of a name or a position."""
     if is_integer(key):
         if not -len(names) <= key < len(names):
             raise ValueError(

@@ -1,7 +1,8 @@
-"""Columns of X that have broken, found by comparing later rows with reference rows. No y is used.
+"""Data-quality checks on the columns of X, which compare later rows with reference rows.
 
-Each check allows for what the reference did by itself, and for a column that moves on in its own
-small steps. So an hour, a year, a counter or a season's temperature is no fault.
+The checks look for missing values, unseen categories, values out of range and stuck values.
+Their thresholds come from the reference, and they allow a column to move on in small steps, so
+an hour, a year, a counter or a seasonal temperature is no fault. No y is used.
 """
 
 from functools import lru_cache
@@ -18,14 +19,14 @@ UNSEEN = "unseen category"
 OUT_OF_RANGE = "out of range"
 STUCK = "stuck"
 
-# Odd values are counted in windows of this many rows. A fault takes at least `_MIN_COUNT`, and
-# more than independent rows would put in a window with this chance.
+# Anomalies are counted in windows of this many rows. A fault needs at least `_MIN_COUNT`, and a
+# count that independent rows reach with a probability below `_CHANCE`.
 _WINDOW = 200
 _MIN_COUNT = 10
 _CHANCE = 1e-7
-# A run of equal or odd values is ordinary up to this many times the reference's longest.
+# A run of equal or anomalous values is ordinary up to this many times the reference's longest.
 _RUN_FACTOR = 3
-# A column is stuck after no fewer rows than this, and only if it changed half as often before.
+# The shortest run that counts as stuck. The reference must hold half this many changes of value.
 _MIN_RUN = 50
 # The range leaves out this share of the values at each end, rounded up, as glitches or spikes.
 _TRIMMED_SHARE = 0.0025
@@ -37,7 +38,7 @@ class InputFault(NamedTuple):
     column: int
     kind: str
     start: int  # the first faulty row
-    noticed: int  # the row that settled it
+    noticed: int  # the row at which it was detected
 
 
 def find_faults(table: Table, reference: Array, later: Array) -> list[InputFault]:
@@ -66,12 +67,12 @@ class FaultFinder:
 
     @property
     def lookback(self) -> int:
-        """The first row so far at which a fault that has yet to show may have started."""
+        """The earliest row at which a fault that is not yet detected may have started."""
         return min((check.earliest_start for _, check in self.checks), default=self.n_rows)
 
     @property
     def slack(self) -> int:
-        """The fewest further rows in which a fault could show."""
+        """The fewest further rows in which a fault could be detected."""
         return min((check.slack for _, check in self.checks), default=_WINDOW)
 
     def advance(self, values: Array) -> list[InputFault]:
@@ -93,8 +94,9 @@ class FaultFinder:
 
 
 def _checks(reference: Array, is_category: bool) -> list["_ShareCheck | _StuckCheck"]:
-    checks: list[_ShareCheck | _StuckCheck] = [_MissingCheck(np.isnan(reference))]
-    known = reference[~np.isnan(reference)]
+    is_missing = np.isnan(reference)
+    checks: list[_ShareCheck | _StuckCheck] = [_MissingCheck(is_missing)]
+    known = reference[~is_missing]
     if len(known):
         checks.append(_UnseenCheck(reference) if is_category else _RangeCheck(reference))
     if np.count_nonzero(np.diff(known)) >= _MIN_RUN / 2:
@@ -103,21 +105,23 @@ def _checks(reference: Array, is_category: bool) -> list["_ShareCheck | _StuckCh
 
 
 class _ShareCheck:
-    """Fails when a window holds many more odd values than the reference's windows did."""
+    """Fails when a sliding window holds far more anomalies than those of the reference did."""
 
     kind: str
 
-    def __init__(self, is_odd: Array) -> None:
-        n_odd = int(is_odd.sum())
-        self.share = (n_odd + 1) / (len(is_odd) + 2)
-        states, lengths = _runs(is_odd)
+    def __init__(self, is_anomaly: Array) -> None:
+        n_anomalies = int(is_anomaly.sum())
+        self.share = (n_anomalies + 1) / (len(is_anomaly) + 2)
+        states, lengths = _runs(is_anomaly)
         self.window = max(_WINDOW, _RUN_FACTOR * int(lengths[states].max(initial=0)))
-        rows = np.flatnonzero(is_odd)
-        most = np.max(rows.searchsorted(rows + self.window) - np.arange(n_odd), initial=0)
-        # Odd values may come in bursts, so allow twice the reference's largest excess.
+        rows = np.flatnonzero(is_anomaly)
+        most = np.max(rows.searchsorted(rows + self.window) - np.arange(n_anomalies), initial=0)
+        # Anomalies may come in bursts, so allow twice the reference's largest excess.
         by_bursts = int(2 * most - self.share * self.window)
-        self.count = max(_MIN_COUNT, by_bursts, _chance_count(n_odd, len(is_odd), self.window))
-        self.recent = np.empty(0, dtype=np.int64)  # the odd rows in the latest window
+        self.count = max(
+            _MIN_COUNT, by_bursts, _chance_count(n_anomalies, len(is_anomaly), self.window)
+        )
+        self.recent = np.empty(0, dtype=np.int64)  # the anomalous rows in the latest window
         self.last_failure = -np.inf
         self.earliest_start = 0
 
@@ -125,12 +129,12 @@ class _ShareCheck:
     def slack(self) -> int:
         return self.count - len(self.recent)
 
-    def is_odd(self, values: Array) -> Array:
+    def is_anomaly(self, values: Array) -> Array:
         raise NotImplementedError
 
     def advance(self, values: Array, first: int) -> list[tuple[int, int]]:
-        """Return where each new fault starts and shows, given the values from row `first` on."""
-        rows = np.concatenate([self.recent, first + np.flatnonzero(self.is_odd(values))])
+        """Return (start, detection row) of each new fault in values that begin at row `first`."""
+        rows = np.concatenate([self.recent, first + np.flatnonzero(self.is_anomaly(values))])
         stop = first + len(values)
         self.recent = rows[rows > stop - self.window]
         self.earliest_start = int(self.recent[0]) if len(self.recent) else stop
@@ -144,26 +148,27 @@ class _ShareCheck:
         return [(self._start(rows[j : j + self.count]), int(ends[j])) for j in failures[is_new]]
 
     def _start(self, rows: Array) -> int:
-        """Return the likeliest of these odd rows to be the first of a higher share."""
+        """Return the anomalous row at which the rate rose, by maximum Bernoulli likelihood."""
         lengths = rows[-1] - rows + 1
         shares = np.arange(len(rows), 0, -1) / lengths
-        surprise = special.rel_entr(shares, self.share)
-        surprise += special.rel_entr(1 - shares, 1 - self.share)
-        return int(rows[np.argmax(lengths * surprise)])
+        divergence = special.rel_entr(shares, self.share)
+        divergence += special.rel_entr(1 - shares, 1 - self.share)
+        return int(rows[np.argmax(lengths * divergence)])
 
 
 class _MissingCheck(_ShareCheck):
     kind = MISSING
 
-    def is_odd(self, values: Array) -> Array:
+    def is_anomaly(self, values: Array) -> Array:
         return np.isnan(values)
 
 
 class _UnseenCheck(_ShareCheck):
-    """New categories are expected as often as the reference had some that came only once.
+    """A value is anomalous if its category is not in the reference.
 
-    That is Good and Turing's estimate, with a run of equal values counted as one visit. So it
-    expects new identifiers, and new months.
+    The expected rate is the Good-Turing estimate: the share of the reference in categories that
+    occur once, where a run of equal values is one occurrence. So new identifiers and new months
+    are expected.
     """
 
     kind = UNSEEN
@@ -173,12 +178,12 @@ class _UnseenCheck(_ShareCheck):
         self.categories, n_visits = np.unique(visited, return_counts=True)
         super().__init__(np.isin(reference, self.categories[n_visits == 1]))
 
-    def is_odd(self, values: Array) -> Array:
+    def is_anomaly(self, values: Array) -> Array:
         return ~np.isin(values, self.categories) & ~np.isnan(values)
 
 
 class _RangeCheck(_ShareCheck):
-    """A value is odd if it lies more than the range's width outside it, and got there by a jump."""
+    """A value is anomalous if it jumped to more than the range's width outside the range."""
 
     kind = OUT_OF_RANGE
 
@@ -187,33 +192,34 @@ class _RangeCheck(_ShareCheck):
         n_extremes = int(np.ceil(_TRIMMED_SHARE * len(known))) if len(known) >= _MIN_RUN else 0
         low, high = np.sort(known)[[n_extremes, -1 - n_extremes]]
         self.width = (high - low) * (1 + _WINDOW / len(known))  # a few rows understate it
-        # A flag that was never on, or a month that has only risen, has not shown its range.
+        # A constant column, or one that has only risen, has not shown its whole range.
         if low == high or (np.diff(known) >= 0).all():
             self.width = max(self.width, abs(low), abs(high), 1.0)
         self.bounds = (low, high)
         self.last_value = known[0]
-        self.last_is_odd = False
-        super().__init__(self.is_odd(reference))
-        self.last_is_odd = False
+        self.last_is_anomaly = False
+        super().__init__(self.is_anomaly(reference))
+        self.last_is_anomaly = False
 
-    def is_odd(self, values: Array) -> Array:
-        is_odd = np.zeros(len(values), dtype=bool)
+    def is_anomaly(self, values: Array) -> Array:
+        is_anomaly = np.zeros(len(values), dtype=bool)
         is_known = ~np.isnan(values)
         known = values[is_known]
         if not len(known):
-            return is_odd
+            return is_anomaly
         distances = np.abs(known - known.clip(*self.bounds))
         is_far = distances > self.width
         if is_far.any():
             steps = np.abs(np.diff(known, prepend=self.last_value))
             jumps = is_far & (steps > np.maximum(self.width, distances / 2))
-            jumps[0] |= is_far[0] and self.last_is_odd
+            jumps[0] |= is_far[0] and self.last_is_anomaly
             rows = np.arange(1, len(known) + 1)
+            # A far value is anomalous if the column has jumped since it was last near the range.
             is_far = np.maximum.accumulate(rows * jumps) > np.maximum.accumulate(rows * ~is_far)
-            is_odd[is_known] = is_far
+            is_anomaly[is_known] = is_far
         self.last_value = known[-1]
-        self.last_is_odd = bool(is_far[-1])
-        return is_odd
+        self.last_is_anomaly = bool(is_far[-1])
+        return is_anomaly
 
 
 class _StuckCheck:
@@ -270,14 +276,16 @@ def _runs(values: Array) -> tuple[Array, Array]:
 
 
 def _run_limit(lengths: Array) -> int:
-    """Return a length that runs like these do not reach."""
+    """Return a run length that is implausible, given the lengths of the reference runs."""
     # The predictive quantile of exponential lengths, which is far out if there are few.
     by_chance = lengths.sum() * (_CHANCE ** (-1 / len(lengths)) - 1)
     return int(max(_MIN_RUN, _RUN_FACTOR * lengths.max(), by_chance))
 
 
 @lru_cache(maxsize=256)
-def _chance_count(n_odd: int, n_rows: int, window: int) -> int:
-    """Return the count in a window that independent rows like the reference's do not reach."""
-    chances = stats.betabinom.pmf(np.arange(window + 1), window, n_odd + 1, n_rows - n_odd + 1)
+def _chance_count(n_anomalies: int, n_rows: int, window: int) -> int:
+    """Return the count in a window that is exceeded with beta-binomial probability `_CHANCE`."""
+    chances = stats.betabinom.pmf(
+        np.arange(window + 1), window, n_anomalies + 1, n_rows - n_anomalies + 1
+    )
     return int(np.sum(chances[::-1].cumsum() > _CHANCE))

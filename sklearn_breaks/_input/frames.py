@@ -1,4 +1,4 @@
-"""Frames of any library.
+"""Operations on data frames of any library.
 
 Clocks and results are pandas objects, so pandas is read directly. A *foreign* frame or series,
 such as those of polars and pyarrow, is read through narwhals.
@@ -37,7 +37,11 @@ def feature_names(frame: Any) -> list[str]:
     names = column_names(frame)
     if all(isinstance(name, str) for name in names):
         return names
-    return [f"x{j}" for j in range(len(names))]
+    return default_names(len(names))
+
+
+def default_names(n_columns: int) -> list[str]:
+    return [f"x{j}" for j in range(n_columns)]
 
 
 def take_column(frame: Any, position: int) -> pd.Series:
@@ -65,7 +69,7 @@ def drop_column(frame: Any, position: int) -> Any:
 
 
 def reverse_column(data: Any, position: int) -> Any:
-    """Return a copy of a frame, series or array with one column upside down."""
+    """Return a copy of a frame, series or array with one column in reverse row order."""
     backwards = take_rows(data, np.arange(len(data))[::-1])
     if is_foreign_frame(data):
         column = _wrap(backwards)[column_names(data)[position]]
@@ -82,9 +86,9 @@ def reverse_column(data: Any, position: int) -> Any:
 
 
 def with_dtypes_of(source: Any, frame: Any, skipped: list[Any]) -> Any:
-    """Return a frame with the source's own columns in place of those named alike.
+    """Return `frame`, with each column that `source` also has replaced by the original.
 
-    Its other columns become floats. The source's `skipped` names are not looked for.
+    That restores its dtype. The other columns, and those named in `skipped`, become floats.
     """
     if not column_names(source):  # an array, whose columns share one dtype
         return frame.infer_objects() if isinstance(frame, pd.DataFrame) else frame

@@ -1,4 +1,4 @@
-"""Sorting the caller's rows into groups, without reading them."""
+"""Splitting X into groups by key columns, before its values are validated."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from sklearn_breaks._utils.typing import Array
 
 
 class GroupBatch(NamedTuple):
-    """The rows of a few groups and no others, one group after another."""
+    """The rows of a few groups, stacked group by group, to be sent to one worker."""
 
     X: Any
-    extras: dict[str, Array]  # y and the like
-    starts: Array
+    extras: dict[str, Array]  # y and sample_weight, by name
+    starts: Array  # the first row of each group, then the number of rows
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -33,9 +33,9 @@ class Groups:
     """X without the columns that name the groups, and each group's rows in the caller's order."""
 
     X: Any
-    columns: list[int]  # those left out
-    labels: pd.Index
-    rows: list[Array]
+    columns: list[int]  # the positions of the key columns in the original X
+    labels: pd.Index  # of each group
+    rows: list[Array]  # the row indices of each group
 
     @classmethod
     def read(cls, X: Any, by: Any) -> Self:
@@ -63,7 +63,7 @@ class Groups:
 
 
 def _combinations(keys: Sequence[pd.Index]) -> tuple[pd.Index, Array]:
-    """Return the combinations of the keys' values that occur, and each row's place among them."""
+    """Return the distinct combinations of the keys, and each row's index among them."""
     if not len(keys[0]):
         raise ValueError("X has 0 samples. Check the filter or split that produced it.")
     levels, codes = zip(*(encode(key, "by") for key in keys), strict=True)
@@ -75,8 +75,8 @@ def _combinations(keys: Sequence[pd.Index]) -> tuple[pd.Index, Array]:
     return pd.MultiIndex(levels, np.unravel_index(found, shape), names=names), places
 
 
-def one_a_row(name: str, values: Any, X: Any) -> Array:
-    """Return y, or the like, as an array whose rows are known to match those of X."""
+def read_aligned(name: str, values: Any, X: Any) -> Array:
+    """Return y or sample_weight as an array, after checking that it is aligned with X."""
     has_indexes = isinstance(values, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
     array = np.asarray(frames.to_pandas(values))
     if array.shape[:1] != np.shape(X)[:1]:

@@ -14,13 +14,13 @@ from sklearn_breaks._utils.typing import Array
 class Units(NamedTuple):
     """Which unit each of the caller's rows belongs to."""
 
-    labels: pd.Index  # each once, in order
-    codes: Array  # of each row: its place among the labels
-    column: int | None  # in X, unless they came from the index
+    labels: pd.Index  # the distinct units, sorted
+    codes: Array  # (n_samples,), each row's index into `labels`
+    column: int | None  # the position in X, or None for an index level
 
 
 def read_key(X: Any, key: Any, option: str) -> tuple[pd.Index, int | None]:
-    """Return the values of the column or index level that an option names, and which column."""
+    """Return the values that `key` names, and their column's position (None for an index level)."""
     frame = frames.to_pandas(X)
     if isinstance(frame, pd.Series):
         frame = frame.to_frame()
@@ -44,7 +44,7 @@ def read_key(X: Any, key: Any, option: str) -> tuple[pd.Index, int | None]:
 
 
 def encode(values: pd.Index, option: str) -> tuple[pd.Index, Array]:
-    """Return the distinct values, and each row's place among them."""
+    """Return the sorted distinct values, and each row's index among them."""
     try:
         codes, labels = values.factorize(sort=True)
     except TypeError as error:
@@ -72,7 +72,7 @@ def without_columns(X: Any, columns: list[int]) -> Any:
 
 
 def position_without(key: Any, columns: list[int], n_columns: int) -> Any:
-    """Return what names the same column as `key` once some others are left out."""
+    """Return a column's name or position as it is once `columns` have been dropped."""
     if not is_integer(key):
         return key
     place = key + n_columns if key < 0 else key
@@ -82,7 +82,7 @@ def position_without(key: Any, columns: list[int], n_columns: int) -> Any:
 
 
 def split_units(X: Any, unit: Any, time: Any) -> tuple[Units, Any, Any]:
-    """Return the units, X without their column, and the `time` for that."""
+    """Return the units, X without their column, and `time` adjusted to that X."""
     if unit == time:
         raise ValueError(f"unit and time are both {unit!r}. Name a different column for each.")
     values, column = read_key(X, unit, "unit")

@@ -13,9 +13,9 @@ from sklearn_breaks._utils.typing import Array
 
 
 def encode_labels(y: Any) -> tuple[Any, Array]:
-    """Return each label's position among the classes, NaN if it is missing, and the classes.
+    """Return each label's index among the sorted classes (NaN if missing), and the classes.
 
-    The positions keep y's index, if it has one.
+    The indices are a Series with y's index, if y has one.
     """
     index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
     labels = frames.to_pandas(y)
@@ -30,10 +30,11 @@ def encode_labels(y: Any) -> tuple[Any, Array]:
     codes, found = pd.factorize(labels)
     found = np.asarray(found)
     if found.dtype == object and not all(isinstance(label, str) for label in found):
-        found = np.asarray(pd.Series(found).infer_objects())  # numbers or booleans, among gaps
+        found = np.asarray(pd.Series(found).infer_objects())  # numbers or booleans, with NaN
     if found.dtype.kind == "f" and np.isinf(found).any():
         raise ValueError("y has infinite values (inf). Replace them with a class or with NaN.")
-    check_classification_targets(np.repeat(found, 3))  # or it would doubt so many distinct values
+    # Repeated, since scikit-learn warns if most labels are distinct.
+    check_classification_targets(np.repeat(found, 3))
     classes, ranks = np.unique(found, return_inverse=True)
     positions = np.append(ranks.astype(float), np.nan)[codes]
     return positions if index is None else pd.Series(positions, index), classes

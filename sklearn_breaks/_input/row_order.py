@@ -1,4 +1,4 @@
-"""What an index that is not the clock says about the order of the rows."""
+"""Checks that rows with no clock are in time order, judged by their index."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ SHUFFLED_DISTANCE = 1 / 6
 
 
 def check_row_order(labels: pd.Index) -> None:
-    """Object to labels which show that rows, about to be taken as they come, are out of order."""
+    """Warn or raise if the index shows that the rows are not in time order."""
     if labels.dtype.kind == "b" or (isinstance(labels, pd.RangeIndex) and labels.step > 0):
         return
     if isinstance(labels, pd.MultiIndex):
@@ -43,17 +43,17 @@ def check_row_order(labels: pd.Index) -> None:
             "taken to be in time order, and shuffling hides breaks and serial correlation. "
             "Restore the order with sort_index(), split with shuffle=False, or give a detector "
             "or test time='index'. If the rows are in time order, as after sorting by a date, "
-            "say so with "
-            "reset_index(drop=True).",
+            "say so with reset_index(drop=True).",
             InputWarning,
         )
 
 
 def _is_shuffled(labels: Array) -> bool:
-    """Whether neighbouring rows have distant labels, and neighbouring labels distant rows.
+    """Whether integer labels look like a random permutation.
 
-    Reversing, concatenating, or sorting stacked series by their dates keeps one of the two kinds
-    of neighbour close: within sqrt(n), as in a grid read by columns instead of rows.
+    In a shuffle, adjacent rows have distant labels and adjacent labels have distant rows.
+    Reversing, concatenating, or sorting stacked series by date keeps one of those two median
+    distances within sqrt(n), as in a grid read by columns instead of rows.
     """
     n_rows = len(labels)
     if n_rows < 2:
@@ -72,7 +72,7 @@ def _reject_unsorted_dates(labels: pd.Index) -> None:
     try:
         dates = Clock.read(labels, "the index")
     except ValueError:
-        # One step back is allowed, as a year of two digits takes where its century is guessed.
+        # Allow one step back, since two-digit years wrap around where the century is guessed.
         steps_back = [np.sum(each[1:] < each[:-1]) for each in possible_dates(labels)]
         if min(steps_back, default=0) > 1:
             raise ValueError(

@@ -20,20 +20,20 @@ class NoCompleteRowsError(ValueError):
 
 @dataclass(frozen=True)
 class Sample:
-    """The rows that are used, and how to get back to the caller's.
+    """The complete rows of X and y in time order, with their places in the caller's data.
 
-    A *row* counts the rows used. A *position*, which is what users see, counts all the
-    caller's rows in time order, the dropped ones included.
+    A *row* is an index into `X`. A *position*, which is what users see, is an index into all the
+    caller's rows once they are in time order, the dropped ones included.
     """
 
-    X: Array
-    y: Array | None
+    X: Array  # (n, d)
+    y: Array | None  # (n,) or (n, k)
     table: Table
-    positions: Array  # of each row
-    order: Array | None  # the caller's row at each position, unless they are the same
+    positions: Array  # (n,), of each row
+    order: Array | None  # the caller's row at each position; None if already in time order
     labels: pd.Index  # of each position
     clock: Clock | None  # of each position
-    classes: Array | None = None  # if y was labels, it now holds their positions among these
+    classes: Array | None = None  # a classifier's labels, into which y holds indices
     callers_weights: Array | None = None  # for each of the caller's rows
 
     def __len__(self) -> int:
@@ -44,22 +44,25 @@ class Sample:
         return None if self.callers_weights is None else self.callers_weights[self.callers_rows()]
 
     def take(self, start: int, stop: int) -> Self:
-        rows = slice(start, stop)
+        return self.select(slice(start, stop))
+
+    def select(self, rows: slice | Array) -> Self:
+        """Return the rows chosen by a slice, a mask or indices."""
         y = None if self.y is None else self.y[rows]
         return replace(self, X=self.X[rows], y=y, positions=self.positions[rows])
 
     def callers_rows(self) -> Array:
-        """Return where each row stands in the caller's X."""
+        """Return each row's index in the caller's X, of shape (n,)."""
         return self.positions if self.order is None else self.order[self.positions]
 
     def in_callers_order(self, values: Array, fill: float) -> Array:
-        """Spread one value a row over the caller's rows."""
+        """Scatter values (n,) to the caller's row order, with `fill` in the dropped rows."""
         spread = np.full(len(self.labels), fill, dtype=values.dtype)
         spread[self.callers_rows()] = values
         return spread
 
     def regime_starts(self) -> Array:
-        """Return the rows at which the time moves on, with 0 and the number of rows."""
+        """Return the first row of each distinct time, where a regime may start, and then n."""
         if self.clock is None:
             return np.arange(len(self) + 1)
         ticks = self.clock.ticks[self.positions]
@@ -67,7 +70,7 @@ class Sample:
 
     @cached_property
     def clusters(self) -> Clusters | None:
-        """The rows' periods and units, unless each row stands alone."""
+        """The rows' periods and units, or None if there are no units and no repeated times."""
         if self.clock is None:
             return None
         starts = self.regime_starts()
@@ -78,7 +81,7 @@ class Sample:
         return Clusters(starts, units, None if weights is None else weights / weights.mean())
 
     def by_period(self) -> Self:
-        """Return the sample with one row a period: the rows' mean, at the last one's position."""
+        """Return the sample of the periods' means, each at the position of its last row."""
         clusters = self.clusters
         assert clusters is not None
         return replace(
@@ -90,7 +93,7 @@ class Sample:
             callers_weights=None,
         )
 
-    def position_of(self, rows: Any) -> Array:
+    def position_of(self, rows: Array | list[int] | slice | int) -> Array:
         """Return the positions at which regimes that start at these rows begin."""
         positions = self.positions[rows]
         if self.clock is None:
@@ -159,7 +162,7 @@ def _complete_rows(table: Table, target: Array | None, missing: str) -> Array:
 
 
 def _labels(table: Table, y: Any) -> pd.Index:
-    """Return what the user calls the rows, where no clock does."""
+    """Return the row labels of data with no clock: the index of X or of y, or row numbers."""
     if table.index is not None:
         return table.index
     if isinstance(y, pd.Series | pd.DataFrame):

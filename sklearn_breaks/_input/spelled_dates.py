@@ -1,4 +1,4 @@
-"""Dates that come as numbers or as text."""
+"""Recognising dates written as numbers, such as 202401 or Unix time, or as text."""
 
 import warnings
 from contextlib import suppress
@@ -10,9 +10,9 @@ from pandas.tseries.api import guess_datetime_format
 from sklearn_breaks._utils.typing import Array
 
 DECIMAL_YEARS = "years"
-_YEARS = (1700, 2100)  # in which a number may be a date
+_YEARS = (1700, 2100)  # the range in which a number may be read as a date
 # Formats by their number of digits, in the order in which they are tried.
-_DIGITS = {
+_FORMATS_BY_DIGITS = {
     5: ("quarters",),
     6: ("%Y%m", "%y%m%d", "%G%V"),
     7: ("%Y%j",),
@@ -21,17 +21,20 @@ _DIGITS = {
     12: ("%Y%m%d%H%M",),
     14: ("%Y%m%d%H%M%S",),
 }
-_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _EPOCH_SECONDS = (3e8, 4e9)  # 1979 to 2096, between which the last time must lie
-# Those that pandas does not guess.
+# Formats that pandas does not guess.
 _TEXT_FORMATS = ("%m/%d/%y", "%d/%m/%y", "%d.%m.%y", "%d-%b-%y", "%b-%y", "%b %Y", "%m/%Y", "%YM%m")
 
 
 def spelling_of(numbers: Array) -> str | None:
-    """Return how the numbers spell dates, if they do: a format, an epoch's unit or "years"."""
+    """Return the format in which the numbers are dates, or None if they are not.
+
+    It is a strptime format, "quarters", the resolution of a Unix time such as "ms", or "years".
+    """
     first, last = numbers.min(), numbers.max()
     is_year = _YEARS[0] <= first and last < _YEARS[1]
-    for spelling in ("%Y.%m",) if is_year else _DIGITS.get(len(str(int(first))), ()):
+    for spelling in ("%Y.%m",) if is_year else _FORMATS_BY_DIGITS.get(len(str(int(first))), ()):
         with suppress(ValueError):
             dates_of_numbers(numbers[:: len(numbers) // 20 + 1], spelling)  # to fail early
             years = pd.DatetimeIndex(dates_of_numbers(np.unique(numbers), spelling)).year
@@ -40,15 +43,16 @@ def spelling_of(numbers: Array) -> str | None:
     if is_year:
         return DECIMAL_YEARS
     low, high = _EPOCH_SECONDS
-    for unit, rate in _TICKS_A_SECOND.items():
-        # Times that reach back to 1970 show what they are only by being whole hours.
+    for resolution, rate in _TICKS_PER_SECOND.items():
+        # Numbers that start near zero count as Unix times only if all are whole hours.
         if low < last / rate < high and (first / rate > low or not (numbers / rate % 3600).any()):
-            return unit
+            return resolution
     return None
 
 
 def dates_of_numbers(numbers: Array, spelling: str) -> Array:
-    if spelling in _TICKS_A_SECOND:
+    """Convert numbers to datetime64, given a format from `spelling_of`."""
+    if spelling in _TICKS_PER_SECOND:
         return pd.to_datetime(numbers, unit=spelling).to_numpy()
     if spelling == DECIMAL_YEARS:
         years = (np.floor(numbers).astype(int) - 1970).astype("datetime64[Y]")

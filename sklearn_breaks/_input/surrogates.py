@@ -1,23 +1,22 @@
-"""Numbers that stand for data which only the user's estimator can interpret.
+"""Numeric encodings of data that only the user's estimator can interpret, such as text.
 
-They let rows be recognised and compared. None of them is ever given to the estimator.
+They serve to recognise and compare rows, and are never given to the estimator.
 """
-
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sklearn_breaks._utils.typing import Array
 
-# What pandas infers of a column.
+# Results of `pandas.api.types.infer_dtype`.
 NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
 TIMES = ("datetime64", "datetime", "date", "period", "timedelta64")
 _N_SUMS = 4
 
 
 def of_frame(frame: pd.DataFrame) -> tuple[Array, Array]:
-    """Return a float for each cell, NaN where it is missing, and which columns are categories."""
+    """Return floats (n, d), NaN where missing, and a mask (d,) of the categorical columns."""
     values = np.empty(frame.shape, order="F")
     categorical = np.zeros(frame.shape[1], dtype=bool)
     for j, (_, column) in enumerate(frame.items()):
@@ -45,8 +44,8 @@ def _hashed(column: pd.Series) -> Array:
     return np.append(hashes / 2.0**53, np.nan)[codes]
 
 
-def of_sparse(matrix: Any) -> Array:
-    """Return a few weighted sums of each row, which differ if the rows do."""
+def of_sparse(matrix: sparse.sparray | sparse.spmatrix) -> Array:
+    """Return a fixed random projection of the rows, of shape (n, `_N_SUMS`)."""
     # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
     weights = np.random.RandomState(0).uniform(-1, 1, size=(matrix.shape[1], _N_SUMS))
     return np.asarray(matrix @ weights)

@@ -26,8 +26,8 @@ _DOTTED_DATE = r"\d+\.\d\d?\.\d+"
 class Table:
     """X in the caller's row order, without its time column.
 
-    A *raw* table is for an estimator that reads `source` for itself. Its `values` only describe
-    the rows: a category is a number that stands for it, and a sparse matrix is a few sums.
+    A *raw* table is for an estimator that is given `source` unconverted. Its `values` only serve
+    to compare rows: categories are hashed, and a sparse matrix is projected on a few columns.
     """
 
     values: Array  # (n, d) floats, which may hold NaN
@@ -39,7 +39,7 @@ class Table:
     categorical: Array | None = None  # which columns of a raw table are not numbers
     keeps_missing: bool = False  # whether a row with NaN counts as complete
     units: Units | None = None  # of a panel, whose column is left out too
-    # What was costly to compute from these rows, for as long as they are in use.
+    # A cache of costly results for these rows, which lives as long as the table.
     memo: dict[Any, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -52,11 +52,11 @@ class Table:
         return bool(columns) and all(isinstance(name, str) for name in columns)
 
     def rows(self, indices: Array) -> Any:
-        """Return the rows at these positions, less the time column, in the user's kind of frame."""
+        """Return these rows without the time column, in the user's type of frame."""
         return frames.take_rows(self.source, indices)
 
     def features(self) -> Any:
-        """Return X as a transformer hands it on: floats, unless it is sparse or has categories."""
+        """Return X as a transformer outputs it: floats, unless it is sparse or has categories."""
         if sparse.issparse(self.source):
             return self.source
         if self.categorical is None or not self.categorical.any():
@@ -74,7 +74,7 @@ class Table:
         return self.values[:, position]
 
     def incomplete(self) -> Array:
-        """Return which rows cannot be used for their missing values."""
+        """Return a mask (n,) of the rows that missing values make unusable."""
         if self.keeps_missing:
             return np.zeros(len(self.values), dtype=bool)
         return np.any(np.isnan(self.values), axis=1)
@@ -122,7 +122,7 @@ def read_table(
     table is to be `raw`.
     """
     if fitted is not None:
-        # A frame's names say most about what is wrong; an array must first prove to be a table.
+        # Check a frame's names first, for the clearest error, and an array's width last.
         if not frames.column_names(X):
             table = read_table(X, time, raw=raw)
             check_columns(fitted, X, reset=False)
@@ -137,9 +137,9 @@ def read_table(
         return _read_raw_array(X, frame, index_clock)
     if time is None:
         values = _array_values(X)
-        names = [f"x{j}" for j in range(values.shape[1])]
+        names = frames.default_names(values.shape[1])
         return Table(_reject_infinite("X", values, names), names, values, None, None)
-    frame = pd.DataFrame(_two_dimensional(X)).infer_objects()
+    frame = pd.DataFrame(check_array(X, dtype=None, ensure_all_finite=False)).infer_objects()
     clock, time_column = _find_clock(frame, time, has_index=False)
     features, values, names, categorical = _features(frame, time_column, raw)
     source = features.to_numpy() if raw else values
@@ -153,7 +153,7 @@ def _read_sparse(X: Any, time: Any, raw: bool) -> Table:
             "leave time out, or pass a DataFrame."
         )
     X = check_array(X, accept_sparse="csr", ensure_all_finite=False)
-    names = [f"x{j}" for j in range(X.shape[1])]
+    names = frames.default_names(X.shape[1])
     if raw:
         numeric = np.zeros(len(names), dtype=bool)
         return Table(surrogates.of_sparse(X), names, X, None, None, categorical=numeric)
@@ -181,7 +181,7 @@ def _read_raw_array(X: Any, in_pandas: Any, index_clock: bool) -> Table:
         values = _array_values(X.reshape(len(X), -1) if X.ndim > 2 else X)
         values = np.where(np.isinf(values), np.nan, values)
         categorical = np.zeros(values.shape[1], dtype=bool)
-    names = [f"x{j}" for j in range(values.shape[1])]
+    names = frames.default_names(values.shape[1])
     return Table(values, names, X, None, None, categorical=categorical)
 
 
@@ -197,7 +197,7 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool, raw: 
     if frame is X or isinstance(X, pd.Series):
         return Table(values, names, features, frame.index, clock, time_column, categorical)
     source = X if time_column is None else frames.drop_column(X, time_column)
-    # The row numbers of a frame with no index say nothing of y's, unless they are the clock.
+    # A foreign frame has no index for y to be aligned with, unless its row numbers are the clock.
     index_is_clock = clock is not None and time_column is None
     index = frame.index if index_is_clock else None
     return Table(values, names, source, index, clock, time_column, categorical)
@@ -206,7 +206,7 @@ def _read_frame(X: Any, frame: pd.DataFrame, time: Any, index_clock: bool, raw: 
 def _features(
     frame: pd.DataFrame, time_column: int | None, raw: bool
 ) -> tuple[pd.DataFrame, Array, list[str], Array | None]:
-    """Return every column but the clock: as a frame, as floats, by name, and if raw by type."""
+    """Drop the time column, and return the frame, its floats, names and categorical mask."""
     names = _names(frame)
     if time_column is not None:
         frame = frames.drop_column(frame, time_column)
@@ -284,17 +284,11 @@ def _places(faulty: Array, names: list[str] | None) -> str:
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
-    names = frame.columns.to_list()
-    if all(isinstance(name, str) for name in names):
-        if len(set(names)) < len(names):
-            repeated = frame.columns[frame.columns.duplicated()]
-            raise ValueError(f"X repeats the column names {listing(repeated)}. Rename them.")
-        return names
-    return [f"x{j}" for j in range(len(names))]
-
-
-def _two_dimensional(X: Any) -> Array:
-    return check_array(X, dtype=None, ensure_all_finite=False)
+    names = frames.feature_names(frame)
+    if len(set(names)) < len(names):
+        repeated = frame.columns[frame.columns.duplicated()]
+        raise ValueError(f"X repeats the column names {listing(repeated)}. Rename them.")
+    return names
 
 
 def _array_values(data: Any, name: str = "X", *, ensure_2d: bool = True) -> Array:
@@ -322,12 +316,15 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
         if dtype.kind in "biuf":
             continue
         kind = pd.api.types.infer_dtype(frame.iloc[:, j])
-        if kind not in (*surrogates.NUMBERS, *surrogates.TIMES, "categorical"):
+        if kind in surrogates.NUMBERS:
+            continue
+        kind = "text" if kind == "string" else kind
+        if kind not in (*surrogates.TIMES, "categorical"):
             place = "y" if name == "y" and len(names) == 1 else f"Column {names[j]!r} of {name}"
             _reject_numbers_as_text(place, frame.iloc[:, j])
-        if name == "y" and kind not in surrogates.NUMBERS:
+        if name == "y":
             raise ValueError(
-                f"y holds {'text' if kind == 'string' else kind} values, not numbers. Turn them "
+                f"y holds {kind} values, not numbers. Turn them "
                 "into numbers, or if they are classes use a classifier as the estimator."
             )
         if kind in surrogates.TIMES:
@@ -335,13 +332,11 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
                 f"Column {names[j]!r} of {name} holds dates. Make it the clock with "
                 f"time={names[j]!r} or by moving it to the index, or turn it into numbers."
             )
-        if kind not in surrogates.NUMBERS:
-            kind = "text" if kind == "string" else kind
-            raise ValueError(
-                f"Column {names[j]!r} of {name} holds {kind} values, not numbers. Drop it, or "
-                "encode it first with OneHotEncoder or pandas.get_dummies; if it holds dates, "
-                f"make it the clock with time={names[j]!r}."
-            )
+        raise ValueError(
+            f"Column {names[j]!r} of {name} holds {kind} values, not numbers. Drop it, or "
+            "encode it first with OneHotEncoder or pandas.get_dummies; if it holds dates, "
+            f"make it the clock with time={names[j]!r}."
+        )
     if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes):
         return frame.to_numpy(dtype=float)
     columns = [column.to_numpy(dtype=float, na_value=np.nan) for _, column in frame.items()]

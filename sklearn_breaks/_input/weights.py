@@ -14,7 +14,7 @@ from sklearn_breaks._utils.typing import Array
 
 
 def read_weights(sample_weight: Any, table: Table) -> Array:
-    """Return a weight for each of the caller's rows. One number stands for them all."""
+    """Return the weights (n_samples,) in the caller's row order. A scalar is broadcast."""
     n_rows = len(table.values)
     is_indexed = isinstance(sample_weight, pd.Series) and table.index is not None
     weights = np.array(np.asarray(frames.to_pandas(sample_weight)), dtype=float)
@@ -40,7 +40,7 @@ def read_weights(sample_weight: Any, table: Table) -> Array:
 
 
 def weighted(sample: Sample, sample_weight: Any) -> Sample:
-    """Return the sample with its weights, less the rows whose weight is zero."""
+    """Return the sample with weights attached, and without the rows of zero weight."""
     if sample_weight is None:
         return sample
     weights = read_weights(sample_weight, sample.table)
@@ -48,7 +48,4 @@ def weighted(sample: Sample, sample_weight: Any) -> Sample:
     if not kept.any():
         raise ValueError("sample_weight is zero in every complete row. Give some rows a weight.")
     sample = replace(sample, callers_weights=weights)
-    if kept.all():
-        return sample
-    y = None if sample.y is None else sample.y[kept]
-    return replace(sample, X=sample.X[kept], y=y, positions=sample.positions[kept])
+    return sample if kept.all() else sample.select(kept)

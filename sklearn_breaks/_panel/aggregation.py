@@ -21,7 +21,7 @@ from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._panel.common_shocks import UnitEffects, period_weights, predicted_errors
 from sklearn_breaks._panel.period_models import (
     PRECISION_OF_SUMS,
-    Frame,
+    Parameterization,
     PeriodFunction,
     PeriodRegression,
     RegressionSums,
@@ -32,22 +32,22 @@ from sklearn_breaks._utils.linalg import psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 # Where no column has more than this share of its variance inside periods, their means lose little.
-# They are a regression like any other, which the tests know more about than about mere moments.
+# The means form an ordinary regression, for which the tests are sharper than for general moments.
 _SMALL_WITHIN_SHARE = 0.2
 # Weights whose spread is below this share of their mean would gain under 1% in precision.
 _EVEN_WEIGHTS = 0.1
-# In periods with fewer rows than this for each moment, the moments of a break vary with the luck of
-# the regressors. The sum of squares allows for that, and so dates it better.
+# In periods with fewer rows than this for each moment, the shift in the moments at a break
+# varies with the sampled regressors. The sum of squares allows for that, and so dates it better.
 _ROWS_PER_MOMENT = 8
 
 Edges = Sequence[int] | None
 
 
 def by_period(model: MomentModel, clusters: Clusters, edges: Edges, by_unit: bool) -> MomentModel:
-    """Return the model with a row for each period, and without the units' effects.
+    """Return the model with one row for each period, and the unit effects removed.
 
-    A panel's model is more precise for the `edges` of a first search, in periods. If it has few
-    periods it keeps its rows, for the test that is clustered `by_unit`.
+    `edges`, in periods, are those of a first search, and make the unit effects more precise. If
+    `by_unit`, a panel of few periods also keeps its rows, for the test clustered by unit.
     """
     if isinstance(model, LinearModel):
         return _of_regression(model, clusters, edges, by_unit)
@@ -72,7 +72,7 @@ def _scales_of(moments: Array, clusters: Clusters) -> Array:
 
 
 def _effects_on_each(series: Array, clusters: Clusters, edges: Edges) -> Array:
-    """Return the units' effects on series whose means may break."""
+    """Return the unit effects (k, n) in series (k, n) whose means may break at `edges`."""
     if clusters.units is None:
         return np.zeros_like(series)
     sizes = np.sqrt(np.mean(series**2, axis=1, keepdims=True)) + 1e-300
@@ -84,13 +84,13 @@ def _effects_on_each(series: Array, clusters: Clusters, edges: Edges) -> Array:
 def _unit_effects(
     errors: Array, instruments: Array, clusters: Clusters, edges: Edges
 ) -> tuple[UnitEffects, Array]:
-    """Return what estimates the units' effects, and the periods' weights without them."""
+    """Return the estimator of the unit effects, and the periods' weights (T,) net of them."""
     weights = period_weights(np.array([clusters.within_units(each) for each in errors]), clusters)
     return UnitEffects(instruments, clusters, weights, edges or (0, clusters.n_periods)), weights
 
 
 def unweighted(model: LinearModel, clusters: Clusters) -> tuple[Regression, Clusters]:
-    """Return the model's series, with any weights moved out of them and into the clusters."""
+    """Return the regression of unscaled rows, and the clusters with the model's weights."""
     regression = model.regression
     if (root := model.row_scales) is None:
         return regression, replace(clusters, weights=None)
@@ -104,6 +104,7 @@ def unweighted(model: LinearModel, clusters: Clusters) -> tuple[Regression, Clus
 def _of_regression(
     model: LinearModel, clusters: Clusters, edges: Edges, by_unit: bool
 ) -> MomentModel:
+    """Aggregate a linear model: to a regression of the periods' means, or else to their scores."""
     given, clusters = unweighted(model, clusters)
     instruments, regressors, residual = given[:3]
     short_panel = None
@@ -138,15 +139,16 @@ def _of_regression(
     if not model.is_least_squares:
         products = _period_terms(instruments, [*instruments, residual], clusters)[0]
         sums = replace(sums, within_instruments=-products[:-1])
-    return PeriodRegression(sums, Frame.of(model), short_panel)
+    return PeriodRegression(sums, Parameterization.of(model), short_panel)
 
 
 def _less_unit_effects(
     regression: Regression, clusters: Clusters, edges: Edges
 ) -> tuple[Array, Array, Array]:
-    """Return the regressors and the residual less the effects, and the periods' weights.
+    """Return the regressors and the residual without unit effects, and the periods' weights.
 
-    Instruments keep theirs: a change of slope shows in the differences between units too.
+    Instruments and exogenous regressors are not demeaned, since a change of slope also shows in
+    the differences between units.
     """
     residual = regression.residual
     effects, weights = _unit_effects(residual[None], regression.instruments, clusters, edges)
@@ -176,7 +178,7 @@ def _regression_of_means(
 def _period_terms(
     instruments: Array, series: list[Array], clusters: Clusters
 ) -> tuple[Array, Array]:
-    """Return the `within` and `factors` of `RegressionSums`, of the regressors and the residual."""
+    """Return `within` and `factors` of `RegressionSums`. `series` ends with the residual."""
     factors = np.array([clusters.means(each) for each in series])
     within = np.empty((len(series), len(instruments), clusters.n_periods))
     for index, instrument in enumerate(instruments):
@@ -188,7 +190,7 @@ def _period_terms(
 
 
 def _expected_spreads(clusters: Clusters, weights: Array, within_share: float) -> Array:
-    """Return the size to expect of each period's scores, so that large ones do not dominate."""
-    spare = clusters.masses * (1 - 1 / clusters.sizes)
-    within = spare / max(spare.mean(), 1e-300)
+    """Return the relative standard deviations (T,) expected of the periods' scores."""
+    within_df = clusters.masses * (1 - 1 / clusters.sizes)
+    within = within_df / max(within_df.mean(), 1e-300)
     return np.sqrt(within_share * within + (1 - within_share) * weights / weights.mean())

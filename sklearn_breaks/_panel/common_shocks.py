@@ -1,7 +1,7 @@
-"""A working model of errors that share a shock in each period, and may have an effect a unit.
+"""Generalised least squares for errors with a random effect by period and fixed effects by unit.
 
-It only decides how rows are weighted. The tests stay valid where it is wrong, since they measure
-the noise from the periods themselves.
+This working model only decides how rows are weighted. The tests stay valid where it is wrong,
+since they estimate the variance from the periods.
 """
 
 from collections.abc import Sequence
@@ -16,51 +16,52 @@ from sklearn_breaks._utils.linalg import psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 _ROUNDS = 5
-# Beyond this the rows of a period are as good as copies of one another.
+# A cap on the variance ratio, at which the rows of a period are practically identical.
 _LARGEST_RATIO = 1e4
-_TOLERANCE = 1e-8  # of the unit effects, beside errors of unit size
+_TOLERANCE = 1e-8  # of the unit effects, for standardised errors
 _MAX_STEPS = 500
-# A table of units by periods is worth its memory while this share of its cells is filled.
+# The dense table of units by periods is built only if this share of its cells is filled.
 _MIN_FILL = 0.2
 
 
 def period_weights(errors: Array, clusters: Clusters) -> Array:
-    """Return how many independent rows each period's mean is worth, for errors of shape (k, n).
+    """Return the effective number of rows in each period's mean, (T,), for errors (k, n).
 
-    That is ``n / (1 + n * ratio)``, where the ratio is the common shock's variance over the rest,
-    times the mean weight of its rows.
+    For a period of m rows it is ``m / (1 + m * ratio)`` times their mean weight, where the ratio
+    is the variance of the common shock over the idiosyncratic variance.
     """
     sizes = clusters.sizes
     if clusters.weights is not None:
         errors = errors * np.sqrt(clusters.weights)
     squared_means = ((clusters.sums(errors) / sizes) ** 2).sum(0)
-    spare = max(sizes.sum() - len(sizes), 1)
-    within = (np.einsum("it,it->", errors, errors) - sizes @ squared_means) / spare
+    residual_df = max(sizes.sum() - len(sizes), 1)
+    within = (np.einsum("it,it->", errors, errors) - sizes @ squared_means) / residual_df
     within = max(within, squared_means.mean() / _LARGEST_RATIO, 1e-300)
     excess = squared_means / within - 1 / sizes
     weights = np.ones(len(sizes))
-    for _ in range(_ROUNDS):  # the likelihood equation, which trusts the precise periods most
+    for _ in range(_ROUNDS):  # iterate the likelihood equation for the ratio
         ratio = max(np.average(excess, weights=weights**2), 0.0)
         weights = sizes / (1 + sizes * ratio)
     return weights * clusters.masses / sizes
 
 
 class UnitEffects:
-    """Estimates each unit's intercept by generalised least squares, with no dummy built.
+    """Estimates the units' fixed effects by generalised least squares, without building dummies.
 
-    The instruments have their own coefficients in each regime, whose `edges` count periods. Where
-    units come and go, a unit's plain mean would also hold the shocks and regimes that it met.
+    The normal equations are solved by conjugate gradients. The `instruments` (q, n) are controls,
+    with separate coefficients in each regime; `edges` count periods, and `weights` come from
+    `period_weights`. In an unbalanced panel a unit's plain mean would be biased by the shocks and
+    regimes in which it is observed.
     """
 
     def __init__(
         self, instruments: Array, clusters: Clusters, weights: Array, edges: Sequence[int]
     ) -> None:
-        assert clusters.units is not None
         self.instruments = instruments
         self.clusters = clusters
-        self.units = clusters.units
+        self.units = clusters.unit_codes
         self.counts = np.bincount(self.units, clusters.weights)
-        self.shares = 1 - weights / clusters.masses  # of a period's mean, taken to be its shock
+        self.shares = 1 - weights / clusters.masses  # of a period's mean, to subtract
         self.regimes = list(pairwise(edges))
         shape = (clusters.n_periods, len(self.counts))
         cells = clusters.weigh(np.ones(len(self.units)))
@@ -71,7 +72,7 @@ class UnitEffects:
         self.inverses = psd_inverse(grams)[0]
 
     def of(self, series: Array) -> Array:
-        """Return each row's unit effect in one series. The effects have a mean of zero."""
+        """Return the effect of each row's unit on a series (n,). The effects have mean zero."""
         whole = self._by_unit(series[None], 0, self.clusters.n_periods)[0]
         products = np.array([self._by_instrument(series[None], *each)[0] for each in self.regimes])
         size = len(self.counts)
@@ -91,12 +92,12 @@ class UnitEffects:
         return own - self._explained(self.loadings @ effects)
 
     def _explained(self, products: Array) -> Array:
-        """Return each unit's sum of the fit to a series that has these instrument products."""
+        """Return each unit's sum of fitted values, given Z'y by regime, (n_regimes, q)."""
         coefficients = (self.inverses @ products[..., None])[..., 0]
         return np.tensordot(coefficients, self.loadings, 2)
 
     def _by_unit(self, series: Array, start: int, stop: int) -> Array:
-        """Return each unit's sums of the series less their shocks, over some periods."""
+        """Return sums by unit (k, n_units) of the quasi-demeaned series in some periods."""
         rows = self.clusters.rows(start, stop)
         part = self.clusters.take(rows)
         shocks = np.zeros((len(series), self.clusters.n_periods))
@@ -106,7 +107,7 @@ class UnitEffects:
         return np.array(sums) - (shocks * self.shares) @ self.presence
 
     def _by_instrument(self, series: Array, start: int, stop: int) -> Array:
-        """Return the products of the series less their shocks and the instruments."""
+        """Return the products (k, q) of the quasi-demeaned series and the instruments."""
         rows = self.clusters.rows(start, stop)
         part = self.clusters.take(rows)
         instruments = part.weigh(self.instruments[:, rows])
@@ -115,26 +116,27 @@ class UnitEffects:
 
 
 def predicted_errors(errors: Array, instruments: Array, clusters: Clusters) -> Array:
-    """Return the part of each error that its unit's errors in the adjacent periods predict.
+    """Return the part of each error (n,) predicted by its unit's errors in the adjacent periods.
 
-    Those are first cleared of their own period's fit, so they hold no trace of any break. Taking
-    the prediction off sharpens each period's coefficients as a filter would, but does not smear
-    a break over the periods beside it.
+    The predictors are residuals of a regression within each period, so no break affects them.
+    Subtracting the prediction makes each period's coefficients more precise, as prewhitening
+    would, but does not spread a break over the neighbouring periods.
     """
-    units = clusters.units
-    assert units is not None
+    units = clusters.unit_codes
     n_units = units.max() + 1
     if len(errors) < _MIN_FILL * n_units * clusters.n_periods:
         return np.zeros_like(errors)
-    left = errors.copy()
+    residuals = errors.copy()
     for start, stop in pairwise(clusters.starts):
         own = instruments[:, start:stop]
         weighted = own if clusters.weights is None else own * clusters.weights[start:stop]
-        left[start:stop] -= psd_inverse(weighted @ own.T)[0] @ (weighted @ left[start:stop]) @ own
+        residuals[start:stop] -= (
+            psd_inverse(weighted @ own.T)[0] @ (weighted @ residuals[start:stop]) @ own
+        )
     cells = clusters.periods * n_units + units
-    table = np.bincount(cells + n_units, left, (clusters.n_periods + 2) * n_units)
+    table = np.bincount(cells + n_units, residuals, (clusters.n_periods + 2) * n_units)
     adjacent = table[cells]
     adjacent += table[2 * n_units :][cells]
     size = adjacent @ adjacent
-    adjacent *= adjacent @ left / size if size > _TOLERANCE * len(errors) else 0.0
+    adjacent *= adjacent @ residuals / size if size > _TOLERANCE * len(errors) else 0.0
     return adjacent

@@ -15,13 +15,13 @@ from sklearn_breaks._panel.short_panel import ShortPanel
 from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
-# Beside rows of unit size, a period's moment below this is the rounding error of a zero.
+# With standardised rows, a period's moment below this is rounding error.
 _ROUNDING = 1e-10
 PRECISION_OF_SUMS = 1e-13
 
 
-class Frame(NamedTuple):
-    """How a model's `theta` stands to the user's parameters; see `MomentModel`."""
+class Parameterization(NamedTuple):
+    """The map between a model's `theta` and the user's parameters; see `MomentModel`."""
 
     origin: Array
     basis: Array
@@ -34,27 +34,31 @@ class Frame(NamedTuple):
 
 
 class PeriodMoments(AffineModel):
-    """Affine moments, with one row a period. `terms` are in the `theta` of the rows' model."""
+    """Affine moments with one row for each of T periods.
+
+    `terms`, of shape (p + 1, q, T), are in the `theta` of the rows' model, which `mapping`
+    relates to the user's parameters. Each period has been multiplied by its entry of `scales`.
+    """
 
     row_scales: Array
 
-    def __init__(self, terms: Array, frame: Frame, scales: Array) -> None:
+    def __init__(self, terms: Array, mapping: Parameterization, scales: Array) -> None:
         self.given_terms = terms
-        self.frame = frame
+        self.mapping = mapping
         self.row_scales = scales
         values = terms[-1] * (np.abs(terms[-1]).max(1, keepdims=True) > _ROUNDING)
-        super().__init__(values, terms[:-1], frame.changing, PRECISION_OF_SUMS)
+        super().__init__(values, terms[:-1], mapping.changing, PRECISION_OF_SUMS)
         self.in_rows_theta = self.origin, self.basis
-        self.origin = frame.origin + frame.basis @ self.origin
-        self.basis = frame.basis @ self.basis
-        self.coordinates = self.coordinates @ frame.coordinates
+        self.origin = mapping.origin + mapping.basis @ self.origin
+        self.basis = mapping.basis @ self.basis
+        self.coordinates = self.coordinates @ mapping.coordinates
 
     @property
     def series(self) -> None:
         return None
 
     def take(self, rows: slice | Array) -> "PeriodMoments":
-        return PeriodMoments(self.given_terms[..., rows], self.frame, self.row_scales[rows])
+        return PeriodMoments(self.given_terms[..., rows], self.mapping, self.row_scales[rows])
 
     def shifted(self, amounts: Array) -> "PeriodMoments":
         return self._with_values(self.given_terms[-1] + amounts)
@@ -64,12 +68,12 @@ class PeriodMoments(AffineModel):
 
     def _with_values(self, values: Array) -> "PeriodMoments":
         terms = np.concatenate([self.given_terms[:-1], values[None]])
-        return PeriodMoments(terms, self.frame, self.row_scales)
+        return PeriodMoments(terms, self.mapping, self.row_scales)
 
 
 @dataclass(frozen=True)
 class RegressionSums:
-    """All that a regression's periods need to keep of their rows."""
+    """The sufficient statistics of a regression in each of T periods."""
 
     within: Array  # (p + 1, q, T): the `terms` of the rows, less their periods' means
     factors: Array  # (p + 1, T): the means of minus the regressors, then of the residual
@@ -96,19 +100,19 @@ class RegressionSums:
 class PeriodRegression(PeriodMoments):
     """A regression's scores by period, under generalised least squares for common shocks.
 
-    A common shock thus stays out of the slopes, which the differences between the rows of a
-    period measure. Its errors, for a trend or a season, are the periods' mean residuals.
+    The slopes are then estimated mostly within periods, where a common shock cancels. Its errors,
+    to which a trend or a season is fitted, are the periods' mean residuals.
     """
 
     takes_regressors = True
 
     def __init__(
-        self, sums: RegressionSums, frame: Frame, short_panel: ShortPanel | None = None
+        self, sums: RegressionSums, mapping: Parameterization, short_panel: ShortPanel | None = None
     ) -> None:
         self.sums = sums
         self.short_panel = short_panel
         scales = sums.scales
-        super().__init__(sums.terms() / scales, frame, scales / np.sqrt(np.mean(scales**2)))
+        super().__init__(sums.terms() / scales, mapping, scales / np.sqrt(np.mean(scales**2)))
 
     @cached_property
     def squares(self) -> Array | None:
@@ -128,28 +132,31 @@ class PeriodRegression(PeriodMoments):
         normal[:-1, :-1] = products
         normal[-1, :-1] = normal[:-1, -1] = targets
         origin, basis = self.in_rows_theta
-        turn = np.vstack([np.column_stack([basis, -origin]), np.eye(self.n_params + 1)[-1]])
-        normal = np.einsum("ai,abt,bj->ijt", turn, normal, turn, optimize=True)
+        transform = np.vstack([np.column_stack([basis, -origin]), np.eye(self.n_params + 1)[-1]])
+        normal = np.einsum("ai,abt,bj->ijt", transform, normal, transform, optimize=True)
         return normal * self.n_params / np.trace(normal[:-1, :-1].mean(-1))
 
     def take(self, rows: slice | Array) -> "PeriodRegression":
         short = self.short_panel
         short = short.take(rows) if short is not None and isinstance(rows, slice) else None
-        return PeriodRegression(self.sums.take(rows), self.frame, short)
+        return PeriodRegression(self.sums.take(rows), self.mapping, short)
 
     @cached_property
     def drift(self) -> tuple[AffineMoments, Array] | None:
-        """The scores of the other columns have a line in each regime, which the pilot must fit."""
-        sums, frame = self.sums, self.frame
+        """The model without the trend's column, whose scores are linear in time, and the time."""
+        sums, mapping = self.sums, self.mapping
         if not sums.has_trend:
             return None
         terms = np.delete(self.given_terms[:, :-1], -2, axis=0)
         square = np.s_[:-1, :-1]
-        frame = Frame(
-            frame.origin[:-1], frame.basis[square], frame.coordinates[square], frame.changing[:-1]
+        mapping = Parameterization(
+            mapping.origin[:-1],
+            mapping.basis[square],
+            mapping.coordinates[square],
+            mapping.changing[:-1],
         )
         time = sums.instruments[-1]
-        return PeriodMoments(terms, frame, self.row_scales), (time - time[0]) * self.row_scales
+        return PeriodMoments(terms, mapping, self.row_scales), (time - time[0]) * self.row_scales
 
     def on_series_scale(self, errors: Array) -> Array:
         moments = super().on_series_scale(errors)
@@ -163,7 +170,7 @@ class PeriodRegression(PeriodMoments):
         amounts = amounts[0] / self.sums.residual_scale
         factors = np.vstack([self.sums.factors[:-1], self.sums.factors[-1] + amounts])
         short = self.short_panel and self.short_panel.shifted(amounts)
-        return PeriodRegression(replace(self.sums, factors=factors), self.frame, short)
+        return PeriodRegression(replace(self.sums, factors=factors), self.mapping, short)
 
     def with_regressors(self, columns: Array, changing: bool) -> "PeriodRegression":
         sums = self.sums
@@ -173,19 +180,19 @@ class PeriodRegression(PeriodMoments):
         within = np.pad(np.insert(sums.within, [-1] * k, 0.0, axis=0), [(0, 0), (0, k), (0, 0)])
         factors = np.insert(sums.factors, -1, -columns, axis=0)
         instruments = np.vstack([sums.instruments, columns])
-        frame = Frame(
-            np.append(self.frame.origin, np.zeros(k)),
-            linalg.block_diag(self.frame.basis, np.diag(sums.residual_scale / sizes)),
-            linalg.block_diag(self.frame.coordinates, np.diag(sizes)),
-            np.append(self.frame.changing, [changing] * k),
+        mapping = Parameterization(
+            np.append(self.mapping.origin, np.zeros(k)),
+            linalg.block_diag(self.mapping.basis, np.diag(sums.residual_scale / sizes)),
+            linalg.block_diag(self.mapping.coordinates, np.diag(sizes)),
+            np.append(self.mapping.changing, [changing] * k),
         )
         sums = replace(sums, within=within, factors=factors, instruments=instruments)
-        # Under one weight for the moments of all segments, a trend's would misdate every break.
+        # Date by least squares: with one GMM weight for all segments, a trend misdates breaks.
         sums = replace(sums, dates_by_squares=True, has_trend=k == 1)
         if (gram := sums.within_instruments) is not None:
             sums = replace(sums, within_instruments=np.pad(gram, [(0, k), (0, k), (0, 0)]))
         short = self.short_panel and self.short_panel.with_regressors(columns, changing)
-        return PeriodRegression(sums, frame, short)
+        return PeriodRegression(sums, mapping, short)
 
 
 def period_moments(
@@ -194,18 +201,18 @@ def period_moments(
     """Return the periods' means of affine moments with these values, each times its scale."""
     slopes = rows.slopes if rows.has_constant_jacobian else clusters.means(rows.slopes)
     terms = np.concatenate([slopes * scales, clusters.means(values)[None] * scales])
-    return PeriodMoments(terms, Frame.of(rows), scales / np.sqrt(np.mean(scales**2)))
+    return PeriodMoments(terms, Parameterization.of(rows), scales / np.sqrt(np.mean(scales**2)))
 
 
 class PeriodFunction(MomentModel):
-    """The same for moments that are not affine, which are worked out row by row each time."""
+    """The periods' means of nonlinear moments, recomputed from the rows at each evaluation."""
 
     def __init__(self, rows: MomentModel, clusters: Clusters, scales: Array) -> None:
         self.rows = rows
         self.clusters = clusters
         self.scales = scales
         self.n_rows = clusters.n_periods
-        self.origin, self.basis, self.coordinates, self.changing = Frame.of(rows)
+        self.origin, self.basis, self.coordinates, self.changing = Parameterization.of(rows)
         self.bounds = rows.bounds
         self.exact = rows.exact
         self.converged = rows.converged
@@ -254,5 +261,5 @@ class PeriodFunction(MomentModel):
 
 
 def short_panel_of(model: MomentModel) -> ShortPanel | None:
-    """Return the units' own rows, where a model's rows are the few periods of many units."""
+    """Return the original rows if the model is that of a short panel, and otherwise None."""
     return model.short_panel if isinstance(model, PeriodRegression) else None

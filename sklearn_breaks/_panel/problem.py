@@ -22,7 +22,10 @@ from sklearn_breaks.exceptions import ShortSampleWarning
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodProblem(BreakProblem):
-    """A problem whose rows are periods. A panel's `min_size` counts them; any other counts rows."""
+    """A break problem whose observations are periods, and which keeps the original `rows`.
+
+    The user's `min_size` counts periods in a panel, and rows otherwise.
+    """
 
     rows: Sample
     clusters: Clusters
@@ -61,7 +64,7 @@ class PeriodProblem(BreakProblem):
             return int(trim * len(self.sample) + 1e-9)
         if self.is_panel:
             return min_size
-        # So many periods hold `min_size` rows, wherever they lie.
+        # The fewest consecutive periods that always hold `min_size` rows.
         starts = self.clusters.starts
         return int((starts.searchsorted(starts + min_size) - np.arange(len(starts))).max())
 
@@ -93,10 +96,11 @@ def problem_by_period(
     keep_rows: bool = False,
     edges: Sequence[int] | None = None,
 ) -> BreakProblem:
-    """Return the problem with one row a period, if rows share times and may be dependent.
+    """Return the problem aggregated by period, if rows share times and may be dependent.
 
-    `by_unit` says that the test is the default one, which can also cluster by unit. The `edges`
-    of an earlier search make a panel's model more precise.
+    `by_unit` allows a short panel to be clustered by unit, which only the default test can do.
+    `keep_rows` keeps the model of the rows too. `edges`, from an earlier search, make the estimates
+    of a panel's unit effects more precise.
     """
     clusters = problem.sample.clusters
     if clusters is None:

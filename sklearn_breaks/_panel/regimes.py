@@ -14,26 +14,26 @@ import pandas as pd
 
 from sklearn_breaks._gmm.estimators.first_stage import first_stage_of
 from sklearn_breaks._gmm.estimators.inference import solve
-from sklearn_breaks._gmm.estimators.protocol import FittedModel
+from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
 from sklearn_breaks._gmm.moments import MomentModel, RowWindows
 from sklearn_breaks._gmm.moments.weighted import linear_model
 from sklearn_breaks._gmm.solvers import FitBatch, Method
 from sklearn_breaks._input import Sample, Table
 from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._utils.state import state_of
-from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import in_regime
 
-# A column that varies this little within units, beside its own size, is constant in each.
+# A column that varies this little within units, relative to its size, is constant in each.
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class UnitIntercepts:
-    """How far each unit lies above its regime's own fit.
+    """Each unit's fixed effect in each regime, as a deviation from the regime's fit.
 
     A unit with no rows in a regime has the effect of the last regime that it was in, or else of the
-    next. A unit that was never seen has none: it is taken to be average.
+    next. A unit that was never seen has an effect of zero.
     """
 
     labels: pd.Index
@@ -54,11 +54,12 @@ class UnitIntercepts:
 
 
 def fit_panel_regimes(
-    kind: Any, sample: Sample, searched: MomentModel, edges: Sequence[int], changing: Any
+    kind: ModelKind, sample: Sample, searched: MomentModel, edges: Sequence[int], changing: Columns
 ) -> tuple[Sequence[FittedModel], UnitIntercepts | None]:
-    """Fit the regimes. The units' intercepts change with the level, and are shared if it is.
+    """Fit each regime, and estimate the units' intercepts.
 
-    Of the `searched` model, whose rows may be periods, only what it lets change is used.
+    The intercepts are estimated regime by regime if the level may change, and are shared otherwise.
+    `searched` is the model of the search, whose rows may be periods; only its `changing` is used.
     """
     spans = [slice(*span) for span in pairwise(edges)]
     are_shared = not kind.changing_columns(searched, sample.table)[1] and len(spans) > 1
@@ -67,7 +68,7 @@ def fit_panel_regimes(
     elif are_shared:
         fits = _fit_with_shared_effects(kind, sample, spans, changing)
     else:
-        within = _within_regimes(sample, spans, _has_level(kind))
+        within = _within_regimes(sample, spans, _has_intercept(kind))
         joint = searched if searched.changing.all() else kind.bind(within, changing)
         fits = kind.fit_regimes(within, joint, edges)
     if sample.classes is not None:  # an intercept cannot be added to a class
@@ -75,7 +76,12 @@ def fit_panel_regimes(
     return fits, _intercepts(fits, sample, spans, are_shared)
 
 
-def _has_level(kind: Any) -> bool:
+def _clusters(sample: Sample) -> Clusters:
+    assert sample.clusters is not None  # a panel always has a clock
+    return sample.clusters
+
+
+def _has_intercept(kind: ModelKind) -> bool:
     return getattr(kind.estimator, "fit_intercept", True)
 
 
@@ -95,47 +101,46 @@ def _intercepts(
 
 
 def _unit_totals(fit: FittedModel, sample: Sample, rows: slice, n_units: int) -> Array:
-    """Return each unit's weight in a regime, then its weighted sum of each series of errors."""
-    assert sample.clusters is not None
-    clusters = sample.clusters.take(rows)
-    assert clusters.units is not None
+    """Return each unit's total weight and weighted error sums, (1 + n_series, n_units)."""
+    clusters = _clusters(sample).take(rows)
     observed = sample.X[rows] if sample.y is None else sample.y[rows]
     predicted = fit.predict(sample.table, sample.callers_rows()[rows])
     errors = (observed - predicted.reshape(observed.shape)).reshape(len(observed), -1)
     series = (clusters.weights, *clusters.weigh(errors.T))
-    return np.array([np.bincount(clusters.units, each, n_units) for each in series], dtype=float)
+    return np.array(
+        [np.bincount(clusters.unit_codes, each, n_units) for each in series], dtype=float
+    )
 
 
-def _within_regimes(sample: Sample, spans: list[slice], has_level: bool) -> Sample:
-    assert sample.clusters is not None
+def _within_regimes(sample: Sample, spans: list[slice], has_intercept: bool) -> Sample:
+    """Return the sample with X and y demeaned by unit inside each regime."""
     X = np.empty(sample.X.shape, order="F")
     y = None if sample.y is None else np.empty_like(sample.y)
     for rows in spans:
-        clusters = sample.clusters.take(rows)
+        clusters = _clusters(sample).take(rows)
         for within, column in zip(X.T, sample.X.T, strict=True):
-            within[rows] = _within_units(column[rows], clusters, has_level)
+            within[rows] = _within_units(column[rows], clusters, has_intercept)
         if y is not None and sample.y is not None:
-            y[rows] = _within_units(sample.y[rows], clusters, has_level)
+            y[rows] = _within_units(sample.y[rows], clusters, has_intercept)
     return replace(sample, X=X, y=y)
 
 
-def _within_units(values: Array, clusters: Clusters, has_level: bool) -> Array:
-    """Return a column less its units' means. A model's own intercept keeps their average."""
+def _within_units(values: Array, clusters: Clusters, has_intercept: bool) -> Array:
+    """Demean a column by unit. If the model has an intercept, keep the overall mean."""
     mean = np.average(values, weights=clusters.weights)
     within = clusters.within_units(values - mean)
     if np.abs(within).max() <= _ROUNDING * np.abs(values).max():
         within[:] = 0.0
-    return within + mean if has_level else within
+    return within + mean if has_intercept else within
 
 
 def _fit_with_shared_effects(
-    kind: Any, sample: Sample, spans: list[slice], changing: Any
+    kind: Any, sample: Sample, spans: list[slice], changing: Columns
 ) -> Sequence[FittedModel]:
     """Fit all regimes as one regression, in which a changing column has a copy for each."""
-    clusters = sample.clusters
-    assert clusters is not None
+    clusters = _clusters(sample)
     model = kind.bind(replace(sample, callers_weights=None), changing)
-    has_level = _has_level(kind)
+    has_intercept = _has_intercept(kind)
     regimes = np.repeat(np.arange(len(spans)), [rows.stop - rows.start for rows in spans])
     masks = regimes == np.arange(len(spans))[:, None]
     # places[regime, parameter] is that coefficient's column in the one regression.
@@ -149,7 +154,7 @@ def _fit_with_shared_effects(
     excluded = (model.excluded[:, None] * masks).reshape(-1, len(sample))
 
     def within(columns: Array) -> Array:
-        found = [_within_units(column, clusters, has_level) for column in columns]
+        found = [_within_units(column, clusters, has_intercept) for column in columns]
         return np.reshape(found, columns.shape)
 
     endog = np.repeat(model.endog, np.diff(firsts))
@@ -162,7 +167,8 @@ def _fit_with_shared_effects(
     covariance = sandwich.covariance
     covariance[sandwich.unidentified] = covariance[:, sandwich.unidentified] = np.nan
 
-    # With the effects known, the regimes are fitted as ever; only their errors would be too small.
+    # Fit the regimes as usual to y without the effects. Their standard errors would be too small,
+    # so the joint regression's results replace theirs.
     fitted = params @ x
     adjusted = replace(sample, y=fitted + clusters.within_units(model.y - fitted))
     edges = [0, *(rows.stop for rows in spans)]
@@ -172,30 +178,29 @@ def _fit_with_shared_effects(
         estimator.params_ = params[own]
         estimator.cov_params_ = covariance[np.ix_(own, own)]
         estimator.std_errors_ = np.sqrt(np.maximum(estimator.cov_params_.diagonal(), 0.0))
-        estimator.intercept_ = float(params[0]) if has_level else 0.0
-        estimator.coef_ = estimator.params_[int(has_level) :].copy()
+        estimator.intercept_ = float(params[0]) if has_intercept else 0.0
+        estimator.coef_ = estimator.params_[int(has_intercept) :].copy()
         state_of(estimator).clustering = solution.clustering_of(0)
     if model.endog.any():
-        _judge_instruments(kind, sample, spans, changing, fits, solution.inference_method())
+        _check_instruments(kind, sample, spans, changing, fits, solution.inference_method())
     return fits
 
 
-def _judge_instruments(
-    kind: Any,
+def _check_instruments(
+    kind: ModelKind,
     sample: Sample,
     spans: list[slice],
-    changing: Any,
+    changing: Columns,
     fits: Sequence[FittedModel],
     method: Method,
 ) -> None:
-    """Examine the instruments within units, since weak ones spoil the estimated effects too."""
-    assert sample.clusters is not None
-    within = kind.bind(_within_regimes(sample, spans, _has_level(kind)), changing)
+    """Recompute the first stages within units, and warn of newly weak instruments."""
+    within = kind.bind(_within_regimes(sample, spans, _has_intercept(kind)), changing)
     for index, (fit, rows) in enumerate(zip(fits, spans, strict=True)):
         estimator = fit.estimator
         state = state_of(estimator)
         found = first_stage_of(
-            within, method, estimator.param_names_, rows, sample.clusters.take(rows)
+            within, method, estimator.param_names_, rows, _clusters(sample).take(rows)
         )
         if found is None:
             continue

@@ -1,4 +1,4 @@
-"""The size of the rows' own errors, which the means of their periods do not show."""
+"""The dispersion of the rows' errors in each period, for finding breaks in variance."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _MIN_ROWS = 1.5
 
 
 def row_error_sizes(problem: BreakProblem, edges: Sequence[int]) -> BreakProblem | None:
-    """Return the model of the mean absolute error by period, if the periods have rows enough."""
+    """Return the problem of each period's mean absolute error, if periods have enough rows."""
     if not isinstance(problem, PeriodProblem) or problem.row_model is None:
         return None
     if not problem.row_model.is_affine:
@@ -31,7 +31,7 @@ def row_error_sizes(problem: BreakProblem, edges: Sequence[int]) -> BreakProblem
     errors = rows.on_series_scale(FirstStepCriterion(rows).fit(row_edges).errors())
     if problem.is_panel:
         errors = np.array([clusters.within_units(each) for each in errors])
-    # Only the periods' own model knows of the trend and the season.
+    # Take the periods' mean errors from their model, which alone has the trend and the season.
     errors += clusters.spread(_period_errors(problem, edges) - clusters.means(errors))
     model = mean_model(np.abs(errors), np.ones(len(errors), dtype=bool))
     sizes = problem_by_period(BreakProblem(problem.rows, model, GMMMethod()))

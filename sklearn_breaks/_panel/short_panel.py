@@ -1,4 +1,4 @@
-"""The rows of a panel that has few periods and many units, kept for the units' own variance."""
+"""The rows of a panel with few periods and many units, kept for clustering by unit."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,26 +11,25 @@ from sklearn_breaks._utils.typing import Array
 
 _MIN_UNITS = 30
 _UNITS_PER_MOMENT = 5
-_NO_VARIANCE = 1e-12  # beside columns of unit size
+_NO_VARIANCE = 1e-12  # for standardised columns
 
 
 def is_short_panel(clusters: Clusters, n_moments: int) -> bool:
-    """Whether the units are enough to measure the noise, and the periods are not."""
-    assert clusters.units is not None
-    n_units = int(np.count_nonzero(np.bincount(clusters.units) > 1))
+    """Whether there are enough units to cluster by, and too few periods."""
+    n_units = int(np.count_nonzero(np.bincount(clusters.unit_codes) > 1))
     enough = max(_MIN_UNITS, _UNITS_PER_MOMENT * n_moments)
     return clusters.n_periods < MANY_PERIODS and n_units >= enough
 
 
 @dataclass(frozen=True)
 class ShortPanel:
-    """A regression, parted into what differs between the rows of a period and what does not."""
+    """A regression of n rows in T periods, split into within-period and between-period parts."""
 
     clusters: Clusters
     instruments: Array  # (q, n), less their periods' means
     regressors: Array  # (p, n), likewise
     residual: Array  # (n,)
-    changing: Array  # (p, c): the moves in the regressors' coefficients that may be breaks
+    changing: Array  # (p, c): a basis of the coefficients that may break
     regressor_means: Array  # (p, T)
     common: Array  # (k, T): the columns that all the rows of a period share, such as the constant
     common_changing: Array  # (j, T): the combinations of them whose effect may break
@@ -82,6 +81,6 @@ class ShortPanel:
 
 
 def _without_variance(series: Array) -> Array:
-    """Return, as columns, the combinations of the series that are zero in every row."""
+    """Return a basis (k, j) of the combinations of series (k, n) that are zero in every row."""
     sizes, directions = linalg.eigh(series @ series.T / series.shape[1])
     return directions[:, sizes < _NO_VARIANCE]

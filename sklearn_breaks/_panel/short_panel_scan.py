@@ -1,8 +1,8 @@
-"""The test of a panel with few periods and many units.
+"""The break test for a panel with few periods and many units.
 
-A dozen periods cannot show how dependent they are, but thousands of units can. So the slopes have
-a score test that allows each period its own intercept and is clustered by unit. The level has only
-the periods' intercepts to go by, and gets an F test on those.
+Few periods cannot estimate serial dependence, but many units can. So the slopes get a score test
+with period fixed effects, clustered by unit. The level is identified only by the period effects,
+and gets an F test on those. The two tests are combined by a weighted Bonferroni correction.
 
 References
 ----------
@@ -21,24 +21,25 @@ from sklearn_breaks._utils.linalg import psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 SHORTEST_PANEL_REGIME = 2  # one period would leave nothing beside the units' own intercepts
-_LEVEL_SHARE = 0.3  # of the test's level, where slopes may break too
+_LEVEL_SHARE = 0.3  # the level test's share of alpha, where slopes may break too
 _CORRELATIONS = np.array([0.0, 0.3, 0.5, 0.7, 0.85, 0.95])
-# The level must have moved under every correlation this close to the best, as a chi-square.
+# A correlation is plausible if its restricted deviance is within this of the smallest.
 _PLAUSIBLE = 2.0
 # A median of overlapping differences is worth this share of as many independent squares.
 _MEDIAN_EFFICIENCY = 0.4
-_NEGLIGIBLE = 1e-11  # a variance, beside columns of unit size
+_NEGLIGIBLE = 1e-11  # a variance, for standardised columns
 
 
 class PanelEvidence(NamedTuple):
-    """The evidence at each split that some of the parameters change."""
+    """A test for a change in some of the parameters. Each field has shape (n_splits,)."""
 
     statistic: Array  # on the scale of a chi-square
     df: Array
-    variance_df: Array  # of the variance that scales it
+    variance_df: Array  # the denominator degrees of freedom
     fit: Array  # twice the log-likelihood that the split gains
 
     def log_pvalues(self) -> Array:
+        """Return the log p-values of ``statistic / df`` under F(df, variance_df)."""
         df = np.maximum(self.df, 1)
         share = self.variance_df / (self.variance_df + self.statistic)
         pvalues = special.betainc(self.variance_df / 2, df / 2, share)
@@ -47,7 +48,7 @@ class PanelEvidence(NamedTuple):
 
 
 class ShortPanelScan:
-    """Every split of a short panel, from its fit with no break."""
+    """The tests at every split of a short panel, computed from its fit with no break."""
 
     def __init__(self, panel: ShortPanel, splits: Array) -> None:
         fit = _TwoWayFit(panel)
@@ -55,7 +56,7 @@ class ShortPanelScan:
         self.level = _level_evidence(panel, fit, splits)
 
     def path(self) -> tuple[Array, int]:
-        """Return the chi-square that is as rare as the stronger kind of evidence, and its df."""
+        """Return the combined p-values as chi-square quantiles (n_splits,), and their df."""
         n_slopes = int(self.slopes.df.max())
         n_levels = int(self.level.df.max())
         both = n_slopes and n_levels
@@ -69,21 +70,20 @@ class ShortPanelScan:
         return values, df
 
     def likelihood(self) -> Array:
-        """Return the statistic that dates a break."""
+        """Return the likelihood ratio at each split, whose maximum dates the break."""
         return self.slopes.fit + self.level.fit
 
 
 class _TwoWayFit:
-    """The fit with an intercept for each unit and for each period, and constant slopes.
+    """The two-way fixed effects fit, with constant slopes.
 
-    Its *columns* are, period by period, that period's dummy and its instruments. All that is
-    needed is their products once the units' means are taken out.
+    Its *columns* are each period's dummy and the instruments times that dummy. The fit needs only
+    their cross products after the within transformation.
     """
 
     def __init__(self, panel: ShortPanel) -> None:
         clusters = panel.clusters
-        assert clusters.units is not None
-        self.units = np.unique(clusters.units, return_inverse=True)[1]
+        self.units = np.unique(clusters.unit_codes, return_inverse=True)[1]
         self.clusters = clusters = replace(clusters, units=self.units)
         self.counts = np.bincount(self.units, clusters.weights)
         columns = np.vstack([np.ones(len(self.units)), panel.instruments])
@@ -132,8 +132,8 @@ class _TwoWayFit:
         sums = [np.bincount(cells, column * series, size) for column in self.columns]
         return np.stack(sums, axis=-1).reshape(len(self.counts), -1)
 
-    def own_correlation(self) -> float:
-        """Return the errors' lag-one correlation within units, from their differences."""
+    def within_correlation(self) -> float:
+        """Return the errors' lag-one correlation within units, from the variogram at lags 1, 2."""
         table = self._unit_products(self.errors)[:, :: len(self.columns)]
         present = table != 0
         spreads = []
@@ -144,8 +144,8 @@ class _TwoWayFit:
         return float(np.clip(spreads[1] / (spreads[0] + 1e-300) - 1, 0.0, 1.0))
 
 
-def _squared_length(vectors: Array, variances: Array, floor: float) -> tuple[Array, Array]:
-    """Return each vector's chi-square and its degrees of freedom."""
+def _wald(vectors: Array, variances: Array, floor: float) -> tuple[Array, Array]:
+    """Return the Wald statistic of each vector, and the rank of its covariance matrix."""
     sizes, axes = np.linalg.eigh(variances)
     present = sizes > floor
     lengths = (vectors[:, None] @ axes)[:, 0] ** 2 / np.where(present, sizes, np.inf)
@@ -156,9 +156,9 @@ def _slope_evidence(fit: _TwoWayFit, splits: Array) -> PanelEvidence:
     floor = _NEGLIGIBLE * len(fit.errors)
     contrasts = fit.scores.cumsum(1)[:, splits - 1].transpose(1, 2, 0)
     totals = contrasts.sum(-1)
-    statistic, df = _squared_length(totals, contrasts @ contrasts.mT, floor * 1e-3)
+    statistic, df = _wald(totals, contrasts @ contrasts.mT, floor * 1e-3)
     information = fit.information.cumsum(0).cumsum(2)[splits - 1, :, splits - 1]
-    gains = _squared_length(totals, information, floor)[0]
+    gains = _wald(totals, information, floor)[0]
     dispersion, variance_df = _dispersion(fit)
     statistic /= dispersion
     # Least squares gives the shape, which peaks at the break, and the robust test the scale.
@@ -168,15 +168,15 @@ def _slope_evidence(fit: _TwoWayFit, splits: Array) -> PanelEvidence:
 
 
 def _dispersion(fit: _TwoWayFit) -> tuple[float, float]:
-    """Return how much more the slopes vary from period to period than the units account for.
+    """Return the overdispersion of the slopes across periods, relative to their clustered variance.
 
-    A shock to the slopes that all units share is no break. The second value is the degrees of
-    freedom of the variance that includes the excess, by Satterthwaite's rule.
+    It keeps a transient shock to all units' slopes from counting as a break. The second value is
+    the degrees of freedom of the inflated variance, by Satterthwaite's approximation.
     """
     inverses = psd_inverse(fit.own_information + _NEGLIGIBLE * np.eye(fit.scores.shape[2]), 1e-8)[0]
     slopes = inverses @ fit.scores.transpose(1, 2, 0)
     steps = np.diff(slopes, axis=0)
-    squares, df = _squared_length(steps.sum(-1), steps @ steps.mT, 1e-14 / len(fit.errors))
+    squares, df = _wald(steps.sum(-1), steps @ steps.mT, 1e-14 / len(fit.errors))
     used = df > 0
     if not used.any():
         return 1.0, 1e6
@@ -186,7 +186,7 @@ def _dispersion(fit: _TwoWayFit) -> tuple[float, float]:
 
 
 def _level_evidence(panel: ShortPanel, fit: _TwoWayFit, splits: Array) -> PanelEvidence:
-    """Return the least F statistic among the correlations that the periods leave plausible."""
+    """Return the smallest F statistic over the plausible AR(1) correlations of the periods."""
     n = panel.n_periods
     after = np.arange(n) >= splits[:, None, None]
     stable = np.broadcast_to(panel.common, (len(splits), *panel.common.shape))
@@ -195,21 +195,22 @@ def _level_evidence(panel: ShortPanel, fit: _TwoWayFit, splits: Array) -> PanelE
     free = [_restricted_fit(designs, fit.levels, each) for each in _CORRELATIONS]
     null_squares, null_rank, _ = np.array(null).swapaxes(0, 1)
     squares, rank, costs = np.array(free).swapaxes(0, 1)
-    spare = np.maximum(n - rank[0], 1)
-    # The periods' intercepts are never more precise than their rows allow.
+    residual_df = np.maximum(n - rank[0], 1)
+    # The sampling variance of a period's intercept.
     own = fit.variance * np.mean(1 / panel.clusters.sizes)
-    statistics = np.maximum(null_squares - squares, 0.0) / (squares / spare + _NEGLIGIBLE**2)
+    statistics = np.maximum(null_squares - squares, 0.0) / (squares / residual_df + _NEGLIGIBLE**2)
 
     plausible = costs <= costs.min(0) + _PLAUSIBLE
-    # Nor are they less correlated than the share of their variance that comes from the units.
-    least = fit.own_correlation() * np.minimum(own * spare / (squares[0] + 1e-300), 1.0)
+    # Also admit the correlation that the units' own errors induce in the intercepts.
+    least = fit.within_correlation() * np.minimum(own * residual_df / (squares[0] + 1e-300), 1.0)
     plausible |= _CORRELATIONS[:, None] == _nearest(least)
     df = np.where(rank[0] < n, rank[0] - null_rank[0], 0)
     statistic = np.where(plausible, statistics, np.inf).min(0) * (df > 0)
-    profile = (n * np.log(squares + _NEGLIGIBLE**2) - np.log1p(-(_CORRELATIONS[:, None] ** 2))).min(
-        0
+    deviances = n * np.log(squares + _NEGLIGIBLE**2) - np.log1p(-(_CORRELATIONS[:, None] ** 2))
+    profile = deviances.min(0)
+    return PanelEvidence(
+        statistic, df, residual_df, (profile.max() - profile) * residual_df / n * (df > 0)
     )
-    return PanelEvidence(statistic, df, spare, (profile.max() - profile) * spare / n * (df > 0))
 
 
 def _nearest(correlations: Array) -> Array:
@@ -217,15 +218,15 @@ def _nearest(correlations: Array) -> Array:
 
 
 def _restricted_fit(designs: Array, levels: Array, correlation: float) -> Array:
-    """Return each design's sum of squares under AR(1) errors, its rank and its restricted cost."""
+    """Fit each design by GLS under AR(1) errors; return sums of squares, ranks and REML costs."""
     n = len(levels)
     whitener = np.eye(n) - correlation * np.eye(n, k=-1)
     whitener[0, 0] = np.sqrt(1 - correlation**2)
     white = whitener @ levels
     _, sizes, axes = np.linalg.svd(designs @ whitener.T, full_matrices=False)
     present = sizes > 1e-7
-    left = white - ((axes @ white * present)[:, None] @ axes)[:, 0]
-    squares = (left**2).sum(1)
+    residuals = white - ((axes @ white * present)[:, None] @ axes)[:, 0]
+    squares = (residuals**2).sum(1)
     rank = present.sum(1)
     cost = (n - rank) * np.log(squares + _NEGLIGIBLE**2) - np.log1p(-(correlation**2))
     return np.array([squares, rank, cost + 2 * np.log(np.where(present, sizes, 1.0)).sum(1)])

@@ -9,7 +9,7 @@ time series and panel data in Stata. arXiv:2110.14550.
 """
 
 from collections.abc import Sequence
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
@@ -30,11 +30,11 @@ from sklearn_breaks._utils.typing import Array
 
 _MAX_WORK = 1e11  # segments times the numbers read for each: about ten minutes of one core
 _MAX_CELLS = 2**28
-_NO_WEIGHT = 1e-9  # beside a mean weight of one
+_NO_WEIGHT = 1e-9  # relative to a mean weight of one
 
 
 class PeriodSquares(SegmentGains):
-    """Minus the residual sum of squares between any two periods."""
+    """Minus the residual sum of squares of any segment of whole periods, from prefix sums."""
 
     def __init__(self, model: LinearModel, clusters: Clusters) -> None:
         regression, clusters = unweighted(model, clusters)
@@ -44,19 +44,24 @@ class PeriodSquares(SegmentGains):
         self.width = len(series) * (len(series) + n_units)
         self.tol = PIVOT_TOLERANCE * series.shape[1]
         weighted = clusters.weigh(series)
-        self.products = _before(np.array([clusters.sums(each * series) for each in weighted]).T)
+        self.products = _period_prefix_sums(
+            np.array([clusters.sums(each * series) for each in weighted]).T
+        )
         self.unit_sums = None
         if clusters.units is not None:
             cells = clusters.periods * n_units + clusters.units
             size = clusters.n_periods * n_units
             sums = [np.bincount(cells, each, size) for each in (clusters.weights, *weighted)]
-            self.unit_sums = _before(np.stack(sums, -1).reshape(clusters.n_periods, n_units, -1))
+            self.unit_sums = _period_prefix_sums(
+                np.stack(sums, -1).reshape(clusters.n_periods, n_units, -1)
+            )
 
     @classmethod
     def of(cls, problem: BreakProblem) -> Self | None:
-        """Return the squares of a problem's rows, if they date its breaks."""
-        model = _row_regression(problem)
-        return None if model is None else cls(model, cast(PeriodProblem, problem).clusters)
+        """Return the costs of a problem's rows, or None unless it is plain least squares."""
+        if isinstance(problem, PeriodProblem) and (model := _row_regression(problem)):
+            return cls(model, problem.clusters)
+        return None
 
     def __call__(self, starts: slice | Array, stops: slice) -> Array:
         products = self.products[stops, None] - self.products[starts]
@@ -79,30 +84,29 @@ class PeriodSquares(SegmentGains):
 
 
 def row_limits(problem: BreakProblem, options: SearchOptions, cuts: AllowedBreaks) -> AllowedBreaks:
-    """Return the limits on dating a given number of breaks all at once.
+    """Return the allowed breaks for a global search with a given number of breaks.
 
-    That needs no test, so unless the periods are a panel's, a regime needs only enough rows.
+    No test is made, so outside a panel the shortest regime is counted in rows, not periods.
     """
+    if not isinstance(problem, PeriodProblem) or problem.is_panel:
+        return cuts
     model = _row_regression(problem)
     if model is None or options.n_breaks is None or options.search != "global":
-        return cuts
-    if cast(PeriodProblem, problem).is_panel:
         return cuts
     size = options.min_size or int(options.share * model.n_rows + 1e-9)
     return AllowedBreaks(model.n_rows, max(size, model.n_params + 1), problem.first_rows())
 
 
-def _row_regression(problem: BreakProblem) -> LinearModel | None:
+def _row_regression(problem: PeriodProblem) -> LinearModel | None:
     """Return the model of the periods' rows, if it is least squares and all of it may change."""
-    if not isinstance(problem, PeriodProblem) or problem.has_trend or problem.n_absorbed:
-        return None
     model = problem.row_model
-    is_plain = isinstance(model, LinearModel) and model.is_least_squares and model.changing.all()
-    return cast(LinearModel, model) if is_plain else None
+    if not isinstance(model, LinearModel) or problem.has_trend or problem.n_absorbed:
+        return None
+    return model if model.is_least_squares and model.changing.all() else None
 
 
-def _before(values: Array) -> Array:
-    """Return the sums before each period, for values whose first axis is the period."""
+def _period_prefix_sums(values: Array) -> Array:
+    """Return the prefix sums along the first axis, which is the period."""
     return prefix_sums(values.T).T
 
 

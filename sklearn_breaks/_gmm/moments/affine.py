@@ -15,10 +15,14 @@ class AffineModel(AffineMoments):
 
     Parameters
     ----------
-    values : shape (q_user, n)
-    slopes : shape (p_user, q_user, n), or (p_user, q_user, 1) when the same in every row
-    changing : mask over the parameters
-    precision : relative error of the data
+    values : ndarray of shape (q_user, n)
+        The moments where the parameters are zero.
+    slopes : ndarray of shape (p_user, q_user, n)
+        Their derivatives. The last axis has length 1 if they are the same in every row.
+    changing : ndarray of shape (p_user,)
+        Mask of the parameters that may break.
+    precision : float
+        The relative rounding error of the data.
     """
 
     def __init__(
@@ -32,7 +36,7 @@ class AffineModel(AffineMoments):
         mean_slopes = slopes.mean(-1)
         self.origin = -np.linalg.pinv(mean_slopes.T, 100 * precision) @ values.mean(1)
         centred = values + np.tensordot(self.origin, slopes, 1)
-        # A moment that the parameters fit in every row is rounding error: do not blow it up.
+        # A moment that the parameters fit in every row is rounding error, not to be whitened.
         centred[np.abs(centred).max(1) <= precision * np.abs(values).max(1)] = 0.0
         whitened = orthonormalize(centred, 1e3 * precision)
         self.exact = not whitened.kept.any()

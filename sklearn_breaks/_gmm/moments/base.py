@@ -1,4 +1,4 @@
-"""The moment model."""
+"""The interface of moment conditions bound to data."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ ALL_ROWS = slice(None)
 
 
 class Regression(NamedTuple):
-    """The series behind the moments ``instruments * (residual - theta @ regressors)``.
+    """The arrays of a linear model, with moments ``instruments * (residual - theta @ regressors)``.
 
     Instruments and regressors are each orthonormal, and start with the same `n_exog` series.
     """
@@ -28,7 +28,7 @@ class Regression(NamedTuple):
 
 
 class Defect(StrEnum):
-    """Why a model's derivatives at its first estimate say nothing, and what to do about it."""
+    """Why the Jacobian at the first estimate is unusable. The values are messages for users."""
 
     NOT_FINITE = (
         "The derivatives of the moments are non-finite at every start tried. Choose a theta0 "
@@ -49,41 +49,54 @@ class Defect(StrEnum):
 
 
 class MomentModel(ABC):
-    """Moment conditions bound to rows in time order, in standardised coordinates.
+    """Moment conditions bound to n rows in time order, in standardised coordinates.
 
-    Parameters `theta` are centred on a first estimate and scaled so that a unit step moves
-    the moments by about their own size; the moments are close to uncorrelated with unit
-    variance. Tolerances everywhere else rely on this. Methods take a batch of b parameter
-    vectors, and time is the last axis of every array.
+    The p parameters `theta` are centred on a first estimate, and scaled so that a step of length
+    one moves the moments by about their own size. The q moments are close to uncorrelated, with
+    variance one. Tolerances everywhere else rely on this. The user's own parameters and moments
+    number p_user and q_user, redundant ones included. Methods take a batch of b parameter
+    vectors, as `theta` of shape (b, p), and time is the last axis of every array.
 
     Attributes
     ----------
-    origin, basis
+    n_rows : int
+    origin : ndarray of shape (p_user,)
+    basis : ndarray of shape (p_user, p)
         The user's parameters are ``origin + basis @ theta``.
-    coordinates
-        Shape (p, p_user): the move in `theta` for a unit move in each user's parameter.
-    loadings, whitening
-        The user's moments are ``loadings @ moments``, and `whitening` maps them back.
-    changing
-        Which of the user's parameters may break.
-    instruments
-        Shape (q, n) where the moments are instruments times a residual, else None.
-    exact
-        Whether the moments vanish in every row, up to rounding.
-    is_settled
-        False if the search for the first estimate did not converge.
-    defect
+    coordinates : ndarray of shape (p, p_user)
+        The inverse map: `theta` is ``coordinates @ (params - origin)``.
+    loadings : ndarray of shape (q_user, q)
+        The user's moments are ``loadings @ moments``.
+    whitening : ndarray of shape (q, q_user)
+        The inverse map, from the user's moments to the standardised ones.
+    changing : ndarray of shape (p_user,)
+        Mask of the parameters that may break.
+    instruments : ndarray of shape (q, n) or None
+        Set if the moments are instruments times one residual.
+    bounds : pair of ndarrays of shape (p,), or None
+        The lower and upper bounds on `theta`.
+    exact : bool
+        Whether the moments are zero in every row, up to rounding.
+    converged : bool
+        Whether the search for the first estimate converged.
+    defect : Defect or None
         Why nothing can be inferred from that estimate, if so.
-    landmarks
-        Values of the user's parameters from which a doubtful fit is started again.
-    is_least_squares
+    known_starts : tuple of ndarrays of shape (p_user,)
+        Starting values from which a doubtful fit is tried again.
+    is_affine : bool
+        Whether the moments are affine in the parameters; see `AffineMoments`.
+    is_least_squares : bool
         Whether there is a `regression`, and its regressors are its only instruments.
-    can_recenter
-        Whether the first estimate has to be searched for, through `recentered`.
-    row_scales
-        Shape (n,), where the rows are weighted: the factor by which each has been multiplied.
-    residual_scale
+    has_constant_jacobian : bool
+        Whether every row has the same derivatives, as in a model of means.
+    can_recenter : bool
+        Whether the first estimate is found iteratively, through `recentered`.
+    residual_scale : float
         The user's residuals are this times `residuals`.
+    min_rows : int
+        The fewest rows in a regime, where the number of moments is not the limit.
+    row_scales : ndarray of shape (n,) or None
+        If the rows are weighted, the factor by which each has been multiplied.
     """
 
     n_rows: int
@@ -104,12 +117,12 @@ class MomentModel(ABC):
     has_constant_jacobian: bool = False
     can_recenter: bool = False
     residual_scale: float = 1.0
-    min_rows: int = 0  # of a regime, where the number of moments is not the limit
+    min_rows: int = 0
     row_scales: Array | None = None
 
     @property
     def regression(self) -> Regression | None:
-        """The series of a linear regression, if the model is one. They open faster paths."""
+        """The arrays of a linear regression, if the model is one, for the fast paths."""
         return None
 
     @property
@@ -150,22 +163,25 @@ class MomentModel(ABC):
         raise NotImplementedError
 
     def other_starts(self, tried: Array) -> Iterator[Array]:
-        """Yield user's parameters, the most promising first, for a search that began at `tried`."""
+        """Yield starting values (p_user,) other than `tried`, the most promising first."""
         return iter(())
 
     def restarted(self, params: Array) -> Self:
-        """Return the model as it would be if it had started from one of its `other_starts`."""
+        """Return a copy standardised at `params`, one of its `other_starts`."""
         raise NotImplementedError
 
     def window_sums(self, thetas: Array, starts: Array, size: int) -> Array:
-        """Return the sums (b, q) of the moments in short windows, each at its own parameters."""
+        """Return the moment sums (b, q) over `size` rows from each start, at its own theta."""
         sums = np.empty((len(starts), self.n_moments))
         for index, first in enumerate(starts):
             sums[index] = self.evaluate(thetas[index, None], slice(first, first + size))[0].sum(1)
         return sums
 
     def window_series(self, thetas: Array, starts: Array, size: int, instruments: bool) -> Array:
-        """Return such windows' instruments, if wanted, then residuals: shape (q + 1, size, b)."""
+        """Return the instruments and then the residuals in the windows of `window_sums`.
+
+        The shape is (q + 1, size, b), or (1, size, b) without the `instruments`.
+        """
         stack = np.empty((self.n_moments + 1 if instruments else 1, size, len(starts)))
         for index, (theta, first) in enumerate(zip(thetas, starts, strict=True)):
             window = slice(first, first + size)
@@ -185,7 +201,7 @@ class MomentModel(ABC):
         return (params - self.origin) @ self.coordinates.T
 
     def split_directions(self) -> tuple[Array, Array]:
-        """Return orthonormal columns for the moves in `theta` that may break, and the rest."""
+        """Return orthonormal bases (p, c) and (p, p - c) of the changing and shared `theta`."""
         if self.changing.all():
             return np.eye(self.n_params), np.empty((self.n_params, 0))
         order = np.argsort(~self.changing, kind="stable")
@@ -231,36 +247,37 @@ class AffineMoments(MomentModel):
         return self
 
     def errors(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
-        """Return what one parameter vector leaves: the moments, or a regression's residual."""
+        """Return the errors at one `theta` (p,): moments (q, n), or a residual (1, n)."""
         return self.evaluate(theta[None], rows)[0]
 
     @property
     def series(self) -> Array | None:
-        """The user's own series (k, n), if the model is each of them less a fit."""
+        """The observed series (k, n), if the errors are those minus their fitted values."""
         return None
 
     def with_series(self, series: Array) -> Self:
-        """Return the same model of other `series`."""
+        """Return the same model with `series` replaced."""
         raise NotImplementedError
 
     def on_series_scale(self, errors: Array) -> Array:
-        """Return `errors` in the user's units: those of the `series`, or else of the moments."""
+        """Rescale `errors` to the user's `series`, or else to the user's moments."""
         return self.loadings @ errors
 
     def own_errors(self) -> Array:
-        """Return the errors at the first estimate, in the user's units."""
+        """Return the errors (k, n) at the first estimate, on the user's scale."""
         return self.on_series_scale(self.errors(np.zeros(self.n_params)))
 
     def shifted(self, amounts: Array) -> Self:
-        """Return the same model with these amounts, in the user's units, added to its errors."""
+        """Return the same model with `amounts` (k, n) added to its `own_errors`."""
         assert self.series is not None
         return self.with_series(self.series + amounts)
 
     @property
     def squares(self) -> Array | None:
-        """Where breaks are dated by a sum of squares that the moments do not show: its terms.
+        """Each row's least-squares cost, if breaks are dated by that and not by the moments.
 
-        Their shape is (p + 1, p + 1, n). A row adds ``[theta, -1]' N [theta, -1]``, and a constant.
+        The shape is (p + 1, p + 1, n). A row with matrix N costs ``[theta, -1]' N [theta, -1]``,
+        plus a constant.
         """
         return None
 
@@ -274,9 +291,9 @@ class AffineMoments(MomentModel):
 
     @property
     def drift(self) -> "tuple[AffineMoments, Array] | None":
-        """Where every parameter has a trend: the model without it, and the time."""
+        """If every parameter has a linear trend: the model without it, and the times (n,)."""
         return None
 
     def design(self) -> Array:
-        """Return the directions in which each row is informative, of shape (dim, k, n)."""
+        """Return the rows' design, (dim, k, n): the `slopes`, or a regression's instruments."""
         return self.slopes

@@ -1,4 +1,4 @@
-"""Directions in parameter space along which a moment function is well conditioned."""
+"""Finite differences, and a basis of the parameters in which they are well conditioned."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,17 +7,18 @@ import numpy as np
 
 from sklearn_breaks._utils.typing import Array
 
-_COLLINEAR = 0.02  # the share of a direction's effect that is its own, below which it is replaced
-_VAST = 1e160
+# A direction is orthogonalised if earlier ones leave less than this share of its effect.
+_COLLINEAR = 0.02
+_HUGE = 1e160
 
 
 def root_mean_square(values: Array) -> Array:
-    """Average over the rows, which are the second axis from the end of a table."""
+    """Return the root mean square over the n rows of shape (n,) or (..., n, q)."""
     axis = max(values.ndim - 2, 0)
     with np.errstate(all="ignore"):
         found = np.sqrt(np.mean(values**2, axis=axis))
         if np.isinf(found).any():  # a far start can make values whose squares overflow
-            rescaled = np.sqrt(np.mean((values / _VAST) ** 2, axis=axis)) * _VAST
+            rescaled = np.sqrt(np.mean((values / _HUGE) ** 2, axis=axis)) * _HUGE
             return np.where(np.isinf(found), rescaled, found)
     return found
 
@@ -29,7 +30,7 @@ def difference_step(amplification: float) -> float:
 
 @dataclass(frozen=True)
 class FiniteDifferences:
-    """Measures how a function of the parameters changes near a point, within limits.
+    """Central differences of a function at `params`, with steps clipped to the bounds `limits`.
 
     Direction j may move unbounded parameters too, but no bounded one other than j.
     """
@@ -39,7 +40,7 @@ class FiniteDifferences:
     limits: tuple[Array, Array]
 
     def difference(self, j: int, move: Array) -> tuple[Array, float]:
-        """Return the change from ``-move`` to ``+move``, and how far parameter j went."""
+        """Return the function's change from ``-move`` to ``+move``, and that of parameter j."""
         low = self.limits[0][j]
         high = self.limits[1][j]
         below = self.params - move * min(1.0, (self.params[j] - low) / move[j])
@@ -49,8 +50,14 @@ class FiniteDifferences:
         return self.function(above) - self.function(below), above[j] - below[j]
 
     def slope(self, j: int, direction: Array, step: float) -> Array:
-        change, run = self.difference(j, step * direction)
-        return change * (direction[j] / run)
+        """Return the derivative along `direction`, the j-th of a basis."""
+        change, distance = self.difference(j, step * direction)
+        return change * (direction[j] / distance)
+
+    def slopes(self, basis: Array, step: float) -> Array:
+        """Return the derivatives along the columns of `basis`, stacked on a new first axis."""
+        with np.errstate(all="ignore"):
+            return np.array([self.slope(j, direction, step) for j, direction in enumerate(basis.T)])
 
     def natural_scales(self, sizes: Array) -> Array:
         """Return, for each parameter, the move that changes some moment by its own size."""
@@ -58,10 +65,10 @@ class FiniteDifferences:
         for j, axis in enumerate(np.eye(len(scales))):
             step = 1e-3 * scales[j]
             for _ in range(12):
-                change, run = self.difference(j, step * axis)
+                change, distance = self.difference(j, step * axis)
                 share = np.max(root_mean_square(change) / sizes)
                 if 1e-5 < share < 1e-1:
-                    scales[j] = run / share
+                    scales[j] = distance / share
                     break
                 step *= np.clip(1e-3 / max(share, 1e-300), 1e-6, 1e6) if share < np.inf else 1e-3
         return scales

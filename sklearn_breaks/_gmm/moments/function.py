@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +25,11 @@ _MAGNIFIED = 1e4
 
 
 class FunctionModel(MomentModel):
-    """The moments ``function(params, X, y)``, centred on `start` until `recentered`."""
+    """The moments ``function(params, X, y)``, centred on `start` until `recentered`.
+
+    `function` returns shape (n, q_user). `derivative`, if given, returns (n, q_user, p_user).
+    `limits` are the lower and upper bounds on the user's parameters.
+    """
 
     can_recenter = True
 
@@ -48,14 +52,14 @@ class FunctionModel(MomentModel):
         self.changing = changing
         self.n_rows = len(X)
         self.known_starts = (start,)
-        self._width: int | None = None
-        self.start_at(start)
+        self._n_user_moments: int | None = None
+        self._start_at(start)
         self._first_scales = self.scales
 
-    def start_at(self, start: Array) -> None:
+    def _start_at(self, start: Array) -> None:
         """Standardise roughly, by the size of each moment at the start."""
         values = self.call(start)
-        self._width = values.shape[1]
+        self._n_user_moments = values.shape[1]
         if not np.isfinite(values).all():
             rows, columns = np.nonzero(~np.isfinite(values))
             raise ValueError(
@@ -65,7 +69,7 @@ class FunctionModel(MomentModel):
             )
         # A moment may vanish at the start by accident, so nothing is dropped yet.
         sizes = root_mean_square(values)
-        self.center(start, self._natural_scales(start, sizes))
+        self._center(start, self._natural_scales(start, sizes))
         sizes[sizes == 0] = 1.0
         self.loadings = np.diag(sizes)
         self.whitening = np.diag(1 / sizes)
@@ -74,13 +78,14 @@ class FunctionModel(MomentModel):
 
     def restarted(self, params: Array) -> Self:
         model = copy.copy(self)
-        model.start_at(params)
+        model._start_at(params)
         return model
 
     def other_starts(self, tried: Array) -> Iterator[Array]:
-        """Yield theta0, then points beside it, nearer zero, and around the estimate so far.
+        """Yield theta0, a perturbation of it, points nearer zero, then points further around.
 
-        Beside it, a saddle or a singularity is gone. Nearer zero, an index is not saturated.
+        A perturbation escapes a saddle point or a singularity. Nearer zero, a link function such
+        as the logistic is not saturated.
         """
         theta0 = self.known_starts[0]
         sizes = np.where(theta0 == 0, self._first_scales, np.abs(theta0))
@@ -119,17 +124,18 @@ class FunctionModel(MomentModel):
 
     def call(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's moments, of shape (n, q_user)."""
-        return self._call("moment", self.function, params, rows, self._width)
+        return self._call("moment", self.function, params, rows, self._n_user_moments)
 
     def _call(
-        self, name: str, function: RowFunction, params: Array, rows: slice, *shape: Any
+        self, name: str, function: RowFunction, params: Array, rows: slice, *shape: int | None
     ) -> Array:
         X = self.X[rows]
         y = None if self.y is None else self.y[rows]
         with np.errstate(all="ignore"):  # the solver backs away from non-finite values
             return checked(name, function(params.copy(), X, y), (len(X), *shape))
 
-    def center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
+    def _center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
+        """Set the origin and basis of `theta`, and the bounds and difference step that follow."""
         self.origin = params
         self.scales = scales
         self.basis = np.diag(scales) if basis is None else basis
@@ -150,17 +156,15 @@ class FunctionModel(MomentModel):
 
     def _differentiate(self, function: Callable[[Array], Array], params: Array) -> Array:
         """Return central differences with respect to `theta`, stacked on a new first axis."""
-        differences = FiniteDifferences(function, params, self.limits)
-        with np.errstate(all="ignore"):
-            return np.array(
-                [differences.slope(j, d, self.step) for j, d in enumerate(self.basis.T)]
-            )
+        return FiniteDifferences(function, params, self.limits).slopes(self.basis, self.step)
 
     def _slopes(self, params: Array, rows: slice) -> Array:
         """Return the derivatives of the user's moments, of shape (p, n, q_user)."""
         if self.derivative is None:
             return self._differentiate(lambda point: self.call(point, rows), params)
-        slopes = self._call("jacobian", self.derivative, params, rows, self._width, len(params))
+        slopes = self._call(
+            "jacobian", self.derivative, params, rows, self._n_user_moments, len(params)
+        )
         return np.tensordot(self.basis, slopes, (0, 2))
 
     def jacobian_error(self) -> float:
@@ -172,19 +176,17 @@ class FunctionModel(MomentModel):
         )
         given = self._slopes(self.origin, ALL_ROWS).sum(1) @ self.whitening.T
         with np.errstate(all="ignore"):
-            near, far = (
-                np.array([differences.slope(j, d, step) for j, d in enumerate(self.basis.T)])
-                for step in (self.step, 7 * self.step)
-            )
+            near = differences.slopes(self.basis, self.step)
+            far = differences.slopes(self.basis, 7 * self.step)
             size = np.linalg.norm(near)
             # Differences say nothing about moments that jump, whose Jacobian is an approximation.
             is_smooth = np.linalg.norm(near - far) < 1e-3 * size
             return float(np.linalg.norm(given - near) / size) if is_smooth else 0.0
 
     def _rounding(self, params: Array, values: Array) -> Array:
-        """Return the size of each moment that rounding of the parameters could account for.
+        """Return how much of each moment (q_user,) rounding of the parameters could explain.
 
-        The function is asked directly: a derivative in poor coordinates can be vast.
+        It is measured by calling the function, since a badly scaled derivative can be huge.
         """
         # Parameters whose solution is zero only ever approach it.
         errors = EXACT_PRECISION * np.abs(params) + 1e-40 * self._first_scales
@@ -201,11 +203,11 @@ class FunctionModel(MomentModel):
         with np.errstate(all="ignore"):
             values = values * (root_mean_square(values) > self._rounding(params, values))
             model.exact = not values.any()
-            if model.exact:  # there is no scale to go by
-                model.center(params, self.scales, self.basis)
+            if model.exact:  # there is no scale to standardise by
+                model._center(params, self.scales, self.basis)
                 return model
             sizes = root_mean_square(values)
-            model.rescale(params, sizes)
+            model._rescale(params, sizes)
         series = values.T
         if isinstance(self.function, ResidualMoments):
             residual = self._residual(params, ALL_ROWS)
@@ -220,10 +222,10 @@ class FunctionModel(MomentModel):
             model.instruments = whitened.vectors
         return model
 
-    def rescale(self, params: Array, sizes: Array) -> None:
+    def _rescale(self, params: Array, sizes: Array) -> None:
         """Centre on `params`, along directions that move the moments by about their `sizes`."""
         scales = self._natural_scales(params, sizes)
-        self.center(params, scales, self.basis * (scales / self.scales))
+        self._center(params, scales, self.basis * (scales / self.scales))
         if len(params) > 1:
             basis = FiniteDifferences(self.call, params, self.limits).decorrelated(
                 self.basis,
@@ -233,12 +235,14 @@ class FunctionModel(MomentModel):
                 self.step,
             )
             if np.isfinite(basis).all() and np.linalg.cond(basis / scales[:, None]) < 1e15:
-                self.center(params, scales, basis)
+                self._center(params, scales, basis)
 
     def declared_instruments(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's instruments, of shape (n, q_user)."""
         assert isinstance(self.function, ResidualMoments)
-        return self._call("instruments", self.function.instruments, params, rows, self._width)
+        return self._call(
+            "instruments", self.function.instruments, params, rows, self._n_user_moments
+        )
 
     def instruments_at(self, theta: Array, rows: slice) -> Array:
         declared = self.declared_instruments(self.to_params(theta), rows)
@@ -250,17 +254,16 @@ class FunctionModel(MomentModel):
 
     def residuals(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         found = [self._residual(params, rows) for params in self.to_params(theta)]
-        return np.array(found) * self._is_real(theta) / self.residual_scale
+        return np.array(found) * self._is_inexact(theta) / self.residual_scale
 
     def evaluate(self, theta: Array, rows: slice = ALL_ROWS) -> Array:
         with np.errstate(all="ignore"):
             found = [self.whitening @ self.call(at, rows).T for at in self.to_params(theta)]
-            return (
-                np.array(found) * self._is_real(theta)[:, None] if self.exact else np.array(found)
-            )
+            moments = np.array(found)
+            return moments * self._is_inexact(theta)[:, None] if self.exact else moments
 
-    def _is_real(self, theta: Array) -> Array:
-        """Mark, in a column, where the moments are more than an exact fit's rounding error."""
+    def _is_inexact(self, theta: Array) -> Array:
+        """Return a mask (b, 1), False at the origin of an exact fit, whose moments are zero."""
         return np.logical_or(theta.any(1, keepdims=True), not self.exact)
 
     def jacobian(self, theta: Array, weights: Array, rows: slice = ALL_ROWS) -> Array:

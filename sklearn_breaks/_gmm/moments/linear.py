@@ -1,6 +1,6 @@
 """The linear model with instruments."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,12 +20,17 @@ class LinearModel(AffineMoments):
 
     Parameters
     ----------
-    x : shape (p_user, n)
-    y : shape (n,)
-    endog : mask over the rows of `x`
-    excluded : the other instruments, of shape (r, n)
-    changing : mask over the rows of `x`
-    precision : relative error of the data
+    x : ndarray of shape (p_user, n)
+        The regressors, the constant included.
+    y : ndarray of shape (n,)
+    endog : ndarray of shape (p_user,)
+        Mask of the endogenous regressors.
+    excluded : ndarray of shape (r, n)
+        The instruments that are not regressors.
+    changing : ndarray of shape (p_user,)
+        Mask of the coefficients that may break.
+    precision : float
+        The relative rounding error of the data.
     """
 
     instruments: Array
@@ -122,7 +127,7 @@ class LinearModel(AffineMoments):
         x = np.vstack([self.x, columns])
         endog = np.append(self.endog, [False] * len(columns))
         mask = np.append(self.changing, [changing] * len(columns))
-        return type(self)(x, self.y, endog, self.excluded, mask, self.precision)
+        return type(self)(x, self.y, endog, self.excluded, mask, **self._options())
 
     def on_series_scale(self, errors: Array) -> Array:
         return errors * self.residual_scale
@@ -157,4 +162,8 @@ class LinearModel(AffineMoments):
         return self._with(x, self.residual * signs, self.excluded)
 
     def _with(self, x: Array, y: Array, excluded: Array) -> Self:
-        return type(self)(x, y, self.endog, excluded, self.changing, self.precision)
+        return type(self)(x, y, self.endog, excluded, self.changing, **self._options())
+
+    def _options(self) -> dict[str, Any]:
+        """Return the keyword arguments with which to build another model of the same rows."""
+        return {"precision": self.precision}

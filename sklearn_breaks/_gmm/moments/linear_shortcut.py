@@ -85,7 +85,7 @@ def _spans_constant(columns: Array) -> bool:
 
 
 def _factor(products: Array, instruments: Array) -> Array:
-    """Return the series that gives `products` when multiplied by the instruments."""
+    """Return the series (..., n) that, times the instruments (n, q), gives `products`."""
     sizes = np.abs(instruments).max(0)
     axis = instruments / np.where(sizes > 0, sizes, 1.0)
     weights = axis / np.where(sizes > 0, sizes, 1.0)
@@ -95,7 +95,10 @@ def _factor(products: Array, instruments: Array) -> Array:
 def _reproduces(
     model: FunctionModel, instruments: Array, x: Array, y: Array, centre: Array, basis: Array
 ) -> bool:
-    """Compare at a point, on part of the rows there, and near and far on all sides of it."""
+    """Whether the user's moments equal ``instruments * (y - params @ x)`` at some probe points.
+
+    The probes are `centre`, on all rows and on a few, and points near and far on all sides of it.
+    """
     p = basis.shape[1]
     some = slice(1, max(2, min(model.n_rows // 8, 8)))
     # Together these give every pair of parameters each of the four combinations of signs.
@@ -106,7 +109,7 @@ def _reproduces(
     for params, rows in probes:
         found = model.call(params, rows)
         expected = instruments[rows] * (y[rows] - params @ x[:, rows])[:, None]
-        # Each row answers for its own terms: in one that saturates, the recovered y is vast.
+        # The tolerance is by row, since in a saturated row the recovered y is huge.
         terms = np.abs(y[rows]) + np.abs(params) @ np.abs(x[:, rows])
         sizes = np.abs(instruments[rows]) * terms[:, None] + np.abs(found).mean(0)
         if not (np.isfinite(sizes).all() and np.all(abs(found - expected) <= _TOLERANCE * sizes)):
@@ -115,6 +118,7 @@ def _reproduces(
 
 
 def _assemble(model: FunctionModel, z: Array, x: Array, y: Array) -> LinearModel:
+    """Build the linear model. A regressor is endogenous if the instruments z do not span it."""
     spanned = orthonormalize(z, _PRECISION)
     endog = np.array([orthonormalize([*z, row], 100 * _PRECISION).kept[-1] for row in x])
     linear = LinearModel(x, y, endog, z, model.changing, _PRECISION)

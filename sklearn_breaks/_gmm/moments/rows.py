@@ -14,11 +14,14 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Rows:
-    """Some rows' residuals and directions, whose products are the moments, and their losses."""
+    """The residuals and instruments (`directions`) of n rows, and their losses.
+
+    The moments are each residual times the constant and times each direction.
+    """
 
     residuals: Array  # (k, n)
     directions: Array  # (q, n); the constant is implied
-    plain: Array  # (m, n): series watched by their mean alone. The last, if any, is the loss
+    plain: Array  # (m, n): series whose mean is monitored. The last, if any, is the loss
 
     @classmethod
     def of(cls, residuals: Array, directions: Array | None = None) -> Self:
@@ -51,9 +54,9 @@ class RowNames(NamedTuple):
     """What users call the series of `Rows`."""
 
     residuals: Sequence[str]  # empty for a model with one residual that needs no name
-    directions: Sequence[str]  # each as what changes with it, such as "effect of price"
+    directions: Sequence[str]  # named for what a shift in each means, such as "effect of price"
 
 
 def without_rounding(residuals: Array, magnitudes: Array) -> Array:
-    """Return the residuals with exact zeros where a model fits to the last digits."""
+    """Set to zero the residuals that are only rounding error in terms of these magnitudes."""
     return residuals * (np.abs(residuals) > _ROUNDING * magnitudes)

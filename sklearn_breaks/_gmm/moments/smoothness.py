@@ -1,4 +1,4 @@
-"""Telling moments that jump from moments that are steep."""
+"""Detecting discontinuities in a moment function."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_breaks._utils.typing import Array
 
-# A smaller step than this, beside moments of unit size, does not disturb a derivative much.
+# In standardised moments, a smaller jump than this hardly disturbs a derivative.
 _SMALLEST_JUMP = 0.02
 _HALVINGS = 24
 
@@ -14,8 +14,8 @@ _HALVINGS = 24
 def has_jump(function: Callable[[float], Array]) -> bool:
     """Whether some entry of a function is discontinuous between 0 and 1.
 
-    The interval is halved towards the largest change. That of a continuous function halves with
-    it in the end, and a jump keeps its size.
+    The interval is bisected towards the larger change. The change of a continuous function
+    shrinks with the interval, whereas that across a jump does not.
     """
     low = 0.0
     high = 1.0

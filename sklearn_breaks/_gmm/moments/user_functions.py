@@ -46,7 +46,10 @@ class ResidualMoments:
 
 
 def checked(name: str, result: Any, shape: tuple[int | None, ...]) -> Array:
-    """Return a user's function's result as floats, if it has the shape (None is any)."""
+    """Return the result of a user's function as floats, after checking its shape.
+
+    None in `shape` stands for any length.
+    """
     result = np.asarray(result)
     if result.dtype.kind == "c":
         raise ValueError(

@@ -1,6 +1,6 @@
 """The linear model with a weight on each row."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -42,17 +42,14 @@ class WeightedLinearModel(LinearModel):
         return super().on_series_scale(errors) / self.root
 
     def with_regressors(self, columns: Array, changing: bool) -> Self:
-        x = np.vstack([self.x, columns * self.root])
-        endog = np.append(self.endog, [False] * len(columns))
-        mask = np.append(self.changing, [changing] * len(columns))
-        return type(self)(x, self.y, endog, self.excluded, mask, self.precision, root=self.root)
+        return super().with_regressors(columns * self.root, changing)
 
     def take(self, rows: slice | Array) -> Self:
         data = (self.x[:, rows], self.y[rows], self.endog, self.excluded[:, rows])
         return type(self)(*data, self.changing, self.precision, root=self.root[rows])
 
-    def _with(self, x: Array, y: Array, excluded: Array) -> Self:
-        return type(self)(x, y, self.endog, excluded, self.changing, self.precision, root=self.root)
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"root": self.root}
 
 
 def linear_model(

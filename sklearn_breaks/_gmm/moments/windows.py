@@ -1,4 +1,4 @@
-"""A model seen through a batch of row sets, so that many fits are solved together."""
+"""Batches of subsamples (windows) of one model, so that many fits are solved together."""
 
 from typing import Protocol, Self
 
@@ -12,7 +12,10 @@ Pick = slice | Array  # which windows of the batch the parameter vectors belong 
 
 
 class Windows(Protocol):
-    """What GMM needs from b sets of rows. Sums are over each window's rows."""
+    """What GMM needs from b sets of rows. Sums are over each window's rows.
+
+    `theta` has shape (b, p), with one row for each window that `pick` selects.
+    """
 
     @property
     def model(self) -> MomentModel: ...
