@@ -7,7 +7,14 @@ from sklearn.utils import estimator_checks as checks
 from sklearn_breaks import BreakDetector, BreakWeighted, SegmentedClassifier, SegmentedRegressor
 
 # The checks feed tiny, degenerate samples and unseen rows, each of which is rightly reported.
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.InputWarning",
+    "ignore::sklearn_breaks.exceptions.RankWarning",
+    "ignore::sklearn_breaks.exceptions.ShortSampleWarning",
+    "ignore::sklearn_breaks.exceptions.UntimedRowsWarning",
+)
 
 
 @checks.parametrize_with_checks(
@@ -25,6 +32,8 @@ def test_common_checks(estimator, check):
     check(estimator)
 
 
+# The set_output checks fit on a frame and transform an array, and the reverse.
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 @pytest.mark.parametrize("encode", ["interact", "onehot", "ordinal"])
 @pytest.mark.parametrize(
     "check",

@@ -14,7 +14,7 @@ from sklearn.utils import estimator_checks as checks
 from sklearn_breaks import BreakDetector, GroupedBreakDetector
 from sklearn_breaks._detectors.group_fits import discoveries
 from sklearn_breaks._utils.warn import warn
-from sklearn_breaks.exceptions import InputWarning, UntimedRowsWarning
+from sklearn_breaks.exceptions import FallbackWarning, InputWarning, UntimedRowsWarning
 
 DATES = pd.date_range("2024-01-01", periods=60)
 
@@ -111,7 +111,7 @@ def test_groups_that_fail_are_listed_and_stop_no_other():
     frame = FRAME.drop(index=range(123, 180))
     frame.loc[200, "sales"] = np.nan
     frame.loc[300:, "sales"] = 1.0
-    with pytest.warns(UserWarning, match=r"2 of the groups \('s002', 's003'\)"):
+    with pytest.warns(FallbackWarning, match=r"2 of the groups \('s002', 's003'\)"):
         grouped = GroupedBreakDetector(by="store").fit(frame)
     short, missing = grouped.failures_["reason"]
     assert short.startswith("Too short")
@@ -119,7 +119,7 @@ def test_groups_that_fail_are_listed_and_stop_no_other():
     assert list(grouped.breaks_["store"]) == ["s000", "s001"]
     assert grouped.pvalues_["s005"] == 1
     new = pd.DataFrame({"store": ["s000", "s002", "new"], "date": DATES[-1], "sales": 0.0})
-    with pytest.warns(UserWarning, match=r"\('new', 's002'\) failed or were not seen"):
+    with pytest.warns(FallbackWarning, match=r"\('new', 's002'\) failed or were not seen"):
         assert_array_equal(grouped.predict(new), [1, -1, -1])
 
 
@@ -212,7 +212,7 @@ def test_dask_tasks_get_their_own_rows_and_give_identical_results(fitted, monkey
 
 
 # These fit tables of random numbers, in which each row is a group too short to test.
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.FallbackWarning")
 @checks.parametrize_with_checks(
     [GroupedBreakDetector(by=0)],
     expected_failed_checks=lambda _: {

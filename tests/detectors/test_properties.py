@@ -7,7 +7,13 @@ from hypothesis import strategies as st
 
 from sklearn_breaks import BreakDetector, GMMRegressor
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # weak instruments, full counts
+# Random regimes may be too many, too short or too faint for the options, and weaken instruments.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn_breaks.exceptions.BreakLimitWarning",
+    "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
+    "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.WeakInstrumentWarning",
+)
 SIZES = st.floats(-9, 12).map(lambda power: 10.0**power)
 
 
