@@ -27,6 +27,7 @@ _FOLDS_DISAGREE = 1.5
 _N_HALF_LIVES = 10
 _MAX_EFFECTS = 32
 _ROWS_PER_EFFECT = 10
+_MIN_HORIZON = 3  # rows, so that a tiny sample does not have origins enough to be judged by
 _MIN_ORIGINS = 10
 # An origin counts half as much as one that is later by this share of the sample.
 _MEMORY = 0.1
@@ -85,7 +86,7 @@ def discounts(
     """
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
-    horizon = max(int(np.sqrt(n) / 2), 1)
+    horizon = max(int(np.sqrt(n) / 2), _MIN_HORIZON)
     ages = np.arange(0, n, horizon)
     # More origins lie near the end, so that a fresh break is soon believed. Their short forecasts
     # would flatter the last regime, if others have been briefer than the horizon.
