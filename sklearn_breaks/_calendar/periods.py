@@ -13,6 +13,7 @@ from sklearn_breaks._utils.typing import Array
 _FALSE_PERIOD_CHANCE = 0.005
 _MIN_CYCLES = 2.5
 _PADDING = 32  # frequencies tried for each cycle over the sample
+_N_PEAKS = 3  # that are tested
 _NEIGHBOURS = 12  # frequencies on either side that a peak is compared with
 
 
@@ -46,15 +47,16 @@ def _is_smooth(series: Array) -> bool:
 
 
 def _peaks(series: Array) -> Array:
-    """Return the strongest frequency of each octave, to a small part of a cycle in the sample."""
+    """Return the frequencies that stand out most from their neighbours, one an octave at most."""
     n = series.shape[1]
     size = fft.next_fast_len(min(_PADDING * n, max(4 * n, 2**22)), real=True)
     power = (np.abs(fft.rfft(series, size)) ** 2).sum(0)
     lowest = _MIN_CYCLES * size / n
     bands = np.geomspace(lowest, len(power), max(int(np.log2(len(power) / lowest)), 1) + 1)
-    return (
-        np.array([a + power[a:b].argmax() for a, b in pairwise(bands.round().astype(int))]) / size
-    )
+    peaks = np.array([a + power[a:b].argmax() for a, b in pairwise(bands.round().astype(int))])
+    reach = _NEIGHBOURS * size // n
+    backgrounds = [np.median(power[max(each - reach, each // 2) : each + reach]) for each in peaks]
+    return peaks[np.argsort(backgrounds / (power[peaks] + 1e-300))[:_N_PEAKS]] / size
 
 
 class _Wave(NamedTuple):

@@ -14,6 +14,7 @@ from sklearn_breaks._utils.typing import Array
 
 SHORTEST_BURST = 5  # rows; fewer large errors than this are outliers or a jump
 _PENALTY = 3.0  # times log n, for a change of scale or a cycle in it
+_PLAUSIBLE = 4.0  # the chi-square by which a date of such a change may fit worse than the best
 _N_BLOCKS = 100  # among which changes are first placed
 _SPIKE = 5.0  # times the median size nearby, at which a lone spike is clipped
 _USUAL_SHARE = 0.85  # of the sizes, which are never clipped: in counts the median is often zero
@@ -34,7 +35,7 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
         return None
     penalty = overlap * _PENALTY * np.log(n)
     by_phase = np.ones(n)
-    for cycle in cycles or [_strongest_cycle(sizes)]:
+    for cycle in cycles or _clear_cycles(sizes, penalty):
         by_phase = by_phase * _by_phase(sizes / by_phase, cycle, penalty)
     by_time = _by_time(sizes / by_phase, penalty)
     scale = by_phase * by_time
@@ -70,14 +71,20 @@ def _dispersion(ratios: Array) -> float:
     return max(clipped.var() / (clipped.mean() ** 2 + 1e-300), 1.0) if clipped.any() else 1.0
 
 
-def _strongest_cycle(sizes: Array) -> Array:
+def _clear_cycles(sizes: Array, penalty: float) -> list[Array]:
+    """Return each row's time in the sizes' strongest cycle, if it could be worth its penalty."""
     n = len(sizes)
-    size = fft.next_fast_len(_PADDING * n, real=True)
-    power = np.abs(fft.rfft(np.minimum(sizes / sizes.mean(), _SPIKE) - 1, size))
-    lowest = _MIN_CYCLES * size // n
-    period = size / (lowest + power[lowest:].argmax())
+    centred = np.minimum(sizes / sizes.mean(), _SPIKE)
+    centred -= centred.mean()
+    for padding in (2, _PADDING):  # most series have no cycle, which a coarse grid shows quickly
+        size = fft.next_fast_len(padding * n, real=True)
+        lowest = _MIN_CYCLES * size // n
+        power = np.abs(fft.rfft(centred, size)[lowest:]) ** 2
+        if 2 * power.max() <= penalty * (centred @ centred):
+            return []
+    period = size / (lowest + power.argmax())
     is_whole = abs(n / period - n / round(period)) < 2 / _PADDING
-    return (np.arange(n) + 0.5) / (round(period) if is_whole else period)
+    return [(np.arange(n) + 0.5) / (round(period) if is_whole else period)]
 
 
 def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
@@ -130,13 +137,20 @@ def _by_time(sizes: Array, penalty: float) -> Array | float:
         return np.maximum(np.diff(sums[edges]) / lengths, floor).repeat(lengths)
 
     costs = cost(points[:, None], points)
+    with_burst = costs[0, :, None] + costs + costs[:, -1]
+    if with_burst.min() > costs[0, -1] - penalty:
+        return 1.0
     edges = points[cheapest_partition(costs, penalty)]
     if len(edges) > 2 and (dispersion := _dispersion(sizes / scale_between(edges))) > 1:
         edges = points[cheapest_partition(costs, penalty * dispersion)]
     for index in range(1, len(edges) - 1):
         start, stop = edges[[index - 1, index + 1]]
         splits = np.arange(start, stop)
-        edges[index] = splits[(cost(start, splits) + cost(splits, stop)).argmin()]
+        costs = cost(start, splits) + cost(splits, stop)
+        # Rows that may be on either side get the larger scale, lest their noise pass for a break.
+        plausible = splits[costs < costs.min() + _PLAUSIBLE]
+        before, after = scale_between(edges)[edges[index] - 1 :][:2]
+        edges[index] = plausible[-1 if before > after else 0]
     return scale_between(edges) if len(edges) > 2 else 1.0
 
 

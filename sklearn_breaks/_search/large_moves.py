@@ -5,6 +5,8 @@ and the more easily the larger it is. A quantile of the other moves cannot be in
 so this test gains power with the move's size. It needs no model of the noise.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
 from scipy import ndimage, special
 
@@ -58,6 +60,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
     """Compare the means of windows that lie their own width apart, at every width."""
     smooth = ndimage.median_filter(errors, 2 * SHORTEST_REGIME - 1, mode="mirror")
     sums = prefix_sums(smooth)
+    shocks = _Shocks.of(errors)
     widths = 2 ** np.arange(1, int(np.log2(max(len(errors) / _MIN_WINDOWS, 1))) + 1)
     clearest = Transition(0, 0, np.log(_RECENT_LEVEL if at_end else _LEVEL))
     for width in widths.tolist():
@@ -72,7 +75,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
         largest = steps[-np.clip(width // 4, 1, SHORTEST_REGIME) :].sum()
         size = min(sizes[peak], _WITHOUT_STEPS * (sizes[peak] - largest))
         size = max(size, sizes[peak] / _VAST)
-        if sizes[peak] > least and (spread := _usual_move(errors, sizes, peak, width)):
+        if sizes[peak] > least and (spread := _usual_move(shocks, sizes, peak, width)):
             n_windows = len(sizes) / width
             df = 1 / (1 / _TAIL_DF + 2 / n_windows)
             n_chances = len(widths) * (2 if at_end else n_windows / _LEVEL_SHARE)
@@ -82,19 +85,31 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
     return clearest if clearest.width else None
 
 
-def _usual_move(errors: Array, sizes: Array, peak: int, width: int) -> float:
+class _Shocks(NamedTuple):
+    """The sizes of a series' second differences."""
+
+    sizes: Array
+    spread: float
+    trimmed_mean: float
+
+    @classmethod
+    def of(cls, errors: Array) -> Self:
+        sizes = np.abs(roughness(errors))
+        ceiling = np.quantile(sizes, 0.95)
+        return cls(sizes, _spread(sizes, 0.6), np.minimum(sizes, ceiling).mean())
+
+
+def _usual_move(shocks: _Shocks, sizes: Array, peak: int, width: int) -> float:
     """Return the standard deviation of the other moves, raised if the noise may be larger here."""
-    sides = sizes[: max(peak - 2 * width, 0)], sizes[peak + 2 * width :]
-    shocks = np.abs(roughness(errors))
+    stride = max(width // _NEARBY, 1)  # windows that overlap more are nearly the same
+    sides = sizes[: max(peak - 2 * width, 0) : stride], sizes[peak + 2 * width :: stride]
     reach = max(width, _NEARBY)
-    nearby = shocks[max(peak + width - reach, 0) : peak + 2 * width + reach]
-    local = _spread(nearby, 0.5) / (_spread(shocks, 0.6) + 1e-300)
+    nearby = shocks.sizes[max(peak + width - reach, 0) : peak + 2 * width + reach]
+    local = _spread(nearby, 0.5) / (shocks.spread + 1e-300)
     whole = _spread(np.concatenate(sides), _USUAL_SHARE) * max(local, 1.0)
+    long_sides = [_spread(side, _USUAL_SHARE) for side in sides if len(side) * stride >= 4 * width]
     # The medians of counts are often tied, and then hardly move at all.
-    least = np.minimum(shocks, np.quantile(shocks, 0.95)).mean() / (2 * np.sqrt(width))
-    return max(
-        [whole, least, *(_spread(side, _USUAL_SHARE) for side in sides if len(side) >= 4 * width)]
-    )
+    return max(whole, shocks.trimmed_mean / (2 * np.sqrt(width)), *long_sides)
 
 
 def _spread(sizes: Array, share: float) -> float:

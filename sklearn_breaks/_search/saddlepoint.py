@@ -13,7 +13,7 @@ _PLAUSIBLE = 2.0  # how far a tail's log-likelihood may fall short of the best
 _MAX_SET_ASIDE = 3  # largest errors, which may be other breaks
 _BINS = 96
 _MAX_STEPS = 30
-_CERTAIN = 3000.0  # a chi-square whose p-value is zero in floating point
+_CERTAIN = 1500.0  # a chi-square whose p-value is zero in floating point
 
 
 class NoiseSample(NamedTuple):
@@ -44,7 +44,7 @@ def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float, df
     sizes = errors * np.sign(weights) / np.sqrt(excess)
     floors = np.maximum(np.abs(left) / np.sqrt(excess), edge)
     far = np.flatnonzero(sizes > floors)
-    if not len(far):
+    if not len(far) or within > _CERTAIN:
         return within
     side = np.sign(errors[far[sizes[far].argmax()]])
     tail_df, scale = _heaviest_tail(side * noise, edge, len(outliers))
@@ -62,24 +62,26 @@ def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float, df
 
 
 def _heaviest_tail(noise: Array, edge: float, n_outliers: int) -> tuple[float, float]:
-    """Return the fewest degrees of freedom, and the scale, of a t that fits the upper tail."""
-    upper = noise[noise > 0]
-    if len(upper) < 2:
+    """Return the fewest degrees of freedom of a t that fits both tails, and the upper's scale."""
+    if (noise > 0).sum() < 2 or (noise < 0).sum() < 2:
         return _TAIL_DFS[0], edge
-    n_beyond = (upper > edge).sum() + n_outliers / 2
-    values, counts = _binned(upper[upper <= edge])
+    fits, scales = _fit_tail(noise[noise > 0], edge, n_outliers)
+    fits += _fit_tail(-noise[noise < 0], edge, n_outliers)[0]
+    heaviest = int(np.argmax(fits >= fits.max() - _PLAUSIBLE))
+    return _TAIL_DFS[heaviest], scales[heaviest]
+
+
+def _fit_tail(sizes: Array, edge: float, n_outliers: int) -> tuple[Array, Array]:
+    """Return each t's best log-likelihood and scale, for sizes that are censored at the edge."""
+    n_beyond = (sizes > edge).sum() + n_outliers / 2
+    values, counts = _binned(sizes[sizes <= edge])
     dfs = _TAIL_DFS[:, None, None]
-    scales = max(np.median(upper), edge / 100) * np.geomspace(0.8, 2, 12)[:, None]
-    densities = (
-        -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
-        - special.betaln(dfs / 2, 0.5)
-        - np.log(scales * dfs**0.5)
-    )
-    fits = densities @ counts + n_beyond * np.log(
-        special.stdtr(dfs, -edge / scales)[..., 0] + 1e-300
-    )
-    heaviest = int(np.argmax(fits.max(1) >= fits.max() - _PLAUSIBLE))
-    return _TAIL_DFS[heaviest], scales[fits[heaviest].argmax(), 0]
+    scales = max(np.median(sizes), edge / 100) * np.geomspace(0.8, 2, 12)[:, None]
+    densities = -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
+    densities -= special.betaln(dfs / 2, 0.5) + np.log(scales * dfs**0.5)
+    tails = special.stdtr(dfs, -edge / scales)[..., 0]
+    fits = densities @ counts + n_beyond * np.log(tails + 1e-300)
+    return fits.max(1), scales[fits.argmax(1), 0]
 
 
 def tilted_evidence(weights: Array, errors: Array, total: float) -> float:
