@@ -91,7 +91,7 @@ def diagnose(
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+    estimator : regressor, classifier, GMM, GEL or None
         The model, which is not fitted or changed. None is least squares, or with no `y` the
         means of X's columns.
     X : array-like or DataFrame of shape (n_samples, n_features)

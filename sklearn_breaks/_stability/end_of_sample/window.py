@@ -56,7 +56,7 @@ def end_of_sample_test(
 
     Parameters
     ----------
-    estimator : GMMRegressor, GELRegressor, GMM, GEL or None
+    estimator : regressor, classifier, GMM, GEL or None
         The model, which is not fitted or changed. None is least squares, or with no `y` the
         means of X's columns. The two regressors are estimated by least
         squares or 2SLS, whatever their options; `GMM` and `GEL` use their own method.
