@@ -47,7 +47,7 @@ sphinx_gallery_conf = {
             "nile.py",
             "daily_orders.py",
             "great_moderation.py",
-            "inflation_phases.py",
+            "interest_rate_phases.py",
             "crash_2008.py",
             "data_incident.py",
             "boosted_model.py",

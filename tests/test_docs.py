@@ -1,5 +1,6 @@
 """The code in the README and the manual runs, and so do the examples."""
 
+import importlib
 import re
 import runpy
 import sys
@@ -64,7 +65,7 @@ ANSWERS = {
     "data_incident.py": r"distance +out of range 2024-06-10 .*\n.* alarm at 2024-06-10",
     "euler_equation.py": r"parameters: p = 0\.[1-9].*\noveridentifying: p = 0\.[1-9]",
     "great_moderation.py": r"198[345]Q\d .* variance",
-    "inflation_phases.py": r"(?s)test: 0\. Drifting: True.*1981Q4",
+    "interest_rate_phases.py": r"(?s)test: 0\. Drifting: True.*1979Q3.*1982Q3",
     "nile.py": r"\nBreaks: +1 ",
     "store_panel.py": r"2024-04-01 .* promotion",
     "us_inflation.py": r"(?s)\n\d +1973Q\d.*\n\d +198[123]Q\d",
@@ -101,3 +102,12 @@ def test_simulation_scripts_run(name, expected, monkeypatch, capsys):
 def test_every_benchmark_is_in_the_index():
     index = (ROOT / "benchmarks" / "README.md").read_text()
     assert [path.name for path in ROOT.glob("benchmarks/*.py") if path.name not in index] == []
+
+
+def test_the_table_of_constants_is_that_of_the_source():
+    page = (ROOT / "docs" / "breaks.md").read_text()
+    rows = re.findall(r"^\| `(\S+)\.py` \| `(\w+)` \| (\S+) \|", page, re.MULTILINE)
+    assert rows
+    for path, name, value in rows:
+        module = importlib.import_module("sklearn_breaks." + path.replace("/", "."))
+        assert getattr(module, name) == float(value), name

@@ -67,6 +67,12 @@ def test_new_search(options, monkeypatch):
     assert "latest-first" in str(detector.summary())
 
 
+def test_a_new_search_may_find_short_regimes(monkeypatch):
+    monkeypatch.setitem(SEARCHES, "copy", SEARCHES["sequential"])
+    y = np.repeat([0.0, 6.0, 0.0], [100, 15, 185]) + np.random.default_rng(0).normal(size=300)
+    assert BreakDetector(search="copy").fit(y).breakpoints_.tolist() == [100, 115]
+
+
 # A new statistic
 
 

@@ -18,7 +18,7 @@ from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._input import Table, resolve
 from sklearn_breaks._input.columns import as_list
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._utils.typing import Array
 
 _MAX_WAVES = 12  # that each regime has to itself

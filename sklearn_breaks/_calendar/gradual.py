@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sklearn_breaks._search.noise_model import NoiseModel
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._utils.typing import Array
 
 # A trend has no date to choose, so it costs this share of a break.
@@ -24,7 +24,7 @@ def prefers_trend(noise: NoiseModel, time: Array) -> bool:
     steps = noise.series if level is noise.regression else noise.noise_of(level)
     price = _TREND_COST * break_penalty(len(level.errors), len(time))
     gain = 0.0
-    for index, each in enumerate(steps):
-        with_trend = replace(trending.of_series(index), errors=each.regression.errors)
+    for each in steps:
+        with_trend = replace(trending, errors=each.regression.errors)
         gain += max(each.pilot.cost - each.chooser.choose(with_trend).cost, 0.0)
     return gain > price

@@ -159,13 +159,36 @@ def add_time_terms(
     return _with_own_seasons(terms) if terms.changing.season else terms
 
 
+def without_unnamed_season(problem: BreakProblem) -> BreakProblem:
+    """Return the problem less any clear cycle in its noise, which would hide breaks.
+
+    Such a season counts rows, as the noise does. It serves the search, and no prediction.
+    """
+    if problem.cycles or not problem.has_noise_model or not problem.model.is_affine:
+        return problem
+    noise = problem.noise
+    could_cycle = any(each.order > 1 for each in noise.whiteners)
+    if not could_cycle or noise.linear.series is None or not noise.linear.may_have_outliers:
+        return problem
+    rows = np.arange(len(problem.sample), dtype=float)
+    period = find_period(np.array([each.errors for each in noise.series]), rows, ())
+    if period is None:
+        return problem
+    terms = TimeTerms(problem, problem, None, rows, Changing(), periods=(period,))
+    regression = terms.unadjusted(noise.linear)
+    terms = replace(terms, periods=_more_periods(terms, regression, noise.edges))
+    season = fit_season(terms.periods, rows, regression, noise.edges)
+    adjusted = terms.with_season(terms.growing(season, regression, noise.edges)).problem
+    return replace(adjusted, has_trend=problem.has_trend)
+
+
 def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:
     """Warn if the regimes share a season that is not the same throughout. It has been refitted."""
     model = terms.problem.model.linearize()
     if terms.season is None or terms.changing.season or model.exact:
         return
     regression = replace(terms, season=None).unadjusted(without_outliers(model, edges))
-    left = regression.fit_shared(np.empty((0, len(terms.time))), edges)[1]
+    left = regression.left_by(edges)
     frequencies = changeable_frequencies(terms.season, terms.periods, terms.time)
     level = ErrorRegression(left, np.ones((1, len(terms.time))), 1)
     row = row_of_new_pattern(frequencies, terms.time, level)
@@ -275,23 +298,33 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
             terms = replace(terms, problem=terms.given, season=None).with_season(None)
         if round_ == _MAX_ROUNDS - 1:
             break
-        # Only tested breaks count: a false one would bend the season into confirming it.
-        search = unlimited_search(terms.problem, SearchOptions.alpha)
-        found = search.by_tests(max_count=len(terms.time)).partition.edges
-        if terms.season is not None and np.ptp(terms.time) < MANY_CYCLES * max(terms.periods):
-            # A season fitted with no break holds enough of one step to put it in doubt.
-            doubts = {row for each in search.scorer.noise.series for row in each.pilot.near_misses}
-            if not round_ and len(found) == 2 and len(doubts) == 1:
-                found = (0, *doubts, len(terms.time))
-            frequencies = np.concatenate(harmonics(terms.periods, terms.time))
-            season_terms = stretched(waves(frequencies, terms.time), terms.time, terms.season.gain)
-            found = without_echoes(found, season_terms, regression)
+        found = _breaks_beside_season(terms, regression, is_first=not round_)
         if round_ and found == edges:
             break
         edges = found
         raw = terms.problem.model.linearize()
         model = without_outliers(raw, edges)
     return terms
+
+
+def _breaks_beside_season(
+    terms: TimeTerms, regression: ErrorRegression, is_first: bool
+) -> tuple[int, ...]:
+    """Return the edges of the regimes with which to fit the season next."""
+    noise, time = terms.problem.noise, terms.time
+    if terms.season is None:
+        return noise.edges
+    # Only tested breaks count: a false one would bend the season into confirming it.
+    search = unlimited_search(terms.problem, SearchOptions.alpha)
+    edges = search.by_tests(max_count=len(time)).partition.edges
+    if np.ptp(time) >= MANY_CYCLES * max(terms.periods):
+        return edges
+    # A season of few cycles that was fitted with no break holds enough of one to put it in doubt.
+    if is_first and len(edges) == 2:
+        edges = (0, *noise.near_misses, len(time))
+    frequencies = np.concatenate(harmonics(terms.periods, time))
+    season_terms = stretched(waves(frequencies, time), time, terms.season.gain)
+    return without_echoes(edges, season_terms, regression)
 
 
 def _more_periods(
@@ -303,9 +336,7 @@ def _more_periods(
         errors = regression.errors
         if periods:
             errors = errors - fit_season(periods, terms.time, regression, edges)(terms.time)
-        left = replace(regression, errors=errors).fit_shared(np.empty((0, len(terms.time))), edges)[
-            1
-        ]
+        left = replace(regression, errors=errors).left_by(edges)
         period = find_period(left, terms.time, [each for each in calendar if each not in periods])
         if period is None or period in periods:
             break

@@ -18,7 +18,7 @@ from sklearn_breaks._detectors.outliers import find_outliers
 from sklearn_breaks._detectors.regimes import Regimes
 from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
 from sklearn_breaks._detectors.sampled_labels import SampledLabels, take_labels
-from sklearn_breaks._detectors.searching import fit_regimes, search
+from sklearn_breaks._detectors.searching import fit_regimes, search_sample
 from sklearn_breaks._detectors.settled import SettledRegimes
 from sklearn_breaks._input import Sample, check_columns
 from sklearn_breaks._input.weights import weighted
@@ -54,7 +54,7 @@ def detect(
     sample = weighted(sample, sample_weight)
     warn_of_dropped_rows(sample)
     with fitting_with(kind, params):
-        searched = search(detector, kind, sample, options)
+        searched = search_sample(detector, kind, sample, options)
     if (min_change := read_min_change(detector.min_change)) is not None:
         searched = without_small_changes(kind, searched, min_change, detector.variance)
     found = searched.found
@@ -64,7 +64,7 @@ def detect(
     models, unit_intercepts, time_effects = fits
     intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
-    largest = periods.position_of(list(found.drift.largest_changes if found.drift else ()))
+    largest = periods.position_of(found.drift.largest_changes if found.drift else [])
     reported = np.concatenate([reported_positions(breakpoints, intervals), largest])
     regimes = Regimes(
         kind=kind,

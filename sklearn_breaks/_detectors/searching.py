@@ -10,7 +10,7 @@ import numpy as np
 from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.effects import TimeEffects, less_effects
 from sklearn_breaks._calendar.gaps import bridged
-from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms
+from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, without_unnamed_season
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
 from sklearn_breaks._input import Sample
@@ -62,7 +62,9 @@ class RegimeFits(NamedTuple):
     time_effects: TimeEffects | None
 
 
-def search(detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions) -> SearchOutcome:
+def search_sample(
+    detector: Any, kind: ModelKind, sample: Sample, options: SearchOptions
+) -> SearchOutcome:
     """Find the breaks. A panel is searched twice, as unknown breaks bias its units' effects."""
     changing = Changing.read(detector.changing, kind, sample.table, detector.trend, detector.season)
     given = BreakProblem.bind(kind, sample, changing.parameters)
@@ -93,6 +95,8 @@ def _search_once(
         edges=edges,
     )
     terms = add_time_terms(problem, detector.noise, detector.trend, detector.season, changing)
+    if options.is_default_method:
+        terms = replace(terms, problem=without_unnamed_season(terms.problem))
     problem = bridged(terms.problem) if options.has_default_test else terms.problem
     workers = Workers(detector.n_jobs, detector.verbose)
     seed = draw_seed(detector.random_state, detector.n_bootstrap)

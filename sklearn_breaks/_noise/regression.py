@@ -47,6 +47,10 @@ class ErrorRegression:
         """The number of coefficients that a break adds."""
         return self.n_changing * len(self.errors)
 
+    def n_coefficients(self, n_breaks: int) -> int:
+        """Return the number fitted to each series."""
+        return len(self.design) + n_breaks * self.n_changing
+
     def with_column(self, column: Array) -> Self:
         """Return the regression with one more changing column, unless it has the like."""
         c = self.n_changing
@@ -68,9 +72,9 @@ class ErrorRegression:
             return self
         return self.with_column(ones)
 
-    def left_by(self, edges: Sequence[int], scale: Array | None) -> Array:
-        """Return what these regimes' fits by weighted least squares leave of the first series."""
-        left = self.weighted(scale).fit_shared(np.empty((0, self.n_rows)), edges)[1][0]
+    def left_by(self, edges: Sequence[int], scale: Array | None = None) -> Array:
+        """Return the errors (n_series, n) that these regimes' weighted least-squares fits leave."""
+        left = self.weighted(scale).fit_shared(np.empty((0, self.n_rows)), edges)[1]
         return left if scale is None else left * scale
 
     def fit_shared(self, more: Array, edges: Sequence[int]) -> tuple[Array, Array]:
@@ -91,8 +95,9 @@ class ErrorRegression:
         effects = products[size:] @ np.linalg.pinv(products[:size], _DEPENDENT)
         return effects, within[size:] - effects @ within[:size]
 
-    def of_series(self, index: int) -> Self:
-        return replace(self, errors=self.errors[index, None])
+    def by_series(self) -> list[Self]:
+        """Return a regression for each series of errors."""
+        return [replace(self, errors=each[None]) for each in self.errors]
 
     def weighted(self, scale: Array | None) -> Self:
         """Return the regression with each row divided by its scale."""

@@ -1,6 +1,7 @@
 """Pulling in a model's outliers, in turn with the fit that they distort."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from sklearn_breaks._noise.outliers import is_continuous, median_deviations, out
 from sklearn_breaks._noise.scale import fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.transitions import Transition
+from sklearn_breaks._utils.linalg import orthonormalize
 from sklearn_breaks._utils.typing import Array
 
+_HIGH_LEVERAGE = 0.2  # of a row on the whole sample's fit
+_TIMES_MEAN = 10  # that it must also be of the mean leverage
 _MAX_ROUNDS = 8
 # Cleaning has settled when it moves the series by less than this share of their errors' variance.
 _SETTLED = 0.01
@@ -32,17 +36,25 @@ def without_outliers(
     if model.series is None or model.exact or not model.may_have_outliers:
         return cleaned
     may_clean = is_continuous(model.series)[:, None]
+    is_wild = _high_leverage(model)
+    if edges is not None:  # a short regime about such a row is the row's own doing
+        spans = [rows for rows in pairwise(edges) if is_wild[slice(*rows)].any()]
+        around = {edge for a, b in spans if b - a < _TIMES_MEAN * model.n_params for edge in (a, b)}
+        edges = [0, *sorted(set(edges[1:-1]) - around), model.n_rows]
     # The fits have a step in the middle of each ramp, which makes its rows look like outliers.
     # And a regime with few rows to spare fits any outlier. Such rows stay as they are.
-    lengths = np.diff((0, model.n_rows) if edges is None else edges)
-    is_kept = np.repeat(lengths < 2 * model.n_params * (edges is not None), lengths)
+    is_kept = np.zeros(model.n_rows, dtype=bool)
+    for first, last in pairwise(edges or ()):
+        is_kept[first:last] = last - first < 2 * model.n_params
     for each in ramps:
         is_kept[each.first : each.last] = True
+    press_factors = _press_factors(model, edges or (0, model.n_rows), is_wild)
     scales = None
     for _ in range(_MAX_ROUNDS):
         errors = cleaned.own_errors()
         if edges is not None:
             errors = cleaned.on_series_scale(FirstStepCriterion(cleaned).fit(edges).errors())
+        errors = errors * press_factors
         taken = model.series - cleaned.series
         if scales is None:
             fits = [
@@ -50,8 +62,32 @@ def without_outliers(
             ]
             scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
         excess = outlying_excess(errors + taken, scales) * may_clean
+        # Gross outliers are removed whole (Hampel), unless they may be a changed slope's doing.
+        if edges is not None or model.n_params == len(errors):
+            sizes = np.abs(median_deviations(errors + taken))
+            excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned
+
+
+def _high_leverage(model: AffineMoments) -> Array:
+    """Mark the rows whose regressors are so wild that they draw the fit to themselves."""
+    if model.regression is None:
+        return np.zeros(model.n_rows, dtype=bool)
+    regressors = model.regression.regressors
+    leverages = np.vecdot(regressors.T, regressors.T) / model.n_rows
+    return leverages > max(_HIGH_LEVERAGE, _TIMES_MEAN * leverages.mean())
+
+
+def _press_factors(model: AffineMoments, edges: Sequence[int], is_wild: Array) -> Array:
+    """Return what turns the wild rows' residuals into those of their regime's fit without them."""
+    factors = np.ones(model.n_rows)
+    for rows in map(slice, edges, edges[1:]):
+        if model.regression is not None and is_wild[rows].any():
+            basis = orthonormalize(model.regression.regressors[:, rows], floor=1e-9).vectors
+            spare = 1 - (basis**2).sum(0) / basis.shape[1]
+            np.divide(1.0, spare, out=factors[rows], where=is_wild[rows] & (spare > 1e-9))
+    return factors

@@ -1,7 +1,8 @@
 """Whether a model still wanders or trends inside its regimes, so that it is not stable."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,11 +25,19 @@ _LEFT_BY_LINE = 0.2  # the share of the slow variation that a trend may leave
 _DATE_GAIN = 4.0  # the chi-square that a step in a line gains by chance, from its date and level
 
 
-class Drift(NamedTuple):
-    """What was found, with the rows at which the main phases begin, the largest change first."""
+@dataclass(frozen=True)
+class Drift:
+    """The finding that a problem's model drifts."""
 
+    problem: BreakProblem
     is_trend: bool  # whether one line explains the data as well as the breaks do
-    largest_changes: tuple[int, ...]
+
+    @cached_property
+    def largest_changes(self) -> list[int]:
+        """The rows at which the main phases begin, the largest change first."""
+        cuts = self.problem.noise.cuts
+        phases = np.array(main_phases(self.problem, cuts, cuts.n_rows))
+        return phases[1:-1][np.argsort(-break_gains(self.problem.criterion, phases))].tolist()
 
 
 def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
@@ -41,7 +50,7 @@ def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
         return None
     n = errors.shape[1]
     line = noise.regression.with_column(np.ones(n)).with_column(np.arange(n, dtype=float))
-    by_line = line.fit_shared(np.empty((0, n)), (0, n))[1]
+    by_line = line.left_by((0, n))
     lead = n * np.log((by_line**2).sum(1) / ((errors**2).sum(1) + 1e-300) + 1e-300).sum()
     is_straight = _slow_variation(by_line) < _LEFT_BY_LINE * _slow_variation(
         noise.regression.errors
@@ -57,9 +66,7 @@ def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
     wanders = min(pvalues) * len(pvalues) < _LEVEL
     if not wanders and not (is_trend and len(edges) > 2):
         return None
-    phases = np.array(main_phases(problem, noise.cuts, n))
-    gains = break_gains(problem.criterion, phases)
-    return Drift(is_trend, tuple(phases[1:-1][np.argsort(-gains)].tolist()))
+    return Drift(problem, is_trend)
 
 
 def _slow_variation(errors: Array) -> float:

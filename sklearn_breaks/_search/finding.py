@@ -91,7 +91,11 @@ def _check_resolution(n_bootstrap: int, alpha: float) -> None:
 
 
 def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
-    """Run the search that the options name. They must have passed `check_options`."""
+    """Run the search that the options name. They must have passed `check_options`.
+
+    Any other search is checked against the default one with no limits, for warnings and intervals.
+    """
+    # A scorer with no model of the noise, such as a short panel's, has the sequential search.
     name = scorer.default_search if options.search in ("auto", "multiscale") else options.search
     search = SEARCHES[name](scorer, options)
     found = _run(search, name)
@@ -99,31 +103,31 @@ def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
     if not problem.has_noise_model:
         profiles = map(scorer.profile, partition.neighbourhoods, partition.edges[1:])
         return replace(found, intervals=list(filter(None, profiles)))
-    free = search
-    if options.has_limit or not isinstance(free, MultiscaleSearch):
-        free = unlimited_search(problem, UNASKED_LEVEL)
-    held = []
+    unlimited = search
+    if options.has_limit or not isinstance(unlimited, MultiscaleSearch):
+        unlimited = unlimited_search(problem, UNASKED_LEVEL)
+    excluded = []
     if options.has_limit and options.n_breaks != 0 and cuts.capacity():
-        held = excluded_dates(free, partition, cuts, options.alpha)
-    if held:
-        warn_of_excluded_dates(problem, held, cuts.min_size, _remedy_for_limit(options))
-    elif strays := outlying_ends(problem.noise):
+        excluded = excluded_dates(unlimited, partition, cuts, options.alpha)
+    if excluded:
+        warn_of_excluded_dates(problem, excluded, cuts.min_size, _remedy_for_limit(options))
+    elif outlying_rows := outlying_ends(problem.noise):
         remedy = "It may also be outliers: add rows, or use end_of_sample_test."
-        warn_of_excluded_dates(problem, strays, cuts.min_size, remedy)
+        warn_of_excluded_dates(problem, outlying_rows, cuts.min_size, remedy)
     drift = find_drift(problem, partition.edges)
-    if drift is not None and free is not search:
+    if drift is not None and unlimited is not search:
         # A break that the settings kept out has a warning of its own, and is not drift.
-        unlimited = free.by_tests(max_count=cuts.n_rows).partition
-        drift = drift if find_drift(problem, unlimited.edges) else None
+        edges = unlimited.by_tests(max_count=cuts.n_rows).partition.edges
+        drift = drift if find_drift(problem, edges) else None
     if options.n_breaks is None and options.max_breaks is None and options.criterion != "size":
         if not options.has_limit:
-            warn_of_unproven_breaks(free.scorer, partition, drift is not None)
+            warn_of_unproven_breaks(unlimited.scorer, partition, drift is not None)
         if drift is not None:
             warn_of_drift(problem, drift, partition.n_breaks)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.
     is_robust = problem.method.cov == "robust" and isinstance(scorer, MultiscaleScorer)
     profiled = problem.has_trend or problem.steps != "rows" or is_robust
-    intervals = date_intervals(problem, partition, free.scorer, held, profiled)
+    intervals = date_intervals(problem, partition, unlimited.scorer, excluded, profiled)
     return replace(found, intervals=intervals, drift=drift)
 
 
@@ -131,12 +135,12 @@ def date_intervals(
     problem: BreakProblem,
     partition: Partition,
     scorer: MultiscaleScorer,
-    held: list[int],
+    excluded: list[int],
     profiled: bool,
 ) -> list[DateInterval]:
     """Return each break's interval: Bai's, widened to its profile's if `profiled`.
 
-    A break that a limit may have kept from one of the `held` places reaches that place too.
+    A break that a limit may have kept from one of the `excluded` places reaches that place too.
     """
     dates = partition.edges[1:-1]
     if not dates:
@@ -145,7 +149,7 @@ def date_intervals(
     is_whitened = profiled and scorer.dates_by_whitening and scorer.noise.is_dependent
     bai = [] if is_whitened else bai_intervals(problem, partition.edges)
     stretches: list[list[DateInterval]] = [[] for _ in dates]
-    for place in held:
+    for place in excluded:
         nearest = int(np.abs(np.subtract(dates, place)).argmin())
         stretches[nearest].append(FixedInterval(place - dates[nearest]))
     intervals: list[DateInterval] = []
@@ -217,9 +221,11 @@ def _with_count(search: Search, n_breaks: int) -> Segmentation:
         )
     found = search.with_count(n_breaks)
     if found.partition.n_breaks < n_breaks:
+        failures = search.scorer.failures
+        remedy = f": {failures.describe()}. Raise max_iter, or use dating='linearized'."
         raise ValueError(
-            f"Only {found.partition.n_breaks} of {n_breaks} breaks could be dated: "
-            f"{search.scorer.failures.describe()}. Raise max_iter, or use dating='linearized'."
+            f"Only {found.partition.n_breaks} of {n_breaks} breaks "
+            f"could be dated{remedy if failures.n_failed else '. Use another search.'}"
         )
     return found
 

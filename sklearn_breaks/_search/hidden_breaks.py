@@ -11,7 +11,7 @@ from scipy import special
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import settle
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._utils.linalg import prefix_sums
 from sklearn_breaks._utils.typing import Array
 

@@ -11,7 +11,8 @@ from sklearn_breaks._gmm.covariance import HAC, variance_ratio
 from sklearn_breaks._gmm.covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._gmm.moments import RowWindows
 from sklearn_breaks._gmm.solvers import FitBatch, GMMMethod, with_block_estimates
-from sklearn_breaks._gmm.solvers.gmm import EVERY, scale_free_weights
+from sklearn_breaks._gmm.solvers.fit import EVERY
+from sklearn_breaks._gmm.solvers.gmm import scale_free_weights
 from sklearn_breaks._input import Sample
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import autocorrelation

@@ -11,7 +11,7 @@ from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.large_moves import recent_move
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.noise_model import NoiseModel
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.searches.multiscale import MultiscaleSearch, unlimited_search
 from sklearn_breaks._search.splitter import Partition
@@ -27,9 +27,9 @@ _SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reac
 
 
 def excluded_dates(
-    free: MultiscaleSearch, partition: Partition, cuts: AllowedBreaks, alpha: float
+    unlimited: MultiscaleSearch, partition: Partition, cuts: AllowedBreaks, alpha: float
 ) -> list[int]:
-    """Return the rows at which the `free` search would put a break that `cuts` rules out."""
+    """Return the rows at which the `unlimited` search would put a break that `cuts` rules out."""
     places = set()
     for start, date, stop in zip(
         partition.edges, partition.edges[1:], partition.edges[2:], strict=False
@@ -37,15 +37,15 @@ def excluded_dates(
         allowed = cuts.between(start, stop)
         if not len(allowed) or date not in allowed[[0, -1]]:
             continue
-        verdict = free.scorer.test((start, stop))
+        verdict = unlimited.scorer.test((start, stop))
         if verdict is None or verdict.pvalue >= alpha:
             continue
         (best,) = verdict.splits
         # A better place at the far end is another break, if it is one at all.
         if not allowed[0] <= best <= allowed[-1] and abs(best - date) < cuts.min_size:
             places.add(best)
-    if np.diff(free.scorer.noise.edges).min() < cuts.min_size:
-        edges = np.array(free.by_tests(max_count=cuts.n_rows).partition.edges)
+    if np.diff(unlimited.scorer.noise.edges).min() < cuts.min_size:
+        edges = np.array(unlimited.by_tests(max_count=cuts.n_rows).partition.edges)
         too_short = np.diff(edges) < cuts.min_size
         places.update(edges[1:-1][too_short[:-1] | too_short[1:]].tolist())
     return sorted(places - set(partition.edges))
@@ -59,8 +59,10 @@ def warn_of_breaks_in_the_trim(problem: BreakProblem, cuts: AllowedBreaks) -> No
         return bool(dates) and not any(allowed[0] <= date <= allowed[-1] for date in dates)
 
     if are_all_trimmed(problem.noise.edges[1:-1]):
-        free = unlimited_search(problem, UNASKED_LEVEL)
-        if are_all_trimmed(dates := free.by_tests(max_count=cuts.n_rows).partition.edges[1:-1]):
+        unlimited = unlimited_search(problem, UNASKED_LEVEL)
+        if are_all_trimmed(
+            dates := unlimited.by_tests(max_count=cuts.n_rows).partition.edges[1:-1]
+        ):
             remedy = "Lower trim, or use BreakDetector, which looks everywhere."
             warn_of_excluded_dates(problem, list(dates), cuts.min_size, remedy)
 
@@ -91,7 +93,7 @@ def warn_of_excluded_dates(
 def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drifts: bool) -> None:
     """Warn of what would be a break, if the errors were not taken to be persistent."""
     sample = scorer.problem.sample
-    near_misses = [row for each in scorer.noise.series for row in each.pilot.near_misses]
+    near_misses = scorer.noise.near_misses
     if recent := _unproven_recent_moves(scorer.noise, partition):
         warn(
             f"The data have moved unusually far since {labels_at(sample, recent[:1])}, but too "

@@ -39,6 +39,7 @@ _ROWS_PER_SKEW = 8  # times the squared skewness
 _MIN_SCORE_ROWS = 10
 _PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
 _QUICK_RAMPS = (1, 4, 12)  # rows
+_MAX_GUESSES = 3  # of the pilot's breaks in a segment, that are each tested
 _DECIDED = np.log(1e-3)  # a p-value that leaves no need for further tests
 _MAX_SHARP_SPLITS = 2**20
 _MAX_KEPT = 2**24  # rows times columns, of the whitened segments that are kept
@@ -91,27 +92,47 @@ class MultiscaleScorer(SegmentScorer):
         start = self.settled[start].last if start in self.settled else start
         return start, self.settled[stop].first if stop in self.settled else stop
 
-    def _test(self, segment: Segment, splits: Array) -> SegmentTest | None:
+    def test_at(self, segment: Segment, splits: Array) -> SegmentTest | None:
+        """Return the clearest of the tests against each alternative."""
         first, last = segment[0] + splits[[0, -1]]
+        core = self._core(segment)
         inside = [each for each in self.settled.values() if first <= each.date <= last]
-        tests = [self._test_settled(self._core(segment), each) for each in inside]
-        if (step := self.best_step(segment)) is not None:
-            contrast, date = step
-            date = next((each.date for each in inside if each.first <= date <= each.last), date)
-            log_p = self._log_pvalue(self._core(segment), contrast, _STEP_SHARE)
-            start, stop = core = self._core(segment)
-            trimmed = int(DEFAULT_TRIM * (stop - start))
-            is_central = min(date - start, stop - date) >= trimmed > self.cuts.min_size
-            if is_central and self.level_share >= _PERSISTENT:
-                log_p = min(log_p, self._log_pvalue(core, contrast, _CENTRAL_SHARE, trimmed))
-            if self.cuts.min_size > self.noise.cuts.min_size and log_p > _DECIDED:
-                log_p = min([log_p, *self._local_log_pvalues(core, first, last, date)])
-            tests.append(SegmentTest(log_p, contrast.statistic, (date,)))
-            if self._has_instruments and log_p > _DECIDED:
-                tests += filter(None, [self._test_scores(segment)])
-            if self.level_share < _PERSISTENT and log_p > _DECIDED and not inside:
-                tests += [self._test_quick_ramp(self._core(segment), each) for each in _QUICK_RAMPS]
-        return min(tests, default=None)
+        tests = [self._test_settled(core, each) for each in inside]
+        if (step := self.best_step(segment)) is None:
+            return min(tests, default=None)
+        contrast, date = step
+        date = next((each.date for each in inside if each.first <= date <= each.last), date)
+        log_p = self._step_log_pvalue(core, contrast, date)
+        if self.cuts.min_size > self.noise.cuts.min_size and log_p > _DECIDED:
+            log_p = min([log_p, *self._local_log_pvalues(core, first, last, date)])
+        tests.append(SegmentTest(log_p, contrast.statistic, (date,)))
+        # The best fit may be to a few wild rows, which fail the test where another date passes.
+        guesses = [row for row in self.noise.edges if first <= row <= last and row != date]
+        if log_p > _DECIDED and len(guesses) <= _MAX_GUESSES:
+            tests += [self._test_step(core, row) for row in guesses if row not in self.settled]
+        if self._has_instruments and log_p > _DECIDED:
+            tests += filter(None, [self._test_scores(segment)])
+        if self.level_share < _PERSISTENT and log_p > _DECIDED and not inside:
+            tests += [self._test_quick_ramp(core, each) for each in _QUICK_RAMPS]
+        return min(tests)
+
+    def _test_step(self, core: Segment, date: int) -> SegmentTest:
+        if not core[0] < date < core[1]:
+            return SegmentTest(0.0, 0.0, (date,))
+        contrast = self._contrast(core, Transition(date, date), core[1])
+        return SegmentTest(self._step_log_pvalue(core, contrast, date), contrast.statistic, (date,))
+
+    def _step_log_pvalue(self, core: Segment, contrast: Contrast, date: int) -> float:
+        """Return that of a scan's step, under the share of the level that its date gives it."""
+        if self.level_share < _PERSISTENT:
+            # The pilot has charged its own breaks more for the same jump.
+            return self._log_pvalue(core, contrast, 1 if date in self.noise.edges else _STEP_SHARE)
+        log_p = self._log_pvalue(core, contrast, _STEP_SHARE)
+        start, stop = core
+        trimmed = int(DEFAULT_TRIM * (stop - start))
+        if min(date - start, stop - date) >= trimmed > self.cuts.min_size:
+            return min(log_p, self._log_pvalue(core, contrast, _CENTRAL_SHARE, trimmed))
+        return log_p
 
     @property
     def _has_instruments(self) -> bool:
@@ -131,7 +152,8 @@ class MultiscaleScorer(SegmentScorer):
         if not is_long.any():
             return None
         grid = thinned(long, splits_affordable(self.noise.linear.n_moments))
-        if (test := self.base.test(segment, grid)) is None:
+        test = self.base.test_at(segment, grid - segment[0])
+        if test is None or np.isnan(test.statistic):
             return None
         date = int(splits[is_long][path[is_long].argmax()])
         return SegmentTest(min(test.log_pvalue - np.log(_SCORE_SHARE), 0), test.statistic, (date,))
@@ -298,6 +320,8 @@ class MultiscaleScorer(SegmentScorer):
         outliers = self.noise.outlier_sizes
         if not self.is_one_regression:  # each segment's scores are in units of their own
             outside = []
+        # Outliers pass, so they say nothing of the shocks that last.
+        if not self.is_one_regression or self.level_share < _PERSISTENT:
             outliers = np.empty((len(regression.errors), 0))
         n_fitted = (len(self.noise.changes) + 1) * (regression.n_changing + 1)
         outside_df = sum(part.shape[1] for part in outside) * max(

@@ -29,7 +29,7 @@ def nested_partitions(sums: WindowSums, min_size: int) -> Iterator[tuple[Array, 
     Each comes as its edges, which index `sums.rows`, and the chi-square of its weakest break.
     """
     edges = _propose(sums, min_size)
-    threshold = sums.weigh(edges)[1] * _by_chance(sums, _FIRST_RUNG_ODDS)
+    threshold = sums.gains(edges)[1] * _by_chance(sums, _FIRST_RUNG_ODDS)
     while True:
         edges, gains, variance = _merge(sums, edges, threshold, min_size)
         yield edges, gains.min(initial=np.inf) / variance
@@ -53,7 +53,7 @@ def refined(
         if sums.step >= step:  # so many breaks that their surroundings are the whole grid
             break
         points = sums.rows.searchsorted(edges)
-        edges = sums.rows[_merge(sums, points, bar * sums.weigh(points)[1], min_size)[0]]
+        edges = sums.rows[_merge(sums, points, bar * sums.gains(points)[1], min_size)[0]]
         step = sums.step
     return edges
 
@@ -77,7 +77,7 @@ def _propose(sums: WindowSums, min_size: int) -> Array:
     finest = gains[scales == 0]
     variance = np.partition(finest, len(finest) // 4)[len(finest) // 4]
     variance /= special.chdtri(sums.df, 0.75)
-    variance = min(variance, sums.squares[-1] / sums.rows[-1])
+    variance = min(variance, sums.total / sums.rows[-1])
     padded = np.concatenate([[0.0], gains, [0.0]])
     peaks = (gains >= padded[:-2]) & (gains >= padded[2:]) & (gains > 1e-3 * sums.tol)
 
@@ -86,22 +86,23 @@ def _propose(sums: WindowSums, min_size: int) -> Array:
         return np.unique(np.concatenate([[0, last], centres[peaks & strong]]))
 
     # Where breaks are dense few windows are quiet, and what the proposals leave is less.
-    return above(min(variance, sums.weigh(above(variance))[1]))
+    return above(min(variance, sums.gains(above(variance))[1]))
 
 
 def _merge(
     sums: WindowSums, edges: Array, threshold: float, min_size: int
 ) -> tuple[Array, Array, float]:
-    """Drop the breaks that gain less than the threshold; return the rest, and `weigh` of them."""
+    """Drop the breaks that gain less than the threshold; return the rest, and their `gains`."""
     is_dated = False
     while len(edges) > 2:
-        gains, variance = sums.weigh(edges)
+        gains, variance = sums.gains(edges)
         rows = sums.rows[edges]
         too_short = rows[1:] - rows[:-1] < min_size
         weak = (gains < threshold) | too_short[:-1] | too_short[1:]
         if weak.any():
             # Of two neighbours only one goes at a time: they may stand for the same break.
-            ranks = np.concatenate([[np.inf], np.where(weak, gains, np.inf), [np.inf]])
+            rounded = np.float32(gains) * (gains > sums.tol)  # so that rounding breaks no tie
+            ranks = np.concatenate([[np.inf], np.where(weak, rounded, np.inf), [np.inf]])
             dropped = weak & (ranks[1:-1] < ranks[:-2]) & (ranks[1:-1] <= ranks[2:])
             edges = edges[np.concatenate([[True], ~dropped, [True]])]
             is_dated = False

@@ -24,7 +24,8 @@ from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened
 from sklearn_breaks._utils.typing import Array
 
-_MAX_EVENT_COUNTS = 4
+_SAME_BREAK = 0.02  # of the rows, within which two series' breaks are first taken for one
+_MAX_EVENT_COUNTS = 4  # distinct values, up to which a series is of labels or rare events
 _MIN_LEVELS = 100  # steps of its last decimal that a rounded series spans, unlike a count
 
 
@@ -97,7 +98,6 @@ class NoiseModel:
 
     def noise_of(self, regression: ErrorRegression) -> list[SeriesNoise]:
         """Return the noise of each series of any regression of the same rows."""
-        chooser = PilotChooser(self.cuts, self.independent, None, regression.regressors is not None)
         # If the level breaks and may not, the noise would take that for persistence.
         regression = regression.with_level_free()
         # A nonlinear model's scores are worked out afresh in each segment, on another scale.
@@ -108,8 +108,10 @@ class NoiseModel:
         is_rare = is_discrete and len(np.unique(np.asarray(series))) <= _MAX_EVENT_COUNTS
         if is_rare or not self.linear.may_have_outliers:
             cycles = None
-        each = map(regression.of_series, range(len(regression.errors)))
-        return [SeriesNoise.fit(one, chooser, cycles, is_discrete) for one in each]
+        is_instrumented = regression.regressors is not None
+        is_discrete |= cycles is None
+        chooser = PilotChooser(self.cuts, self.independent, is_discrete, is_instrumented)
+        return [SeriesNoise.fit(each, chooser, cycles) for each in regression.by_series()]
 
     def _merged(
         self, series: Sequence[SeriesNoise], others: Sequence[Transition] = ()
@@ -117,14 +119,19 @@ class NoiseModel:
         """Return the series' changes less those too near another, large moves having priority."""
         moves = sorted((move for each in series for move in each.moves), key=lambda m: m.log_pvalue)
         kept: list[Transition] = []
-        guesses = [change for each in series for change in each.pilot.changes]
-        for change in [*moves, *others, *guesses]:
-            nearby = kept[max(bisect(kept, change) - 1, 0) :][:2]
-            if not any(
-                change.is_near(other, 1) or abs(change.date - other.date) < self.cuts.min_size
-                for other in nearby
-            ):
+        for change in [*moves, *others]:
+            if _has_room(change, kept, self.cuts.min_size):
                 insort(kept, change)
+        guessed: list[Transition] = []
+        for each in series:
+            # Series that break together seldom agree on the row.
+            reach = int(_SAME_BREAK * self.cuts.n_rows)
+            for change in each.pilot.changes:
+                if _has_room(change, kept, self.cuts.min_size) and _has_room(
+                    change, guessed, reach
+                ):
+                    insort(kept, change)
+            guessed = sorted([*guessed, *each.pilot.changes])
         return kept
 
     def _add_breaks_in_ranks(self, given: AffineMoments) -> None:
@@ -158,6 +165,11 @@ class NoiseModel:
         return (0, *(each.date for each in self.changes), self.cuts.n_rows)
 
     @property
+    def near_misses(self) -> tuple[int, ...]:
+        """Breaks that fit the first series to have any, but by too little to be in the pilot."""
+        return next(filter(None, (each.pilot.near_misses for each in self.series)), ())
+
+    @property
     def whiteners(self) -> list[Whitener]:
         return [each.whitener for each in self.series]
 
@@ -181,9 +193,8 @@ class NoiseModel:
         if any(first.is_near(second, 1) for first, second in pairwise(changes)):
             changes = []
         regression = self.regression.on_regressors()
-        each = map(regression.of_series, range(len(regression.errors)))
-        errors = np.vstack([sharpened(one, changes).errors for one in each])
-        return np.array(
+        errors = np.vstack([sharpened(each, changes).errors for each in regression.by_series()])
+        return np.vstack(
             [
                 replace(self.regression, errors=own[None]).left_by(edges, whitener.scale)
                 for own, whitener in zip(errors, self.whiteners, strict=True)
@@ -224,6 +235,14 @@ class NoiseModel:
         squares = self.innovations**2
         cubes = np.mean(squares * self.innovations, axis=1)
         return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300)))
+
+
+def _has_room(change: Transition, others: Sequence[Transition], n_rows: int) -> bool:
+    """Whether a change overlaps none of the sorted `others`, and is `n_rows` from their dates."""
+    nearby = others[max(bisect(others, change) - 1, 0) :][:2]
+    return not any(
+        change.is_near(each, 1) or abs(change.date - each.date) < n_rows for each in nearby
+    )
 
 
 def _is_rounding(model: AffineMoments) -> bool:

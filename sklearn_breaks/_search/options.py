@@ -23,15 +23,19 @@ class SearchOptions:
 
     @property
     def has_default_test(self) -> bool:
-        return self.criterion in ("test", "size") and (self.statistic, self.n_bootstrap) == (
-            "auto",
-            0,
-        )
+        is_default = self.statistic == "auto" and not self.n_bootstrap
+        return is_default and self.criterion in ("test", "size")
+
+    @property
+    def is_default_method(self) -> bool:
+        """Whether the tests, the search and the dating are all the default's."""
+        is_multiscale = self.has_default_test and self.search in ("auto", "multiscale")
+        return is_multiscale and self.dating not in ("wald", "lm")
 
     @property
     def allows_short_regimes(self) -> bool:
         """Whether a regime may be as short as the model allows, unless the user sets a limit."""
-        return self.has_default_test and self.search in ("auto", "multiscale", "sequential")
+        return self.has_default_test and self.search not in ("binary", "global")
 
     @property
     def has_limit(self) -> bool:

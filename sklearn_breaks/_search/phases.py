@@ -5,7 +5,7 @@ import numpy as np
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.coarse_to_fine import splits_affordable, thinned
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.window_sums import WindowSums

@@ -7,23 +7,28 @@ the pair with the best penalised likelihood wins.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from sklearn_breaks._noise.dependence import Dependence, fit_dependence, periodogram
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import homoskedastic
+from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.nested_partitions import nested_partitions, refined
-from sklearn_breaks._search.running_sums import block_products
-from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
+from sklearn_breaks._search.pilot_penalty import (
+    PERSISTENT_SHARE,
+    PilotPenalty,
+    break_penalty,
+    lag_one_correlation,
+)
 from sklearn_breaks._search.transitions import (
     RAMP_PENALTY,
     Transition,
     best_ramp,
+    regime_coefficients,
     regime_spans,
     sharpened,
 )
@@ -31,25 +36,12 @@ from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
-# A break costs the chi-square that chance reaches once in this many times the number of rows.
-_ODDS_PER_ROW = 30.0
-# Steps fitted to persistent noise come in all sizes, and it takes the faint ones to leave white
-# errors. So breaks cost less if they leave white errors and each gains this many times its price.
-_CLEAR = 1.5
-_CREDIBLE_ODDS = 2.0
-_INDEPENDENT_ODDS = 10.0  # with no persistence for breaks to stand in for
-# The weight of log m! in the prior: 1 would be a Poisson process of unknown rate.
-_DENSITY = 0.5
-# Each break fitted to a random walk gains about this chi-square, and so much more for each level or
-# trend that it moves, whatever the number of rows (compare Zivot and Andrews, 1992).
-_WALK_GAIN = 19.0
-_WALK_GAIN_PER_COLUMN = 7.0
-_MARGIN = 7.0  # by which, at least, breaks must beat a model that has dependent errors
-_SMOOTH = 0.9  # the lag-one correlation of such a column
-_MAX_RAMPS = 8  # breaks of a partition, beyond which they are taken for steps
+_CREDIBLE_ODDS = 2.0  # a row, of a break that is worth dating exactly
+_WORTH_A_RAMP = 40.0  # the chi-square below which a step leaves a ramp too little to gain
+_COARSE = 0.1  # the grid of correlations under which ramps are fitted, each once
+_MAX_RAMPS = 12  # breaks of a partition, beyond which they are taken for steps
 _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
-_PERSISTENT = 0.1  # a `level_share` below which least squares is a poor fit
 _PERFECT_FIT = 1e-26
 _REMNANT = 1e-3  # the size of errors, once a vast move is gone, that must be scaled up again
 
@@ -68,18 +60,15 @@ class Pilot:
         return (0, *(each.date for each in self.changes), n_rows)
 
 
-def break_penalty(df: int, n_rows: int, odds: float = _ODDS_PER_ROW) -> float:
-    return float(special.chdtri(df, 1 / (odds * n_rows)))
-
-
 @dataclass(frozen=True)
 class PilotChooser:
     """Chooses the pilot of a regression that has one series of errors."""
 
     cuts: AllowedBreaks
     independent: bool
+    is_discrete: bool  # whether the errors are of labels or counts, or may be
+    is_instrumented: bool
     scale: Array | None = None
-    is_instrumented: bool = False  # if so, the tests see other evidence and need no protection
 
     def choose(self, regression: ErrorRegression) -> Pilot:
         """Return the best partition, in turn with its ramps and any shared coefficients."""
@@ -123,7 +112,7 @@ class PilotChooser:
     ) -> list[Transition]:
         """Return the changes that are worth their penalty even if the noise is a random walk."""
         c, n = regression.changing.shape
-        if not 1 < len(changes) <= _MAX_RAMPS or _correlation(regression.errors[0]) < 0.5:
+        if not 1 < len(changes) <= _MAX_RAMPS or lag_one_correlation(regression.errors[0]) < 0.5:
             return list(changes)
         scale = 1.0 if self.scale is None else self.scale[1:]
         steps = np.diff(regression.errors[0]) / scale
@@ -136,44 +125,33 @@ class PilotChooser:
         return [change for change, gain in zip(changes, gains, strict=True) if gain > bar]
 
     def _cheapest(self, regression: ErrorRegression, candidates: Sequence[Candidate]) -> Pilot:
-        """Return the best of the candidates, which come coarsest first.
-
-        Some breaks always fit a stretch of persistent noise. So the more predictable the best so
-        far leaves the errors, the nearer a further break's penalty is to its gain in a random walk.
-        """
-        n = regression.n_rows
+        """Return the best of the candidates, which come coarsest first."""
         weighted = regression.weighted(self.scale)
-        n_smooth = max(sum(_correlation(each) > _SMOOTH for each in regression.changing), 1)
-        walk_gain = _WALK_GAIN + _WALK_GAIN_PER_COLUMN * n_smooth
-        in_a_walk = walk_gain - break_penalty(n_smooth, n)
-        # Noise cannot mimic a change in the other columns.
-        mimicked = 0.0 if self.is_instrumented else n_smooth / regression.n_changing
+        penalty = PilotPenalty(weighted, self.independent, self.is_instrumented)
         best = Pilot((), np.inf)
-        margin = surcharge = 0.0
         is_white = self.independent
+        best_share = 1.0  # the `level_share` of its errors
+        paid = 0.0  # in margins, by the best so far
         for changes, errors, weakest in candidates:
+            scaled = innovations = self._scaled(errors)
+            cost = paid + penalty(changes, scaled)
+            level_share = 1.0
             # Once fewer breaks leave white errors, any dependence with more is their own doing.
-            scaled = self._scaled(errors)
-            variance = np.mean(scaled**2) + _PERFECT_FIT
-            fit = Dependence(np.ones(1), 0.0, variance, 0.0)
             if not is_white:
-                errors, fit = self.refit(errors, regression.changing, changes)
-                if self.scale is not None:  # the spectrum only approximates such errors
-                    innovations = fit.whitener(n).with_scale(self.scale)(errors)
-                    fit = replace(fit, variance=np.mean(innovations**2))
+                errors, fit, whitener = self.refit(errors, regression.changing, changes)
+                innovations, level_share = whitener(errors), whitener.level_share
+                cost += fit.penalty
                 is_white = not fit.penalty
-            # Lines follow a random walk closely enough to leave white errors, which steps do not.
-            is_strong = n_smooth == 1 or weakest > _CLEAR * walk_gain
-            are_clear = is_white and is_strong and _are_clear(weighted, scaled, weakest)
-            are_clear |= self.independent
-            cost = fit.cost(n) + self._penalty(weighted, changes, scaled, are_clear)
-            n_added = 0 if are_clear else max(len(changes) - len(best.changes), 1)
-            if cost + mimicked * max(margin, surcharge * n_added) < best.cost:
-                best = Pilot(tuple(changes), cost)
-                margin = 0.0 if is_white else _MARGIN
-                surcharge = max(in_a_walk, 0.0) * max(1 - fit.variance / variance, 0.0)
-            elif cost < best.cost:
-                best = replace(best, near_misses=tuple(each.date for each in changes))
+            cost += self._deviance(innovations)
+            n_added = max(len(changes) - len(best.changes), 0)
+            margin = penalty.margin(n_added, weakest, scaled, level_share, best_share)
+            if cost + margin < best.cost:
+                best = Pilot(tuple(changes), cost + margin)
+                best_share = level_share
+                paid += margin
+            elif cost - penalty.markup * n_added * (best_share < 1) < best.cost:
+                dates = tuple(each.date for each in changes)
+                best = replace(best, near_misses=best.near_misses or dates)
         return best
 
     def _candidates(
@@ -184,10 +162,16 @@ class PilotChooser:
         weighted = regression.weighted(self.scale)
         sums = WindowSums(guide, self.cuts.allowed)
         bar = break_penalty(regression.df, n, _CREDIBLE_ODDS)
-        ramp_between = cache(lambda a, date, b: best_ramp(weighted.take(a, b), date - a, min_size))
+
+        @cache
+        def ramp_between(
+            correlation: float, start: int, date: int, stop: int
+        ) -> tuple[Transition, float]:
+            return best_ramp(weighted.take(start, stop), date - start, min_size, correlation)
+
         for points, weakest in reversed(list(nested_partitions(sums, min_size))):
             n_breaks = len(points) - 2
-            if n_breaks and _n_coefficients(regression, n_breaks) + n_breaks > n / 2:
+            if n_breaks and regression.n_coefficients(n_breaks) + n_breaks > n / 2:
                 return
             edges = sums.rows[points]
             if weakest > bar:
@@ -195,78 +179,61 @@ class PilotChooser:
             steps = [Transition(edge, edge) for edge in edges[1:-1].tolist()]
             errors = self.errors(regression, steps)
             ramps: list[Transition] | None = steps
-            if len(steps) <= _MAX_RAMPS and weakest > 2 * RAMP_PENALTY:
-                least_gain = RAMP_PENALTY * np.mean(self._scaled(errors) ** 2)
-                ramps = _with_ramps(steps, n, ramp_between, least_gain)
+            if 0 < len(steps) <= _MAX_RAMPS and weakest > _WORTH_A_RAMP:
+                scaled = self._scaled(errors)
+                correlation = lag_one_correlation(scaled)
+                # Low enough to offer every ramp that might be worth its penalty.
+                least_gain = RAMP_PENALTY / 2 * np.mean(scaled**2) * (1 - correlation**2)
+                fit_ramp = partial(ramp_between, correlation // _COARSE * _COARSE)
+                ramps = _with_ramps(steps, n, fit_ramp, least_gain)
             if ramps is not None:
                 yield steps, errors, weakest
             if ramps and ramps != steps:
                 yield ramps, self.errors(regression, ramps), weakest
 
+    def _deviance(self, innovations: Array) -> float:
+        """Return minus twice a log-likelihood: the mean of the normal one and Laplace's.
+
+        Under the normal one alone, each large shock to heavy-tailed noise would pay for a break.
+        Under Laplace's, so would each gap between rare events.
+        """
+        variance = np.mean(innovations**2) + _PERFECT_FIT
+        size = variance if self.is_discrete else np.mean(np.abs(innovations)) ** 2 + _PERFECT_FIT
+        return float(len(innovations) * np.log(variance * size) / 2)
+
     def _scaled(self, errors: Array) -> Array:
         return errors if self.scale is None else errors / self.scale
 
     def errors(self, regression: ErrorRegression, changes: Sequence[Transition]) -> Array:
-        """Return what the regimes' fits by weighted least squares leave."""
+        """Return what the regimes' fits by weighted least squares leave, of shape (n,)."""
         weighted = sharpened(regression.weighted(self.scale), changes)
-        design = weighted.changing
-        c, n = design.shape
-        edges = np.array([0, *(each.date for each in changes), n])
-        sums = block_products(np.vstack([design, weighted.errors]), design, edges).transpose(
-            2, 0, 1
-        )
-        coefficients = (sums[:, c:] @ psd_inverse(sums[:, :c], PIVOT_TOLERANCE)[0])[:, 0]
-        left = weighted.errors[0] - np.vecdot(coefficients.repeat(np.diff(edges), axis=0), design.T)
+        edges = np.array([0, *(each.date for each in changes), regression.n_rows])
+        coefficients = regime_coefficients(weighted, edges).repeat(np.diff(edges), axis=0)
+        left = weighted.errors[0] - np.vecdot(coefficients, weighted.changing.T)
         return left if self.scale is None else left * self.scale
-
-    def _penalty(
-        self,
-        weighted: ErrorRegression,
-        changes: Sequence[Transition],
-        errors: Array,
-        are_clear: bool,
-    ) -> float:
-        """Return the penalty of a partition that leaves these errors."""
-        n, n_breaks = weighted.n_rows, len(changes)
-        penalty = n_breaks * break_penalty(weighted.df, n)
-        if are_clear:
-            odds = _INDEPENDENT_ODDS if self.independent else _CREDIBLE_ODDS
-            # Each break makes another more plausible.
-            penalty = n_breaks * break_penalty(weighted.df, n, odds)
-            penalty -= _DENSITY * special.gammaln(n_breaks + 1)
-        # A break beside a short regime has few places to go, and so costs less.
-        penalty += np.log(np.diff([0, *(each.date for each in changes), n]) / n).sum()
-        penalty += RAMP_PENALTY * sum(each.width > 0 for each in changes)
-        # Errors that are larger where the design is larger make chance gains larger too.
-        squares = errors**2 + _PERFECT_FIT
-        leverages = weighted.changing**2
-        penalty *= max((leverages @ squares / leverages.mean(1)).max() / squares.sum(), 1.0)
-        # In a short sample each coefficient takes more than its share of the errors.
-        share = _n_coefficients(weighted, n_breaks) / (n + 1)
-        return float(penalty + n * (-np.log1p(-share) - share))
 
     def refit(
         self, errors: Array, design: Array, changes: Sequence[Transition]
-    ) -> tuple[Array, Dependence]:
-        """Return the errors and their dependence, after a step of generalised least squares.
+    ) -> tuple[Array, Dependence, Whitener]:
+        """Return the errors, their dependence and filter, after a generalised least-squares step.
 
         Under persistent noise the regimes' means differ by more than the jump between them, and
         least squares leaves a spike at each break.
         """
         n = len(errors)
-        fit = fit_dependence(periodogram(homoskedastic(errors, self.scale)), n)
-        n_columns = len(design) * (len(changes) + 1)
-        is_needless = not fit.penalty or (self.is_instrumented and not changes)
-        if is_needless or n * n_columns**2 > _MAX_REFIT_WORK:
-            return errors, fit
-        whitener = fit.whitener(n).with_scale(self.scale)
-        if whitener.level_share > _PERSISTENT:
-            return errors, fit
+        fit, whitener = self._dependence(errors)
+        is_costly = n * (len(design) * (len(changes) + 1)) ** 2 > _MAX_REFIT_WORK
+        if whitener.level_share > PERSISTENT_SHARE or is_costly:
+            return errors, fit, whitener
         columns = np.vstack([design, *(design * each.phase(n) for each in changes)])
         white = whitener(np.vstack([columns, errors]))
         products = white @ white[:-1].T
         errors = errors - products[-1] @ psd_inverse(products[:-1])[0] @ columns
-        return errors, fit_dependence(periodogram(homoskedastic(errors, self.scale)), n)
+        return errors, *self._dependence(errors)
+
+    def _dependence(self, errors: Array) -> tuple[Dependence, Whitener]:
+        fit = fit_dependence(periodogram(homoskedastic(errors, self.scale)), len(errors))
+        return fit, fit.whitener(len(errors)).with_scale(self.scale)
 
 
 def _with_ramps(
@@ -285,20 +252,6 @@ def _with_ramps(
         if change.width > (after[1] - before[0]) / 2:
             return None
     return changes
-
-
-def _are_clear(regression: ErrorRegression, errors: Array, weakest: float) -> bool:
-    """Whether all the breaks are strong. Steps fitted to a cycle leave correlated errors, too."""
-    is_rough = _correlation(errors) * np.sqrt(len(errors)) <= 1
-    return is_rough and weakest > _CLEAR * break_penalty(regression.df, len(errors))
-
-
-def _n_coefficients(regression: ErrorRegression, n_breaks: int) -> int:
-    return len(regression.design) + n_breaks * regression.n_changing
-
-
-def _correlation(errors: Array) -> float:
-    return float(errors[1:] @ errors[:-1] / (errors @ errors + 1e-300))
 
 
 def _less_shared(regression: ErrorRegression, edges: Any) -> ErrorRegression:

@@ -95,7 +95,7 @@ class _MomentProjection(Projection):
         if model.drift is not None:
             base, time = model.drift
             regression = Projection.of(base).as_regression().with_column(time - time[0])
-            errors = regression.fit_shared(np.empty((0, len(time))), (0, len(time)))[1]
+            errors = regression.left_by((0, len(time)))
             return replace(regression, errors=errors / errors.std(1, keepdims=True))
         series = self.scores()[: self.n_changing]
         if model.series is not None and len(model.series) == len(model.changing):

@@ -25,7 +25,7 @@ class SegmentTest(NamedTuple):
 
     log_pvalue: float
     statistic: float
-    splits: tuple[int, ...] = ()  # where the segment would be split, if the test says
+    splits: tuple[int, ...] = ()  # from `MultiscaleScorer` alone; otherwise ask `splitter.best`
     exact_pvalue: float | None = None  # the log would put a bootstrap's 0.05 a hair above 0.05
 
     @property
@@ -37,7 +37,7 @@ class SegmentScorer:
     """Dates and tests the segments of one problem, each once.
 
     This one needs no refits: it dates by the linear model's sum of squares, and tests by the score
-    statistic. Subclasses override `splitter`, `_test` and `profile`.
+    statistic. Subclasses override `splitter`, `test_at` and `profile`.
 
     Attributes
     ----------
@@ -73,19 +73,19 @@ class SegmentScorer:
             self._models[segment] = self.problem.segment(*segment)
         return self._models[segment]
 
-    def test(self, segment: Segment, splits: Array | None = None) -> SegmentTest | None:
-        """Test a segment at the `splits`, by default all. None if it cannot be split or fitted."""
+    def test(self, segment: Segment) -> SegmentTest | None:
+        """Test a segment against a break anywhere in it. None if it cannot be split or fitted."""
         if segment not in self.tests:
             start, stop = segment
-            splits = self.splitter.splits(start, stop) if splits is None else splits
-            if not len(splits) or (test := self._test(segment, splits - start)) is None:
+            splits = self.splitter.splits(start, stop)
+            if not len(splits) or (test := self.test_at(segment, splits - start)) is None:
                 return None
             self.tests[segment] = test
             self.workers.say(f"Rows {start} to {stop - 1}: p = {test.pvalue:.3g}")
         return None if np.isnan(self.tests[segment].statistic) else self.tests[segment]
 
-    def _test(self, segment: Segment, splits: Array) -> SegmentTest | None:
-        """Test at splits that count from the segment's first row."""
+    def test_at(self, segment: Segment, splits: Array) -> SegmentTest | None:
+        """Test afresh at the given splits, which count from the segment's first row."""
         model = self.model_of(segment)
         inflation = self.problem.noise.persistence.inflation
         path, df = score_path(model.linearize(), splits, inflation)

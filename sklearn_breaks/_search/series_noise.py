@@ -45,14 +45,13 @@ class SeriesNoise:
         regression: ErrorRegression,
         chooser: PilotChooser,
         cycles: Sequence[Array] | None,
-        is_discrete: bool,
     ) -> Self:
         moves, errors = large_moves(regression.errors[0], regression.n_changing == 1)
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
             chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles, overlap=2))
         # A pilot fits rare events exactly, so its errors say nothing of their scale.
-        cycles = None if is_discrete else cycles
+        cycles = None if chooser.is_discrete else cycles
         first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
         scale = first.whitener.scale
         if _are_alike(scale, chooser.scale):
@@ -67,7 +66,7 @@ class SeriesNoise:
         regression = self.regression
         n = regression.n_rows
         errors = sharpened(regression.on_regressors(), changes).errors
-        left = replace(regression, errors=errors).left_by(self.pilot.edges(n), scale)
+        left = replace(regression, errors=errors).left_by(self.pilot.edges(n), scale)[0]
         left *= np.abs(left).max() > _ROUNDING
         if self.chooser.independent:
             return left

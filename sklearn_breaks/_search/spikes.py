@@ -7,7 +7,7 @@ from sklearn_breaks._gmm.moments.base import AffineMoments
 from sklearn_breaks._noise.outliers import outlying_excess
 from sklearn_breaks._noise.scale import SHORTEST_BURST
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
-from sklearn_breaks._search.pilot import break_penalty
+from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.scan_pvalues import log_chance_of_split
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import prefix_sums

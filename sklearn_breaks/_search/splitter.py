@@ -21,10 +21,23 @@ _MAX_SWEEPS = 10
 
 @dataclass(frozen=True)
 class Partition:
-    """The rows that start regimes, then the number of rows; and when each break was found."""
+    """A division of the rows into regimes.
+
+    Attributes
+    ----------
+    edges
+        ``(0, *breaks, n_rows)``, where a break is the first row of a regime.
+    order
+        The rank, from 0, at which each break was found. By default, from first to last.
+    """
 
     edges: tuple[int, ...]
     order: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.edges[0] != 0:
+            raise ValueError(f"The edges of a partition start with 0; got {self.edges}.")
+        object.__setattr__(self, "order", self.order or tuple(range(self.n_breaks)))
 
     @property
     def n_breaks(self) -> int:

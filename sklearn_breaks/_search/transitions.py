@@ -9,10 +9,11 @@ import numpy as np
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.running_sums import block_products
 from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
-from sklearn_breaks._utils.linalg import eliminate, prefix_sums
+from sklearn_breaks._utils.linalg import eliminate, prefix_sums, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
-RAMP_PENALTY = 12.0  # the chi-square that a ramp must gain over a step, for its second date
+RAMP_PENALTY = 10.0  # the chi-square that a ramp must gain over a step, for its second date
+_FEW_COLUMNS = 3  # beyond which a ramp is taken to move them as a step does, to save time
 _GRID = 12  # candidates for each end of a ramp, in each round of a coarse-to-fine search
 
 
@@ -43,20 +44,25 @@ class Transition(NamedTuple):
         return max(self.first - other.last, other.first - self.last) < gap
 
 
-def best_ramp(regression: ErrorRegression, date: int, min_size: int) -> tuple[Transition, float]:
-    """Return the least-squares ramp about a date, and how much more it explains than a step there.
+def best_ramp(
+    regression: ErrorRegression, date: int, min_size: int, correlation: float = 0.0
+) -> tuple[Transition, float]:
+    """Return the best ramp about a date, and how much more it explains than a step there.
 
-    It leaves `min_size` rows on each side.
+    It leaves `min_size` rows on each side. The fit is by generalised least squares, for errors
+    with this lag-one `correlation`.
     """
     n = regression.n_rows
-    spans = np.array([[min(min_size, date), date], [date, max(n - min_size, date)]])
-    limits = spans.copy()
+    if regression.n_changing > _FEW_COLUMNS:
+        regression = _along_step(regression, date)
+    limits = np.array([[min(min_size, date), date], [date, max(n - min_size, date)]])
+    spans = limits
     while True:
         firsts, lasts = (np.unique(np.linspace(a, b, _GRID).round().astype(int)) for a, b in spans)
         pairs = np.array(
             [np.r_[date, firsts.repeat(len(lasts))], np.r_[date, np.tile(lasts, len(firsts))]]
         )
-        explained = _explained_by_ramps(regression, pairs, date)
+        explained = _explained_by_ramps(regression, pairs, date, correlation)
         best = pairs[:, explained.argmax(), None]
         stride = -(-np.diff(spans) // (_GRID - 1))
         if stride.max() <= 1:
@@ -64,29 +70,58 @@ def best_ramp(regression: ErrorRegression, date: int, min_size: int) -> tuple[Tr
         spans = np.clip(best + stride * [-1, 1], limits[:, :1], limits[:, 1:])
 
 
-def _explained_by_ramps(regression: ErrorRegression, pairs: Array, centre: int) -> Array:
-    """Return the sum of squares explained with each of `pairs` (2, m) of firsts and lasts."""
+def _along_step(regression: ErrorRegression, date: int) -> ErrorRegression:
+    """Return the regression on one column: the move in the fit that a step at this date makes."""
+    before, after = regime_coefficients(regression, np.array([0, date, regression.n_rows]))
     design = regression.changing
-    c, n = design.shape
+    move = (after - before) @ design
+    move /= np.sqrt(np.mean(move**2)) + 1e-300
+    return ErrorRegression(regression.errors - before @ design, move[None], 1)
+
+
+def regime_coefficients(regression: ErrorRegression, edges: Array) -> Array:
+    """Return each regime's least-squares fit (n_regimes, c) of one series of errors."""
+    design = regression.changing
     series = np.vstack([design, regression.errors])
-    points = np.unique(np.r_[0, pairs.ravel(), n])
+    sums = block_products(series, design, edges).transpose(2, 0, 1)
+    return (sums[:, -1:] @ psd_inverse(sums[:, :-1], PIVOT_TOLERANCE)[0])[:, 0]
+
+
+def _explained_by_ramps(
+    regression: ErrorRegression, pairs: Array, centre: int, correlation: float
+) -> Array:
+    """Return the sum of squares explained with each of `pairs` (2, m) of firsts and lasts.
+
+    Once filtered, a column times a ramp's phase is the filtered column times the phase, plus the
+    lagged column times the phase's rise. Both are polynomials in time, so prefix sums suffice.
+    """
+    c, n = regression.changing.shape
+    given = np.vstack([regression.changing, regression.errors])
+    lagged = correlation * np.pad(given[:, :-1], [(0, 0), (1, 0)], "edge")
+    series = np.vstack([given - lagged, lagged[:c]])
+    columns = np.delete(series, c, 0)
+    rising = np.minimum(pairs + np.array([[0], [1]]), n)
+    points = np.unique(np.r_[0, rising.ravel(), n])
     time = np.arange(n) - centre
     # The sums of the products times 1, t and t squared, before each point.
     sums = prefix_sums(
-        np.array([block_products(series, design * time**k, points) for k in range(3)])
+        np.array([block_products(series, columns * time**k, points) for k in range(3)])
     )
-    first, last = points.searchsorted(pairs)
+    first, last = points.searchsorted(rising)
     plain, linear, square = sums[..., last] - sums[..., first]
-    after = sums[0, ..., -1:] - sums[0][..., last]
+    whole = sums[0, : c + 1, :c, -1:]
+    after = whole - sums[0, : c + 1, :c][..., last]
     origin, run = pairs[0] - 1.0 - centre, pairs[1] - pairs[0] + 1.0
-    with_phase = (linear - origin * plain) / run + after
-    with_square = (square - 2 * origin * linear + origin**2 * plain) / run**2 + after
+    by_phase = (linear - origin * plain) / run
+    by_square = (square - 2 * origin * linear + origin**2 * plain) / run**2
+    with_ramp = by_phase[: c + 1, :c] + after + plain[: c + 1, c:] / run
+    with_rise = by_phase[c + 1 :, :c] + by_phase[:c, c:] + plain[c + 1 :, c:] / run
     system = np.zeros((2 * c + 1, 2 * c + 1, pairs.shape[1]))
-    system[:c, :c] = sums[0, :c, :, -1:]
-    system[c:-1, :c] = with_phase[:c]
-    system[c:-1, c:-1] = with_square[:c]
-    system[-1, :c] = sums[0, c, :, -1:]
-    system[-1, c:-1] = with_phase[c]
+    system[:c, :c] = whole[:c]
+    system[c:-1, :c] = with_ramp[:c].swapaxes(0, 1)
+    system[c:-1, c:-1] = by_square[:c, :c] + after[:c] + with_rise / run
+    system[-1, :c] = whole[c]
+    system[-1, c:-1] = with_ramp[c]
     eliminate(system, 2 * c, PIVOT_TOLERANCE * n)
     return -system[-1, -1]
 

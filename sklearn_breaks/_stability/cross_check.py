@@ -29,8 +29,7 @@ def warn_if_breaks_differ(
     problem: BreakProblem, options: SearchOptions, dates: Sequence[int], min_size: int
 ) -> None:
     """Warn if the `dates` that these options found lack or misplace a clear break."""
-    is_default = options.has_default_test and options.search in ("auto", "multiscale")
-    if (is_default and options.dating not in ("wald", "lm")) or not problem.has_noise_model:
+    if options.is_default_method or not problem.has_noise_model:
         return
     # A search for the main phases does not look for every break.
     if options.criterion == "size":

@@ -82,7 +82,7 @@ class RefitScorer(SegmentScorer):
         if self.has_own_dating or not self.is_closed_form:
             self.splitter = Splitter(self._dating_path, cuts, say=workers.say)
 
-    def _test(self, segment: Segment, splits: Array) -> SegmentTest:
+    def test_at(self, segment: Segment, splits: Array) -> SegmentTest:
         model = self.model_of(segment)
         if model.is_affine and (cleaned := self.one_break.cleaned()) is not self.problem:
             model = cleaned.segment(*segment)

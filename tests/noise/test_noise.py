@@ -126,5 +126,5 @@ def test_a_large_break_between_the_points_of_a_coarse_grid_is_one_break():
     errors = rng.normal(size=(1, n)) + 30 * (np.arange(n) >= 12_346)
     regression = ErrorRegression(errors, design, len(design))
     assert 12_346 not in WindowSums(regression, np.arange(n + 1)).rows
-    chooser = PilotChooser(AllowedBreaks(n, 13, np.arange(n + 1)), independent=False)
+    chooser = PilotChooser(AllowedBreaks(n, 13, np.arange(n + 1)), False, False, False)
     assert chooser.choose(regression).edges(n) == (0, 12_346, n)

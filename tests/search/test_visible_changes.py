@@ -20,18 +20,53 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
-def test_the_best_ramp_is_that_of_brute_force():
+@pytest.mark.parametrize("correlation", [0.0, 0.8])
+def test_the_best_ramp_is_that_of_brute_force(correlation):
     rng = np.random.default_rng(0)
     design = np.vstack([np.ones(24), rng.normal(size=24)])
     y = design.sum(0) * 4 * ramp(24, 9, 6) + rng.normal(size=24)
 
     def squares(change):
-        return np.linalg.lstsq(np.vstack([design, design * change.phase(24)]).T, y)[1][0]
+        series = np.vstack([design, design * change.phase(24), y])
+        series -= correlation * np.column_stack([series[:, 0], series[:, :-1]])
+        return np.linalg.lstsq(series[:-1].T, series[-1])[1][0]
 
     best = min((Transition(a, b) for a in range(3, 13) for b in range(12, 22)), key=squares)
-    found, gain = best_ramp(ErrorRegression(y[None], design, 2), 12, 3)
+    found, gain = best_ramp(ErrorRegression(y[None], design, 2), 12, 3, correlation)
     assert found == best
     assert gain == pytest.approx(squares(Transition(12, 12)) - squares(best))
+
+
+def test_a_ramp_in_one_of_many_slopes_is_one_break():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 8))
+    y = X.sum(1) + 30 * ramp(600, 280, 40) * X[:, 3] + rng.normal(size=600)
+    ((low, high),) = BreakDetector().fit(X, y).confidence_intervals()
+    assert low <= 280 < 319 <= high
+
+
+def test_a_season_that_was_not_named_hides_no_step():
+    rng = np.random.default_rng(0)
+    season = np.tile(4 * rng.normal(size=24), 12)
+    noises = rng.normal(size=(2, 30, 288)) + season
+    stable = [BreakDetector().fit(y).n_breaks_ for y in noises[0]]
+    found = [BreakDetector().fit(y + (np.arange(288) >= 150)).breakpoints_ for y in noises[1]]
+    assert np.count_nonzero(stable) <= 3
+    assert sum(len(each) == 1 and abs(each[0] - 150) <= 24 for each in found) >= 26
+
+
+def test_a_season_that_was_not_named_stays_in_the_fitted_regimes():
+    y = np.tile([5.0, -1, -1, -3], 50) + np.random.default_rng(0).normal(size=200)
+    y[102:] += 3
+    detector = BreakDetector().fit(y)
+    (date,) = detector.breakpoints_
+    assert detector.changes_.loc[0, "before"] == pytest.approx(y[:date].mean())
+
+
+def test_several_steps_in_persistent_noise_are_not_taken_for_a_random_walk():
+    levels = np.repeat([0.0, 4, 0, -4, 0], 150)
+    noises = signal.lfilter([1.0], [1.0, -0.7], np.random.default_rng(0).normal(size=(30, 750)))
+    assert sum(BreakDetector().fit(levels + each).n_breaks_ == 4 for each in noises) >= 24
 
 
 def test_ramps_outages_and_uneven_noise_get_their_breaks():
@@ -138,3 +173,19 @@ def test_a_min_size_too_short_for_a_rare_class_is_raised():
     X, y = rng.normal(size=(2000, 1)), rng.random(2000) < 0.01
     with pytest.warns(ShortSampleWarning, match="Regimes of 10 rows.*rare class"):
         assert BreakDetector(LogisticRegression(), min_size=10).fit(X, y).min_size_ > 10
+
+
+@pytest.mark.parametrize("value", [20, 100, 1e4])
+def test_one_wild_regressor_is_an_outlier_and_no_regime(value):
+    right = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(200, 2))
+        y = X[:, 0] + rng.normal(size=200)
+        moved = y + 3 * X[:, 0] * (np.arange(200) >= 120)
+        X[50, 0] = value
+        stable = BreakDetector().fit(X, y)
+        assert 50 in stable.outliers_["position"].tolist()
+        right += stable.n_breaks_ == 0
+        right += BreakDetector().fit(X, moved).breakpoints_ == pytest.approx([120], abs=5)
+    assert right >= 18

@@ -12,7 +12,7 @@ import numpy as np
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.phases import main_phases
-from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._search.problem import DEFAULT_TRIM, BreakProblem
 from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
 from sklearn_breaks._search.searches.base import Search, Segmentation
 from sklearn_breaks._search.splitter import Partition, Segment, break_gains, redate
@@ -47,9 +47,11 @@ class MultiscaleSearch(Search):
         )
         if partition.n_breaks < n_breaks:  # the earlier breaks leave no room
             return self.greedy(n_breaks, redate=True, target=n_breaks)[-1]
+        fixed = list(tested.edges)
         if not self.scorer.base.is_closed_form and self.scorer.short_splitter is None:
-            splitter = self.scorer.base.splitter
-        return Segmentation(splitter.redate(partition, fixed=tested.edges))
+            splitter = self.scorer.base.splitter  # that of the statistic which `dating` names
+            fixed = np.setdiff1d(fixed, splitter.splits(0, cuts.n_rows)).tolist()
+        return Segmentation(splitter.redate(partition, fixed=fixed))
 
     def _largest(self, partition: Partition, n_breaks: int, tested: Sequence[int]) -> Partition:
         """Drop the breaks that explain least, with a preference for those that were `tested`."""
@@ -78,7 +80,7 @@ class MultiscaleSearch(Search):
         for edge in self.scorer.noise.edges[1:-1]:
             if min(edge - edges[-1], cuts.n_rows - edge) >= cuts.min_size:
                 edges.append(edge)
-        partition = self._redate(Partition((*edges, cuts.n_rows), (0,) * (len(edges) - 1)))
+        partition = self._redate(Partition((*edges, cuts.n_rows)))
         ranks = np.argsort(self._log_pvalues(partition), kind="stable").argsort()
         return Partition(partition.edges, tuple(ranks.tolist()))
 
@@ -122,10 +124,11 @@ class MultiscaleSearch(Search):
 
     def _unsupported_pair(self, partition: Partition, log_p: list[float]) -> int | None:
         """Find two breaks that are significant only because each was chosen to suit the other."""
-        log_level = self.log_level(1)
+        log_level = self.log_level(max(partition.n_breaks - 1, 1))
         for index in range(partition.n_breaks - 1):
             start, first, last, stop = partition.edges[index : index + 4]
-            if min(log_p[index : index + 2]) < log_level - 2 * np.log(stop - start):
+            is_long = last - first >= DEFAULT_TRIM * (stop - start)  # and so has few rivals
+            if is_long or min(log_p[index : index + 2]) < log_level - 2 * np.log(stop - start):
                 continue
             if self.scorer.pulse((start, stop), first, last).log_pvalue < log_level:
                 continue
