@@ -83,8 +83,9 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         "auto" lets the data decide.
     season : float, list of float or "auto", optional
         The periods of seasons that all regimes share, in steps of the clock: ``[7, 365.25]`` for
-        daily data. "auto" finds them. Trend and season are part of `score`, `summary` and the
-        plots, but not of `transform`.
+        daily data. "auto" finds them. Without this, the default search still allows for a clear
+        cycle, but nothing else does. Trend and season are part of `score`, `summary` and the plots,
+        but not of `transform`.
     variance : bool, default=False
         Whether to find changes in the errors' variance too. The two searches share `alpha`.
     time : str or int, optional
@@ -114,16 +115,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     Attributes
     ----------
-    breaks_ : DataFrame
-        A row a break: its `date` and `position`, the `lower` and `upper` dates of its 95%
-        interval, its `pvalue`, and what `changed` most.
-    changes_ : DataFrame
-        A row for each break and each `parameter` that may change: the break's `date` and
-        `position`, the values `before` and `after` it, their `change`, and its `std_error`,
-        which allows for the noise. A scikit-learn model also has its MAE, or accuracy and AUC.
-    outliers_ : DataFrame
-        A row for each isolated spike, which the default search pulls in: its `date`, `position`
-        and `size`, which is how far it lies above its neighbours. With several, its `series`.
+    breaks_, changes_, outliers_ : DataFrame
+        The tables of breaks, of what each changed, and of isolated spikes; see each below.
     is_drifting_ : bool
         Whether the model still wanders or trends inside its regimes. If so it is not stable, even
         with no break, and `fit` warns unless the breaks were counted by size or by the user.
@@ -267,17 +260,30 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     @property
     def breaks_(self) -> pd.DataFrame:
-        """The table of breaks, with their dates, intervals and p-values, and what changed most."""
+        """A row a break.
+
+        The columns are its `date` and `position`, the `lower` and `upper` dates of its 95%
+        interval, its `pvalue`, and what `changed` most.
+        """
         return tabulate_breaks(self)
 
     @property
     def changes_(self) -> pd.DataFrame:
-        """The table of what each break changed, from what to what, and how surely."""
+        """A row for each break and each `parameter` that may change.
+
+        The columns are the break's `date` and `position`, the values `before` and `after` it,
+        their `change`, and its `std_error`, which allows for the noise. A scikit-learn model also
+        has its MAE, or accuracy and AUC.
+        """
         return tabulate_changes(self)
 
     @property
     def outliers_(self) -> pd.DataFrame:
-        """The table of isolated spikes, with their dates and sizes."""
+        """A row for each isolated spike, which the default search pulls in.
+
+        The columns are its `date`, `position` and `size`, which is how far it lies above its
+        neighbours. With several series, `series` names its own.
+        """
         return tabulate_outliers(self)
 
     def predict(self, X: Any) -> Array:

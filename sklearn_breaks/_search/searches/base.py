@@ -21,9 +21,10 @@ class Segmentation(NamedTuple):
 
 
 class Search(ABC):
-    """A way to place breaks, with a method for each way of deciding how many there are.
+    """A way to place breaks.
 
     The scorer dates and tests segments, so a search only chooses which ones to ask about.
+    Information criteria call `for_each_count`, and ``criterion="size"`` needs no search.
     """
 
     def __init__(self, scorer: SegmentScorer, options: SearchOptions) -> None:
