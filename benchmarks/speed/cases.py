@@ -68,6 +68,9 @@ def short_sample():
     results = {}
     for n_breaks in (0, 1, 3):
         name = f"{n_breaks} breaks, "
+        results[name + "one series"] = in_python(
+            run.our_mean_search, partial(workloads.alternating, 300, n_breaks)
+        )
         results[name + "least squares"] = in_python(
             run.our_dating, partial(workloads.regression, 300, n_breaks, size=2)
         )
@@ -100,6 +103,29 @@ def long_series():
     }
     title = "One series, 4 shifts in the mean, T = 1,000,000, AR(0.5) noise"
     yield report(title, results, lambda found: f"{len(found[0])} breaks")
+
+
+def scaling():
+    results = {
+        f"{count} breaks": in_python(
+            run.our_mean_search, partial(workloads.alternating, 50_000, count)
+        )
+        for count in (10, 100)
+    }
+    yield report("One series, T = 50,000", results, lambda found: f"{len(found[0])} breaks")
+    for name, contender in (("Least squares", run.least_squares), ("Ours", run.our_dating)):
+        results = {
+            f"{count} dummies": in_python(contender, partial(workloads.dummies, 20_000, count))
+            for count in (10, 100)
+        }
+        yield report(f"{name}, T = 20,000", results, lambda _: "")
+    results = {
+        f"season={season!r}": in_python(
+            partial(run.our_mean_search, season=season), partial(workloads.daily_job, 4700)
+        )
+        for season in (288, "auto")
+    }
+    yield report("A daily job, T = 4,700", results, lambda found: f"{len(found[0])} breaks")
 
 
 def hac_scan():
@@ -181,6 +207,7 @@ CASES = {
         short_sample,
         wide_sample,
         long_series,
+        scaling,
         hac_scan,
         end_of_sample,
         parallel,

@@ -94,8 +94,8 @@ def our_poisson_test(X, y, **options):
     return np.append(result.path, result.pvalue)
 
 
-def our_mean_search(series):
-    return [our_dating(each, None) for each in series]
+def our_mean_search(series, **options):
+    return [our_dating(each, None, **options) for each in series]
 
 
 def ruptures_mean_search(module, method, series, **options):

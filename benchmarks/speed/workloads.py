@@ -54,3 +54,19 @@ def noisy_levels(n, n_series, autocorrelation):
 
     shocks = np.random.default_rng(0).normal(size=(n_series, n)) * np.sqrt(1 - autocorrelation**2)
     return (signal.lfilter([1.0], [1.0, -autocorrelation], shocks) + 0.5 * levels(n, 4),)
+
+
+def alternating(n, n_breaks):
+    """One series whose mean goes up and down by two standard deviations."""
+    return (2.0 * levels(n, n_breaks) + np.random.default_rng(0).normal(size=(1, n)),)
+
+
+def dummies(n, n_columns):
+    rng = np.random.default_rng(0)
+    X = np.eye(n_columns + 1)[rng.integers(n_columns + 1, size=n), 1:]
+    return X, X @ rng.normal(size=n_columns) + levels(n, 1) + rng.normal(size=n)
+
+
+def daily_job(n):
+    """One series that is high for a tenth of each cycle of 288 rows."""
+    return (10.0 * (np.arange(n) % 288 < 29) + np.random.default_rng(0).normal(size=(1, n)),)
