@@ -60,20 +60,20 @@ class Steps:
         dated = cls("day", None, clock.zone, spelling)
         times = dated.times_of(clock)
         start = times[0].astype("datetime64[D]") if times.dtype.kind == "M" else times[0]
-        dated = replace(dated, origin=start)._on_grid(np.unique(times))
+        dated = replace(dated, origin=start).on_grid(np.unique(times))
         if steps is not None and dated.offset is None and dated.size != 1:
             return steps
         if not for_season and dated.measure == "day" and dated.size < 1 and clock.has_zone:
             dated = replace(dated, zone="UTC")  # a trend does not jump with daylight saving
         return replace(dated, first=dated(clock.take(slice(1)))[0])
 
-    def _on_grid(self, times: Array) -> Self:
+    def on_grid(self, times: Array) -> Self:
         """Return the longest steps that give each of these distinct times its own."""
         days = self._measured(times)
         if size := _exact_step(days):
             steps = replace(self, size=size)
         else:
-            fits = (each._aligned(times) for each in self._candidates(days))
+            fits = (each.aligned(times) for each in self._candidates(days))
             usual = _usual_gaps(days)[0]
             round_step = next((each for each in _ROUND_STEPS.values() if each <= usual), usual)
             steps = next(filter(None, fits), replace(self, size=round_step))
@@ -102,7 +102,7 @@ class Steps:
         for size in sorted({*sizes, *round_steps, _WEEK}, reverse=True):
             yield replace(self, size=size)
 
-    def _aligned(self, times: Array) -> Self | None:
+    def aligned(self, times: Array) -> Self | None:
         """Return these steps with an `offset` for rounding, or None if the times do not fit."""
         counts = self.count(times)
         direction = np.exp(2j * np.pi * counts).mean()

@@ -10,6 +10,7 @@ from sklearn_breaks import BreakDetector, BreakWeighted, SegmentedClassifier, Se
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning",
     "ignore::sklearn_breaks.exceptions.DriftWarning",
+    "ignore::sklearn_breaks.exceptions.FallbackWarning",  # iris is sorted by class
     "ignore::sklearn_breaks.exceptions.InputWarning",
     "ignore::sklearn_breaks.exceptions.RankWarning",
     "ignore::sklearn_breaks.exceptions.ShortSampleWarning",

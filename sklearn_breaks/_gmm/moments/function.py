@@ -53,10 +53,10 @@ class FunctionModel(MomentModel):
         self.n_rows = len(X)
         self.known_starts = (start,)
         self._n_user_moments: int | None = None
-        self._start_at(start)
+        self.start_at(start)
         self._first_scales = self.scales
 
-    def _start_at(self, start: Array) -> None:
+    def start_at(self, start: Array) -> None:
         """Standardise roughly, by the size of each moment at the start."""
         values = self.call(start)
         self._n_user_moments = values.shape[1]
@@ -69,7 +69,7 @@ class FunctionModel(MomentModel):
             )
         # A moment may vanish at the start by accident, so nothing is dropped yet.
         sizes = root_mean_square(values)
-        self._center(start, self._natural_scales(start, sizes))
+        self.center(start, self._natural_scales(start, sizes))
         sizes[sizes == 0] = 1.0
         self.loadings = np.diag(sizes)
         self.whitening = np.diag(1 / sizes)
@@ -78,7 +78,7 @@ class FunctionModel(MomentModel):
 
     def restarted(self, params: Array) -> Self:
         model = copy.copy(self)
-        model._start_at(params)
+        model.start_at(params)
         return model
 
     def other_starts(self, tried: Array) -> Iterator[Array]:
@@ -134,7 +134,7 @@ class FunctionModel(MomentModel):
         with np.errstate(all="ignore"):  # the solver backs away from non-finite values
             return checked(name, function(params.copy(), X, y), (len(X), *shape))
 
-    def _center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
+    def center(self, params: Array, scales: Array, basis: Array | None = None) -> None:
         """Set the origin and basis of `theta`, and the bounds and difference step that follow."""
         self.origin = params
         self.scales = scales
@@ -204,10 +204,10 @@ class FunctionModel(MomentModel):
             values = values * (root_mean_square(values) > self._rounding(params, values))
             model.exact = not values.any()
             if model.exact:  # there is no scale to standardise by
-                model._center(params, self.scales, self.basis)
+                model.center(params, self.scales, self.basis)
                 return model
             sizes = root_mean_square(values)
-            model._rescale(params, sizes)
+            model.rescale(params, sizes)
         series = values.T
         if isinstance(self.function, ResidualMoments):
             residual = self._residual(params, ALL_ROWS)
@@ -222,10 +222,10 @@ class FunctionModel(MomentModel):
             model.instruments = whitened.vectors
         return model
 
-    def _rescale(self, params: Array, sizes: Array) -> None:
+    def rescale(self, params: Array, sizes: Array) -> None:
         """Centre on `params`, along directions that move the moments by about their `sizes`."""
         scales = self._natural_scales(params, sizes)
-        self._center(params, scales, self.basis * (scales / self.scales))
+        self.center(params, scales, self.basis * (scales / self.scales))
         if len(params) > 1:
             basis = FiniteDifferences(self.call, params, self.limits).decorrelated(
                 self.basis,
@@ -235,7 +235,7 @@ class FunctionModel(MomentModel):
                 self.step,
             )
             if np.isfinite(basis).all() and np.linalg.cond(basis / scales[:, None]) < 1e15:
-                self._center(params, scales, basis)
+                self.center(params, scales, basis)
 
     def declared_instruments(self, params: Array, rows: slice = ALL_ROWS) -> Array:
         """Return the user's instruments, of shape (n, q_user)."""
