@@ -47,6 +47,13 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
 
 
+def fits_better(shocks: Array, scale: Array) -> bool:
+    """Whether a given relative scale suits the shocks better than a constant one does."""
+    sizes = np.abs(shocks) + 1e-300
+    fitted = scale * np.mean(sizes / scale)
+    return _laplace_cost(sizes, fitted) < _laplace_cost(sizes, sizes.mean())
+
+
 def roughness(series: Array) -> Array:
     """Return shocks that neither a level nor a ramp disturbs: the second differences."""
     return np.pad(np.diff(series, 2), 1, "edge") if len(series) > 2 else np.zeros_like(series)

@@ -15,6 +15,7 @@ from sklearn_breaks._utils.typing import Array
 
 _HIGH_LEVERAGE = 0.2  # of a row on the whole sample's fit
 _TIMES_MEAN = 10  # that it must also be of the mean leverage
+_RARE = 0.03  # a share of the rows
 _MAX_ROUNDS = 8
 # Cleaning has settled when it moves the series by less than this share of their errors' variance.
 _SETTLED = 0.01
@@ -62,8 +63,10 @@ def without_outliers(
             ]
             scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
         excess = outlying_excess(errors + taken, scales) * may_clean
-        # Gross outliers are removed whole (Hampel), unless they may be a changed slope's doing.
-        if edges is not None or model.n_params == len(errors):
+        # Gross outliers are removed whole (Hampel), unless they may be a changed slope's doing,
+        # or are so many that they may be a regime's.
+        is_level_known = edges is not None or model.n_params == len(errors)
+        if is_level_known and np.mean(excess != 0) < _RARE:
             sizes = np.abs(median_deviations(errors + taken))
             excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]

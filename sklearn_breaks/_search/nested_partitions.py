@@ -24,18 +24,22 @@ _MIN_TRIED = 8  # places at once for each break, while it is being dated
 
 
 def nested_partitions(sums: WindowSums, min_size: int) -> Iterator[tuple[Array, float]]:
-    """Yield ever coarser least-squares partitions, down to no break.
+    """Yield ever coarser least-squares partitions, down to the best single break and then none.
 
     Each comes as its edges, which index `sums.rows`, and the chi-square of its weakest break.
     """
     edges = _propose(sums, min_size)
     threshold = sums.gains(edges)[1] * _by_chance(sums, _FIRST_RUNG_ODDS)
-    while True:
-        edges, gains, variance = _merge(sums, edges, threshold, min_size)
-        yield edges, gains.min(initial=np.inf) / variance
-        if not len(gains):
-            return
+    edges, gains, variance = _merge(sums, edges, threshold, min_size)
+    while len(gains):
+        yield edges, gains.min() / variance
         threshold = _THRESHOLD_STEP * gains.min() + sums.tol
+        coarser = _merge(sums, edges, threshold, min_size)
+        if len(gains) > 1 and not len(coarser[1]):  # the two ends of a pulse go together
+            single = _redate(sums, edges[[0, 1, -1]], 1, min_size)
+            coarser = single, *sums.gains(single)
+        edges, gains, variance = coarser
+    yield edges, np.inf
 
 
 def refined(

@@ -9,7 +9,7 @@ import numpy as np
 
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.scale import fit_scale, roughness
+from sklearn_breaks._noise.scale import fit_scale, fits_better, roughness
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.pilot import Pilot, PilotChooser
@@ -89,7 +89,12 @@ class SeriesNoise:
         plain = self._filter[0]
         if self.cycles is None:
             return plain.with_scale(self.chooser.scale)
-        return plain.with_scale(fit_scale(plain(self.errors), self.cycles))
+        shocks = plain(self.errors)
+        scale, earlier = fit_scale(shocks, self.cycles), self.chooser.scale
+        # A change of scale that was clear in the series' roughness need not prove itself again.
+        if scale is None and earlier is not None and fits_better(shocks, earlier):
+            scale = earlier
+        return plain.with_scale(scale)
 
 
 def _are_alike(first: Array | None, second: Array | None) -> bool:
