@@ -33,7 +33,7 @@ def nested_partitions(sums: WindowSums, min_size: int) -> Iterator[tuple[Array, 
     edges, gains, variance = _merge(sums, edges, threshold, min_size)
     while len(gains):
         yield edges, gains.min() / variance
-        threshold = _THRESHOLD_STEP * gains.min() + sums.tol
+        threshold = _THRESHOLD_STEP * max(gains.min(), 0.0) + sums.tol
         coarser = _merge(sums, edges, threshold, min_size)
         if len(gains) > 1 and not len(coarser[1]):  # the two ends of a pulse go together
             single = _redate(sums, edges[[0, 1, -1]], 1, min_size)

@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sklearn_breaks import BreakDetector, GMMRegressor, SegmentedRegressor, stability_test
-from sklearn_breaks.exceptions import DoubtfulBreakWarning
+from sklearn_breaks.exceptions import DoubtfulBreakWarning, DriftWarning
 
 N = 420
 T = np.arange(N)
@@ -62,7 +62,11 @@ def test_a_named_season_breaks():
 
 
 def test_a_season_that_changed_and_was_not_named_warns():
-    with pytest.warns(DoubtfulBreakWarning, match="near 2024-10-2.*'season' in changing="):
+    # The weekdays keep their level, so there is no break in it, and yet the model is not stable.
+    with (
+        pytest.warns(DriftWarning, match="largest changes are at '2024-10-2"),
+        pytest.warns(DoubtfulBreakWarning, match="near 2024-10-2.*'season' in changing="),
+    ):
         BreakDetector(season=7).fit(X, QUIETER_WEEKENDS)
 
 
