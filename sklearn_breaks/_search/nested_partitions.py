@@ -81,7 +81,7 @@ def _propose(sums: WindowSums, min_size: int) -> Array:
     finest = gains[scales == 0]
     variance = np.partition(finest, len(finest) // 4)[len(finest) // 4]
     variance /= special.chdtri(sums.df, 0.75)
-    variance = min(variance, sums.total / sums.rows[-1])
+    variance = min(variance, sums.squares[-1] / sums.rows[-1])
     padded = np.concatenate([[0.0], gains, [0.0]])
     peaks = (gains >= padded[:-2]) & (gains >= padded[2:]) & (gains > 1e-3 * sums.tol)
 

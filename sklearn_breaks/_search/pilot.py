@@ -22,6 +22,7 @@ from sklearn_breaks._search.pilot_penalty import (
     PERSISTENT_SHARE,
     PilotPenalty,
     break_penalty,
+    count_smooth,
     lag_one_correlation,
 )
 from sklearn_breaks._search.transitions import (
@@ -160,8 +161,9 @@ class PilotChooser:
         """Yield the nested partitions of `guide`, each as steps and, if that helps, with ramps."""
         n, min_size = regression.n_rows, self.cuts.min_size
         weighted = regression.weighted(self.scale)
-        sums = WindowSums(guide, self.cuts.allowed)
+        sums = WindowSums(guide, self.cuts.allowed, is_uneven=self.scale is not None)
         bar = break_penalty(regression.df, n, _CREDIBLE_ODDS)
+        longest = 0.5 / count_smooth(regression)  # with a trend, a long ramp is two bends
 
         @cache
         def ramp_between(
@@ -185,7 +187,7 @@ class PilotChooser:
                 # Low enough to offer every ramp that might be worth its penalty.
                 least_gain = RAMP_PENALTY / 2 * np.mean(scaled**2) * (1 - correlation**2)
                 fit_ramp = partial(ramp_between, correlation // _COARSE * _COARSE)
-                ramps = _with_ramps(steps, n, fit_ramp, least_gain)
+                ramps = _with_ramps(steps, n, fit_ramp, least_gain, longest)
             if ramps is not None:
                 yield steps, errors, weakest
             if ramps and ramps != steps:
@@ -237,9 +239,12 @@ class PilotChooser:
 
 
 def _with_ramps(
-    steps: list[Transition], n_rows: int, ramp_between: Callable, least_gain: float
+    steps: list[Transition], n_rows: int, ramp_between: Callable, least_gain: float, longest: float
 ) -> list[Transition] | None:
-    """Widen each step that a ramp fits better. Return None if one is really part of a trend."""
+    """Widen each step that a ramp fits better. Return None if one is really part of a trend.
+
+    That is one that takes more than the share `longest` of its two regimes.
+    """
     changes = list(steps)
     for _ in range(min(len(steps), 2)):  # the second time, without the neighbours' transitions
         for index, step in enumerate(steps):
@@ -249,7 +254,7 @@ def _with_ramps(
             changes[index] = ramp.shifted(start) if gain > least_gain else step
     spans = regime_spans(changes, n_rows)
     for change, before, after in zip(changes, spans, spans[1:], strict=False):
-        if change.width > (after[1] - before[0]) / 2:
+        if change.width > longest * (after[1] - before[0]):
             return None
     return changes
 

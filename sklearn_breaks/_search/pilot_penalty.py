@@ -39,6 +39,11 @@ def lag_one_correlation(series: Array) -> float:
     return float(series[1:] @ series[:-1] / (series @ series + 1e-300))
 
 
+def count_smooth(regression: ErrorRegression) -> int:
+    """Return how many changing columns are like a level or a trend, or one if none is."""
+    return max(sum(lag_one_correlation(each) > _SMOOTH for each in regression.changing), 1)
+
+
 class PilotPenalty:
     """The penalties of the partitions of one regression, which has been weighted."""
 
@@ -48,8 +53,7 @@ class PilotPenalty:
         self.regression = regression
         self.is_instrumented = is_instrumented
         df, n = regression.df, regression.n_rows
-        n_smooth = sum(lag_one_correlation(each) > _SMOOTH for each in regression.changing)
-        self.n_smooth = max(n_smooth, 1)
+        self.n_smooth = count_smooth(regression)
         # Noise cannot mimic a change in the other columns.
         self.mimicked = self.n_smooth / regression.n_changing
         self.level_price = break_penalty(df, _EXTRA_ROWS + n, _LEVEL_ODDS)

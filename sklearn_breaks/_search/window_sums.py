@@ -7,6 +7,7 @@ from sklearn_breaks._search.running_sums import block_products
 from sklearn_breaks._utils.linalg import (
     eliminate,
     empty_systems,
+    prefix_sums,
     take_systems,
 )
 from sklearn_breaks._utils.typing import Array
@@ -26,8 +27,13 @@ class WindowSums:
     """
 
     def __init__(
-        self, regression: ErrorRegression, allowed: Array, required: Array | None = None
+        self,
+        regression: ErrorRegression,
+        allowed: Array,
+        required: Array | None = None,
+        is_uneven: bool = False,
     ) -> None:
+        self.is_uneven = is_uneven  # whether the size of the noise is known to vary
         design = regression.changing
         self.n_changing = len(design)
         self.df = regression.df
@@ -41,7 +47,8 @@ class WindowSums:
         self.table = empty_systems(len(series), len(design), n_points)
         self.table[..., 0] = 0.0
         np.cumsum(block_products(series, design, self.rows), axis=-1, out=self.table[..., 1:])
-        self.total = np.vecdot(regression.errors, regression.errors).sum()
+        squares = np.einsum("it,it->t", regression.errors, regression.errors)
+        self.squares = prefix_sums(np.add.reduceat(squares, self.rows[:-1]))
         self.tol = _PIVOT_TOLERANCE * regression.n_rows
         self._known = None
         if self.n_changing > 1 and n_points <= _MAX_REMEMBERED:
@@ -83,13 +90,25 @@ class WindowSums:
         return both[: len(splits)] + both[len(splits) :]
 
     def gains(self, edges: Array) -> tuple[Array, float]:
-        """Return each break's gain between its neighbours, and the variance of the errors left."""
+        """Return each break's gain between its neighbours, and the variance of the errors left.
+
+        In uneven noise a gain shrinks where the errors are larger than usual: a burst is no regime.
+        """
         starts = np.concatenate([edges[:-1], edges[:-2]])
         stops = np.concatenate([edges[1:], edges[2:]])
-        alone, pooled = np.split(self.explained(starts, stops), [len(edges) - 1])
-        spare = np.maximum(np.diff(self.rows[edges]) - self.n_changing, 1).sum()
-        variance = max((self.total - alone.sum()) / spare, self.tol / self.rows[-1])
-        return alone[:-1] + alone[1:] - pooled, variance * self.n_changing / self.df
+        explained = self.explained(starts, stops)
+        alone = explained[: len(edges) - 1]
+        gains = alone[:-1] + alone[1:] - explained[len(alone) :]
+        rows = self.rows[edges]
+        lengths = rows[1:] - rows[:-1]
+        squares = self.squares[edges]
+        left = np.maximum(squares[1:] - squares[:-1] - alone, 0.0)
+        spare = np.maximum(lengths - self.n_changing, 1)
+        usual = max(left.sum() / spare.sum(), self.tol / self.rows[-1])
+        of_means = left / spare / lengths
+        local = (of_means[:-1] + of_means[1:]) / (1 / lengths[:-1] + 1 / lengths[1:])
+        excess = np.maximum(local / usual, 1.0) if self.is_uneven else 1.0
+        return gains / excess, usual * self.n_changing / self.df
 
     def windows(self, min_size: int) -> tuple[Array, Array, Array]:
         """Return the centres, half-widths and scales of windows that overlap at every scale."""
