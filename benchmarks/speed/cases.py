@@ -85,47 +85,12 @@ def short_sample():
 
 
 def wide_sample():
-    for n, n_columns in ((20_000, 56), (100_000, 200)):
-        data = partial(workloads.regression, n, 1, n_columns)
-        results = {
-            "one least-squares fit": in_python(run.least_squares, data),
-            "sklearn_breaks": in_python(run.our_dating, data),
-        }
-        yield report(f"Default detector, {n_columns} columns, T = {n:,}", results, str)
-
-
-def long_series():
-    data = partial(workloads.noisy_levels, 1_000_000, 1, 0.5)
-    binseg = partial(run.ruptures_mean_search, "ruptures_rs", "Binseg", jump=1)
+    data = partial(workloads.regression, 100_000, 1, 200)
     results = {
-        "sklearn_breaks": in_python(run.our_mean_search, data),
-        "ruptures-rs Binseg (jump=1)": in_python(binseg, data),
+        "one least-squares fit": in_python(run.least_squares, data),
+        "sklearn_breaks": in_python(run.our_dating, data),
     }
-    title = "One series, 4 shifts in the mean, T = 1,000,000, AR(0.5) noise"
-    yield report(title, results, lambda found: f"{len(found[0])} breaks")
-
-
-def scaling():
-    results = {
-        f"{count} breaks": in_python(
-            run.our_mean_search, partial(workloads.alternating, 50_000, count)
-        )
-        for count in (10, 100)
-    }
-    yield report("One series, T = 50,000", results, lambda found: f"{len(found[0])} breaks")
-    for name, contender in (("Least squares", run.least_squares), ("Ours", run.our_dating)):
-        results = {
-            f"{count} dummies": in_python(contender, partial(workloads.dummies, 20_000, count))
-            for count in (10, 100)
-        }
-        yield report(f"{name}, T = 20,000", results, lambda _: "")
-    results = {
-        f"season={season!r}": in_python(
-            partial(run.our_mean_search, season=season), partial(workloads.daily_job, 4700)
-        )
-        for season in (288, "auto")
-    }
-    yield report("A daily job, T = 4,700", results, lambda found: f"{len(found[0])} breaks")
+    yield report("Default detector, 200 columns, T = 100,000", results, str)
 
 
 def hac_scan():
@@ -206,8 +171,6 @@ CASES = {
         long_sample,
         short_sample,
         wide_sample,
-        long_series,
-        scaling,
         hac_scan,
         end_of_sample,
         parallel,

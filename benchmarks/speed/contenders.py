@@ -98,6 +98,12 @@ def our_mean_search(series, **options):
     return [our_dating(each, None, **options) for each in series]
 
 
+def our_grouped(table):
+    from sklearn_breaks import GroupedBreakDetector
+
+    return len(GroupedBreakDetector(by="series").fit(table).breaks_)
+
+
 def ruptures_mean_search(module, method, series, **options):
     search = getattr(importlib.import_module(module), method)(model="l2", **options)
     penalty = 3 * np.log(series.shape[1])  # BIC, for a variance known to be one

@@ -26,17 +26,19 @@ def _megabytes(status):
     return int(lines[0].split()[1]) / 1024 if lines else float("nan")
 
 
-def _time(contender, make_data, warm_up):
+def _time(contender, make_data, warm_up, checkout, clock):
     warnings.simplefilter("ignore")
+    sys.path.insert(0, str(checkout or Path(__file__).resolve().parents[2]))
+    now = getattr(time, clock)
     data = make_data()
     if getattr(contender, "func", contender).__name__.startswith("our_"):
         from sklearn_breaks import BreakDetector  # noqa: F401 - importing is not part of the work
     times = []
     # Quick work is repeated for three seconds, and its best time counts; slow work runs once.
     while sum(times) < 3 or (warm_up and len(times) < 2):
-        began = time.perf_counter()
+        began = now()
         answer = contender(*data)
-        times.append(time.perf_counter() - began)
+        times.append(now() - began)
     get_reusable_executor().shutdown()
     status = Path("/proc/self/status")
     return Measurement(
@@ -44,11 +46,15 @@ def _time(contender, make_data, warm_up):
     )
 
 
-def in_python(contender, make_data, *, warm_up=False):
-    """Return the measurement, or the name of the missing package. `warm_up` is for JITs."""
+def in_python(contender, make_data, *, warm_up=False, checkout=None, clock="perf_counter"):
+    """Return the measurement, or the name of the missing package.
+
+    `warm_up` is for JITs, `checkout` is a folder with another version of sklearn_breaks, and
+    `clock` names a function of `time`.
+    """
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as process:
         try:
-            return process.submit(_time, contender, make_data, warm_up).result()
+            return process.submit(_time, contender, make_data, warm_up, checkout, clock).result()
         except ModuleNotFoundError as error:
             return error.name
 
