@@ -9,6 +9,7 @@ import pandas as pd
 
 from sklearn_breaks._input import frames
 from sklearn_breaks._input.keys import encode, read_key, without_columns
+from sklearn_breaks._input.table import check_aligned
 from sklearn_breaks._utils.typing import Array
 
 
@@ -77,18 +78,13 @@ def _combinations(keys: Sequence[pd.Index]) -> tuple[pd.Index, Array]:
 
 def read_aligned(name: str, values: Any, X: Any) -> Array:
     """Return y or sample_weight as an array, after checking that it is aligned with X."""
-    has_indexes = isinstance(values, pd.Series | pd.DataFrame) and isinstance(X, pd.DataFrame)
     array = np.asarray(frames.to_pandas(values))
     if array.shape[:1] != np.shape(X)[:1]:
         raise ValueError(
             f"X has {np.shape(X)[0]} rows and {name} has shape {array.shape}: inconsistent numbers "
             f"of samples. Give one value of {name} for each row of X."
         )
-    if has_indexes and not X.index.equals(values.index):
-        raise ValueError(
-            f"X and {name} have different indexes, so their rows may not match. Align them with "
-            f"{name}.loc[X.index], or pass {name}.to_numpy() if the rows do match by position."
-        )
+    check_aligned(name, values, X.index if isinstance(X, pd.DataFrame) else None)
     if array.dtype.kind == "O" and isinstance(values, pd.Series) and values.dtype.kind in "biuf":
         return values.to_numpy(dtype=float, na_value=np.nan)
     return array

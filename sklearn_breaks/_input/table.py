@@ -222,8 +222,7 @@ def _features(
 
 def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
     """Read y as floats of shape (n,), or (n, k) where there may be `many` columns."""
-    if isinstance(y, pd.Series | pd.DataFrame):
-        _check_aligned(table.index, y.index)
+    check_aligned("y", y, table.index)
     values = _target_values(frames.to_pandas(y))
     if values.ndim == 2 and not (many and values.shape[1] > 1):
         values = column_or_1d(values, warn=True)
@@ -235,11 +234,14 @@ def read_target(y: Any, table: Table, *, many: bool = False) -> Array:
     return _reject_infinite("y", values, None)
 
 
-def _check_aligned(index: pd.Index | None, target_index: pd.Index) -> None:
-    if index is not None and len(index) == len(target_index) and not index.equals(target_index):
+def check_aligned(name: str, values: Any, index: pd.Index | None) -> None:
+    """Raise if the values have an index as long as X's, but another one."""
+    if index is None or not isinstance(values, pd.Series | pd.DataFrame):
+        return
+    if len(values) == len(index) and not values.index.equals(index):
         raise ValueError(
-            "X and y have different indexes, so their rows may not match. Align them with "
-            "y.loc[X.index], or pass y.to_numpy() if the rows do match by position."
+            f"X and {name} have different indexes, so their rows may not match. Align them with "
+            f"{name}.loc[X.index], or pass {name}.to_numpy() if the rows do match by position."
         )
 
 
@@ -249,7 +251,7 @@ def _target_values(y: Any) -> Array:
     if y.ndim == 1 and isinstance(y.dtype, np.dtype) and y.dtype.kind in "biuf":
         return y.to_numpy(dtype=float)
     frame = pd.DataFrame(y)
-    values = _frame_values("y", frame, [str(name) for name in frame.columns])
+    values = _frame_values("y", frame, [*map(str, frame.columns)])
     return values[:, 0] if values.shape[1] == 1 else values
 
 
@@ -312,7 +314,8 @@ def _array_values(data: Any, name: str = "X", *, ensure_2d: bool = True) -> Arra
 
 
 def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
-    for j, dtype in enumerate(frame.dtypes):
+    dtypes = frame.dtypes.to_list()
+    for j, dtype in enumerate(dtypes):
         if dtype.kind in "biuf":
             continue
         kind = pd.api.types.infer_dtype(frame.iloc[:, j])
@@ -337,7 +340,7 @@ def _frame_values(name: str, frame: pd.DataFrame, names: list[str]) -> Array:
             "encode it first with OneHotEncoder or pandas.get_dummies; if it holds dates, "
             f"make it the clock with time={names[j]!r}."
         )
-    if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in frame.dtypes):
+    if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in dtypes):
         return frame.to_numpy(dtype=float)
     columns = [column.to_numpy(dtype=float, na_value=np.nan) for _, column in frame.items()]
     return np.column_stack(columns)

@@ -4,20 +4,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sklearn_breaks._input import frames
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._input.sample import Sample
-from sklearn_breaks._input.table import Table
+from sklearn_breaks._input.table import Table, check_aligned
 from sklearn_breaks._utils.typing import Array
 
 
 def read_weights(sample_weight: Any, table: Table) -> Array:
     """Return the weights (n_samples,) in the caller's row order. A scalar is broadcast."""
     n_rows = len(table.values)
-    is_indexed = isinstance(sample_weight, pd.Series) and table.index is not None
-    weights = np.array(np.asarray(frames.to_pandas(sample_weight)), dtype=float)
+    weights = np.asarray(frames.to_pandas(sample_weight)).astype(float)
     if not weights.ndim:
         weights = np.full(n_rows, weights)
     if weights.shape != (n_rows,):
@@ -25,11 +23,7 @@ def read_weights(sample_weight: Any, table: Table) -> Array:
             f"sample_weight must hold one number for each of the {n_rows} rows of X; got shape "
             f"{weights.shape}."
         )
-    if is_indexed and not sample_weight.index.equals(table.index):
-        raise ValueError(
-            "X and sample_weight have different indexes, so their rows may not match. Align them, "
-            "or pass sample_weight.to_numpy() if the rows do match by position."
-        )
+    check_aligned("sample_weight", sample_weight, table.index)
     faulty = ~(np.isfinite(weights) & (weights >= 0))
     if faulty.any():
         raise ValueError(

@@ -11,7 +11,7 @@ from scipy import special
 
 from sklearn_breaks._gmm.hypothesis import HypothesisTest, chi_square_test, tabulate
 from sklearn_breaks._gmm.moments import MomentModel
-from sklearn_breaks._gmm.solvers import Side, Status
+from sklearn_breaks._gmm.solvers import Side
 from sklearn_breaks._gmm.solvers.whole import fit_whole
 from sklearn_breaks._search.splitter import Segment
 from sklearn_breaks._stability.functional import Functional
@@ -111,9 +111,5 @@ def _j_test(test: OneBreakTest, segment: Segment) -> HypothesisTest:
 
 def _fit(test: OneBreakTest, model: MomentModel, first_row: int) -> Side:
     side, status = fit_whole(model, test.method.tuned(model))
-    if status:
-        raise ValueError(
-            f"The fit of the regime from row {first_row} {Status(status).describe()}, so "
-            "there is no verdict. Raise trim or max_iter."
-        )
+    status.require_ok(f"the regime from row {first_row}", "Raise trim or max_iter.")
     return side

@@ -8,13 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sklearn_breaks._input.columns import listing
 from sklearn_breaks._search.drifting import find_drift, warn_of_drift
-from sklearn_breaks._search.limits import UNASKED_LEVEL
+from sklearn_breaks._search.limits import UNASKED_LEVEL, labels_at
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.searches.multiscale import unlimited_search
-from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
@@ -68,8 +66,9 @@ def _warn_of_unsupported(problem: BreakProblem, dates: Sequence[int]) -> None:
     segments = zip(edges, edges[2:], strict=False)
     pairs = zip(dates, segments, strict=True)
     if len(rows := [row for row, segment in pairs if scorer.pvalue(segment) > _NO_EVIDENCE]) > 1:
+        shown = labels_at(problem.sample, rows)
         warn(
-            f"The default test finds no evidence for the breaks at {_labels(problem, rows)}. The "
+            f"The default test finds no evidence for the breaks at {shown}. The "
             "chosen statistic or criterion finds too many where regimes are short or the errors "
             "are dependent. Raise trim, or use the defaults.",
             DoubtfulBreakWarning,
@@ -94,13 +93,8 @@ def _clear_breaks(problem: BreakProblem, min_size: int, level: float) -> dict[in
     return intervals
 
 
-def _labels(problem: BreakProblem, rows: list[int]) -> str:
-    sample = problem.sample
-    return listing(map(format_label, sample.labels[sample.position_of(rows)]), 5)
-
-
 def _warn(problem: BreakProblem, rows: list[int], fault: str) -> None:
-    dates = _labels(problem, rows)
+    dates = labels_at(problem.sample, rows)
     warn(
         f"{fault} a break at {dates}, which the default search finds. A large break, "
         "or several, can inflate the variance of a classical statistic and so hide from it. Use "

@@ -31,6 +31,7 @@ from sklearn_breaks._utils.summary import Summary, format_label
 from sklearn_breaks._utils.typing import Array, Columns
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.distributions import NullLaw
+from sklearn_breaks.distributions._bai_perron import wd_weights
 from sklearn_breaks.exceptions import ShortSampleWarning
 
 
@@ -180,11 +181,10 @@ def multiple_break_test(
             sup_f_next[k] = result(f"supF({k + 1}|{k})", count_breaks(k), max(splits), law)
     scorer.failures.warn()
     values = np.array([test.statistic for test in sup_f.values()])
-    critical = np.array([test.critical_value(alpha) for test in sup_f.values()])
     ud_max = result(
         "UDmax", "no break", float(values.max()), distributions.ud_max(df, counts[-1], share)
     )
-    weighted = float((values * critical[0] / critical).max())
+    weighted = float((values * wd_weights(df, counts[-1], share, alpha)).max())
     wd_max = result(
         "WDmax", "no break", weighted, distributions.wd_max(df, counts[-1], share, alpha=alpha)
     )
@@ -219,11 +219,8 @@ def _wald(problem: BreakProblem, edges: tuple[int, ...]) -> float:
         return 0.0
     batches = unrestricted_problems(problem.regimes(edges), problem.method)
     fit = Fit.join([_tuned_on_regimes(problem.method, batch).fit(batch) for batch in batches])
-    if status := Status(fit.status[0]):
-        raise ValueError(
-            f"The fit of a regime between rows {edges} {status.describe()}. Raise trim or "
-            "max_iter, or lower max_breaks."
-        )
+    remedy = "Raise trim or max_iter, or lower max_breaks."
+    Status(fit.status[0]).require_ok(f"a regime between rows {edges}", remedy)
     # It is the distance from the regimes' estimates to the nearest common one.
     informations = np.vstack([side.information() for side in fit.sides])
     gaps = np.vstack(fit.thetas) - fit.thetas[0]

@@ -8,7 +8,6 @@ from sklearn.base import BaseEstimator
 
 from sklearn_breaks import distributions
 from sklearn_breaks._adapters.kinds import read_for
-from sklearn_breaks._gmm.solvers import Status
 from sklearn_breaks._gmm.solvers.whole import fit_whole
 from sklearn_breaks._panel.problem import problem_by_period
 from sklearn_breaks._search.problem import BreakProblem
@@ -87,14 +86,12 @@ def sowell_test(
     splits, weights = weigh_splits(problem.sample, splits, date_weights)
     functional = Functional("ave" if statistic == "L" else "exp", distance, weights)
     side, status = fit_whole(model, problem.method)
-    if status:
-        raise ValueError(
-            f"The fit to the whole sample {Status(status).describe()}, so there is no statistic. "
-            "Fit the estimator by itself to see why."
-        )
-    parts = standardized_sums(model, side, np.eye(model.n_params))
-    bridge = parts[0][: 0 if hypothesis == "overidentifying" or model.exact else None]
-    motion = parts[1][: 0 if hypothesis == "parameters" or model.exact else None]
+    status.require_ok("the whole sample", "Fit the estimator by itself to see why.")
+    bridge, motion = standardized_sums(model, side, np.eye(model.n_params))
+    if hypothesis == "overidentifying" or model.exact:
+        bridge = bridge[:0]
+    if hypothesis == "parameters" or model.exact:
+        motion = motion[:0]
     path = (bridge**2).sum(0) + (motion**2).sum(0)
     # A step dummy cuts a bridge in two shorter ones, which together have the mean of one.
     n_bridges = min(

@@ -198,9 +198,13 @@ class WDMax(UDMax):
     alpha: float
 
     def _weights(self) -> Array:
-        counts = range(1, self.max_breaks + 1)
-        critical = np.array([sup_f(self.df, k, self.trim).isf(self.alpha) for k in counts])
-        return critical[0] / critical
+        return wd_weights(self.df, self.max_breaks, self.trim, self.alpha)
+
+
+def wd_weights(df: int, max_breaks: int, trim: float, alpha: float) -> Array:
+    """Return the factors that give supF(1), supF(2) and so on the same critical value."""
+    critical = np.array([sup_f(df, k + 1, trim).isf(alpha) for k in range(max_breaks)])
+    return critical[0] / critical
 
 
 @dataclass(frozen=True)

@@ -74,19 +74,16 @@ class SupWald(PositiveLaw):
         first, last = self.trim
         if self.n_samples is not None:
             first, last = _candidate_rows(self.trim, self.n_samples)
-        if first >= last or log_odds(self.trim[0]) == log_odds(self.trim[1]):
+        # The standardised bridge is a stationary process in the time of the log odds.
+        duration = np.ptp(special.logit(self.trim))
+        if first >= last or not duration:
             return chi2_logsf(self.df + self.extra_df, x)
         if self.extra_df:
             alone = replace(self, extra_df=0)
             return add_chi2(alone.logsf, self.df, self.extra_df, x)
         if self.n_samples is None:
-            return log_passage_probability(self.df, log_odds(last) - log_odds(first), x)
+            return log_passage_probability(self.df, duration, x)
         return _log_tail_on_grid(self.df, first, last, self.n_samples, x)
-
-
-def log_odds(fraction: float) -> float:
-    """Return the time in which the standardised bridge is a stationary process."""
-    return math.log(fraction / (1 - fraction))
 
 
 def _candidate_rows(trim: tuple[float, float], n_samples: int) -> tuple[int, int]:
@@ -103,7 +100,7 @@ def _log_tail_on_grid(df: int, first: float, last: float, n_samples: int, x: Arr
     1985). The level is raised by the amount that thins crossings by the mean of that share.
     """
     # The mean maximum of m random steps is that of a continuous time m + 1/2, less overshoot.
-    start, stop = log_odds((first - 0.25) / n_samples), log_odds((last + 0.25) / n_samples)
+    start, stop = special.logit(np.divide([first - 0.25, last + 0.25], n_samples)).tolist()
     half_times = (start + (stop - start) * _NODES) / 2
     root_steps = np.cosh(half_times) * (2 / math.sqrt(n_samples))
     radius = np.sqrt(np.minimum(x, 1e100))

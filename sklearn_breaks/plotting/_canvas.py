@@ -135,3 +135,14 @@ class SingleAxesDisplay:
 
     def _draw(self, ax: Axes) -> None:
         raise NotImplementedError
+
+
+class StackedDisplay:
+    """A display with a subplot for each column of a table."""
+
+    def _stack(self, ax: Axes | Sequence[Axes] | None, names: Sequence[Any]) -> None:
+        self.axes_ = subplots(ax, len(names))
+        self.ax_ = self.axes_[0]
+        self.figure_ = self.ax_.figure
+        for subplot, name in zip(self.axes_, names, strict=True):
+            subplot.set_ylabel(str(name), **VERBATIM)

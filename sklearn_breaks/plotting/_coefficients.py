@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class CoefficientDisplay:
+class CoefficientDisplay(canvas.StackedDisplay):
     """Coefficients as steps over time, with a subplot for each.
 
     The intervals are normal ones that take the break dates as known.
@@ -136,11 +136,9 @@ class CoefficientDisplay:
         estimates, timeline = pd.DataFrame(self.estimates), Timeline(pd.Index(self.dates))
         margins = special.ndtri((1 + self.level) / 2) * np.asarray(self.std_errors)
         edges = timeline.x[[0, *self.breakpoints, -1]]
-        self.axes_ = canvas.subplots(ax, estimates.shape[1])
-        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        self._stack(ax, estimates.columns)
         for j, subplot in enumerate(self.axes_):
             self._draw(subplot, edges, estimates.iloc[:, j].to_numpy(), margins[:, j])
-            subplot.set_ylabel(str(estimates.columns[j]), **canvas.VERBATIM)
         timeline.label(self.axes_)
         canvas.add_heading(self.ax_, "Coefficients by regime")
         return self

@@ -41,7 +41,7 @@ _SIZE_STYLE: dict[str, Any] = {
 
 
 @dataclass(eq=False, repr=False)
-class RegimeDisplay:
+class RegimeDisplay(canvas.StackedDisplay):
     """A series with its breaks, their sizes and intervals, its outliers and each regime's fit.
 
     Parameters
@@ -159,8 +159,7 @@ class RegimeDisplay:
         check_breakpoints(self.breakpoints, len(series))
         timeline = Timeline(series.index)
         fitted = None if self.fitted is None else np.reshape(self.fitted, series.shape)
-        self.axes_ = canvas.subplots(ax, series.shape[1])
-        self.ax_, self.figure_ = self.axes_[0], self.axes_[0].figure
+        self._stack(ax, series.columns)
         for j, subplot in enumerate(self.axes_):
             observed = series.iloc[:, j].to_numpy(dtype=float, na_value=np.nan)
             self._draw(subplot, timeline.x, observed, None if fitted is None else fitted[:, j])
@@ -170,7 +169,6 @@ class RegimeDisplay:
             if self.sizes is not None:
                 sizes = np.reshape(self.sizes, (-1, series.shape[1]))[:, j]
                 _write_sizes(subplot, timeline.x, observed, np.asarray(self.breakpoints), sizes)
-            subplot.set_ylabel(str(series.columns[j]), **canvas.VERBATIM)
         timeline.label(self.axes_)
         canvas.add_heading(self.ax_, self._title(series.index), *self.axes_[1:])
         return self

@@ -125,16 +125,17 @@ def _strength(model: LinearModel, method: GMMMethod, endogenous: Array, n_absorb
     df_residual = max(model.n_rows - model.n_moments - n_absorbed, 0)
     if not is_identified(model):
         return table
-    block = model.first_stage[model.n_exog :, model.n_exog :]
+    not_exog = slice(model.n_exog, None)
+    block = model.first_stage[not_exog, not_exog]
     estimable = np.flatnonzero(model.estimable[endogenous])
-    endog = model.coordinates[model.n_exog :, endogenous[estimable]]
+    endog = model.coordinates[not_exog, endogenous[estimable]]
     endog = endog / np.linalg.norm(endog, axis=0)
     df = len(block) - len(estimable) + 1
-    errors = model.regressors[model.n_exog :] - block.T @ model.instruments[model.n_exog :]
+    errors = model.regressors[not_exog] - block.T @ model.instruments[not_exog]
     for j, own in enumerate(endog.T):
         others = np.delete(endog, j, axis=1)
         rest = own
-        instruments = model.instruments[model.n_exog :]
+        instruments = model.instruments[not_exog]
         if others.size:
             rest = own - others @ np.linalg.lstsq(block @ others, block @ own)[0]
             instruments = np.linalg.svd(block @ others)[0][:, -df:].T @ instruments

@@ -1,6 +1,6 @@
 """Moment functions: a user's function, checked and bound to data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind
 from sklearn_breaks._gmm.estimators.inference import Solution
 from sklearn_breaks._gmm.estimators.monitored import MonitoredFunction, MonitoredResidual
-from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, TargetUse
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, TargetUse
 from sklearn_breaks._gmm.estimators.scoring import moment_score
 from sklearn_breaks._gmm.moments import (
     Defect,
@@ -52,6 +52,7 @@ class FunctionFit(MomentFit):
 
 class FunctionKind(MomentKind):
     target: TargetUse = "optional"
+    score = staticmethod(moment_score)
 
     def __init__(self, estimator: BaseEstimator, warm_start: Array | None = None) -> None:
         super().__init__(estimator)
@@ -86,9 +87,6 @@ class FunctionKind(MomentKind):
             names = RowNames([f"moment {j}" for j in np.flatnonzero(kept)], [])
             watched = MonitoredFunction(fit.estimator, names, kept)
         return watched, watched.rows(history, 0)
-
-    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
-        return moment_score(parts, sample_weight)
 
     def param_names(self, table: Table) -> list[str]:
         theta0 = self.estimator.theta0

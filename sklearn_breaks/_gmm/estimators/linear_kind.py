@@ -1,19 +1,17 @@
 """Linear regressions, whose columns are sorted into regressors and instruments."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import special
 
 from sklearn_breaks._gmm.estimators.first_stage import is_identified
 from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind, Roles
 from sklearn_breaks._gmm.estimators.inference import Solution
 from sklearn_breaks._gmm.estimators.monitored import MonitoredRegression
-from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, UnitUse
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, UnitUse
 from sklearn_breaks._gmm.estimators.robust_sets import EVERYTHING
 from sklearn_breaks._gmm.estimators.s_statistic import Intervals
 from sklearn_breaks._gmm.estimators.scoring import r2
@@ -22,7 +20,7 @@ from sklearn_breaks._gmm.moments.rows import RowNames, Rows
 from sklearn_breaks._gmm.moments.weighted import linear_model
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._input import Sample, Table, resolve, select
-from sklearn_breaks._input.columns import listing
+from sklearn_breaks._input.columns import as_list, listing
 from sklearn_breaks._utils.options import check_between, check_choice
 from sklearn_breaks._utils.state import state_of
 from sklearn_breaks._utils.typing import Array, Columns
@@ -46,6 +44,7 @@ class LinearFit(MomentFit):
 
 class LinearKind(MomentKind):
     units: UnitUse = "absorbed"
+    score = staticmethod(r2)
 
     @property
     def _n_intercepts(self) -> int:
@@ -67,9 +66,6 @@ class LinearKind(MomentKind):
         directions = [names[j] for j in instruments]
         watched = MonitoredRegression(fitted, RowNames([], directions), slopes, instruments)
         return watched, watched.rows(history, 0)
-
-    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
-        return r2(parts, sample_weight)
 
     def param_names(self, table: Table) -> list[str]:
         regressors = [table.names[j] for j in np.flatnonzero(~self._roles(table).excluded)]
@@ -169,8 +165,7 @@ class LinearKind(MomentKind):
         offset = self._n_intercepts
         if changing is None:
             return np.ones(offset + np.sum(~excluded), dtype=bool)
-        keys = resolve(changing, table.source)
-        keys = list(keys) if np.iterable(keys) and not isinstance(keys, str) else [keys]
+        keys = as_list(resolve(changing, table.source))
         own = [name for name in ("intercept", "level") if offset and name not in table.names]
         intercept = any(name in keys for name in own)
         keys = [key for key in keys if key not in own]

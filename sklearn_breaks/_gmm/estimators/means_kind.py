@@ -1,17 +1,14 @@
 """The means of X's columns, with the closed forms that they allow."""
 
-from collections.abc import Sequence
-
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans
-from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, RegimeRows, TargetUse, UnitUse
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, TargetUse, UnitUse
 from sklearn_breaks._gmm.estimators.scoring import r2
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
-from sklearn_breaks._gmm.moments.weighted import weighted_mean_model
+from sklearn_breaks._gmm.moments.weighted import mean_model
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import as_list
 from sklearn_breaks._utils.typing import Array, Columns
@@ -20,6 +17,7 @@ from sklearn_breaks._utils.typing import Array, Columns
 class MeansKind(FunctionKind):
     target: TargetUse = "unused"
     units: UnitUse = "absorbed"
+    score = staticmethod(r2)
 
     def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> MomentModel:
         table = sample.table
@@ -29,7 +27,7 @@ class MeansKind(FunctionKind):
         if "level" in as_list(chosen) and "level" not in table.names:
             chosen = [*table.names, *(key for key in as_list(chosen) if key != "level")]
         may_change = select("changing", chosen, table.names, table.source)
-        return weighted_mean_model(sample.X.T, may_change, sample.weights)
+        return mean_model(sample.X.T, may_change, sample.weights)
 
     def unfitted(self, table: Table) -> BaseEstimator:
         estimator = super().unfitted(table)
@@ -44,6 +42,3 @@ class MeansKind(FunctionKind):
         names = RowNames(means, [])
         watched = MonitoredMeans(self.fit(history).estimator, names)
         return watched, watched.rows(history, 0)
-
-    def score(self, parts: Sequence[RegimeRows], sample_weight: ArrayLike | None = None) -> float:
-        return r2(parts, sample_weight)

@@ -5,7 +5,6 @@ from typing import Self
 import numpy as np
 
 from sklearn_breaks._gmm.moments.base import ALL_ROWS, AffineMoments
-from sklearn_breaks._gmm.moments.linear import LinearModel
 from sklearn_breaks._utils.linalg import EXACT_PRECISION, Basis, orthonormalize
 from sklearn_breaks._utils.typing import Array
 
@@ -84,18 +83,8 @@ class AffineModel(AffineMoments):
         return self.with_series(self._inputs[0] + amounts)
 
     def resample(self, signs: Array) -> Self:
-        values = self.loadings @ self.values * signs
-        return type(self)(values, self._inputs[1], self.changing, self.precision)
+        return self.with_series(self.loadings @ self.values * signs)
 
 
 def _rows_of(slopes: Array, rows: slice | Array) -> Array:
     return slopes if slopes.shape[-1] == 1 else slopes[..., rows]
-
-
-def mean_model(series: Array, changing: Array) -> AffineMoments:
-    """Return the model that series of shape (d, n) have constant means."""
-    d, n = series.shape
-    if d == 1:
-        exogenous = np.zeros(1, dtype=bool)
-        return LinearModel(np.ones((1, n)), series[0], exogenous, np.empty((0, n)), changing)
-    return AffineModel(series, -np.eye(d)[..., None], changing)

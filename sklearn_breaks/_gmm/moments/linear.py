@@ -140,13 +140,10 @@ class LinearModel(AffineMoments):
         return np.einsum("qmb,mb->bq", stack[:-1], stack[-1])
 
     def window_series(self, thetas: Array, starts: Array, size: int, instruments: bool) -> Array:
-        stack = np.empty((self.n_moments + 1 if instruments else 1, size, len(starts)))
         rows = starts + np.arange(size)[:, None]
         fitted = np.einsum("pmb,bp->mb", self.regressors.take(rows, 1), thetas)
-        stack[-1] = self.residual[rows] - fitted
-        if instruments:
-            stack[:-1] = self.instruments.take(rows, 1)
-        return stack
+        residuals = self.residual[None, rows] - fitted
+        return np.vstack([self.instruments.take(rows, 1), residuals]) if instruments else residuals
 
     def take(self, rows: slice | Array) -> Self:
         return self._with(self.x[:, rows], self.y[rows], self.excluded[:, rows])

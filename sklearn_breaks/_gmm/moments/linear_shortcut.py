@@ -87,8 +87,9 @@ def _spans_constant(columns: Array) -> bool:
 def _factor(products: Array, instruments: Array) -> Array:
     """Return the series (..., n) that, times the instruments (n, q), gives `products`."""
     sizes = np.abs(instruments).max(0)
-    axis = instruments / np.where(sizes > 0, sizes, 1.0)
-    weights = axis / np.where(sizes > 0, sizes, 1.0)
+    sizes[sizes == 0] = 1.0
+    axis = instruments / sizes
+    weights = axis / sizes
     return (products * weights).sum(-1) / (axis**2).sum(-1)
 
 

@@ -4,31 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from sklearn_breaks._gmm.moments.affine import AffineModel, mean_model
+from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import AffineMoments
 from sklearn_breaks._gmm.moments.linear import LinearModel
-from sklearn_breaks._utils.linalg import EXACT_PRECISION
 from sklearn_breaks._utils.typing import Array
 
 
 class WeightedLinearModel(LinearModel):
     """The moments ``w_t z_t (y_t - x_t' params)``: a `LinearModel` of rows scaled by `root`.
 
-    `root` is the square root of the weights, and the other arguments are already scaled by it.
+    `root` is the square root of the weights, and `LinearModel`'s arguments are scaled by it.
     """
 
-    def __init__(
-        self,
-        x: Array,
-        y: Array,
-        endog: Array,
-        excluded: Array,
-        changing: Array,
-        precision: float = EXACT_PRECISION,
-        *,
-        root: Array,
-    ) -> None:
-        super().__init__(x, y, endog, excluded, changing, precision)
+    def __init__(self, *arguments: Any, root: Array, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         self.root = self.row_scales = root
 
     @property
@@ -62,16 +51,17 @@ def linear_model(
     return WeightedLinearModel(x * root, y * root, endog, excluded * root, changing, root=root)
 
 
-def weighted_mean_model(series: Array, changing: Array, weights: Array | None) -> AffineMoments:
+def mean_model(series: Array, changing: Array, weights: Array | None = None) -> AffineMoments:
     """Return the model that series of shape (d, n) have constant weighted means."""
     d, n = series.shape
-    if weights is None:
-        return mean_model(series, changing)
     if d == 1:
         exogenous = np.zeros(1, dtype=bool)
         no_instruments = np.empty((0, n))
         return linear_model(
             np.ones((1, n)), series[0], exogenous, no_instruments, changing, weights
         )
+    slopes = -np.eye(d)[..., None]
+    if weights is None:
+        return AffineModel(series, slopes, changing)
     shares = weights / weights.mean()
-    return AffineModel(series * shares, -np.eye(d)[..., None] * shares, changing)
+    return AffineModel(series * shares, slopes * shares, changing)

@@ -40,6 +40,13 @@ class Status(IntEnum):
             "had no parameters that suit both sides",
         )[self]
 
+    def require_ok(self, rows: str, remedy: str) -> None:
+        """Raise if the fit to these rows, on which a test rests, failed."""
+        if self:
+            raise ValueError(
+                f"The fit to {rows} {self.describe()}, so there is no statistic. {remedy}"
+            )
+
 
 class Quadratic(NamedTuple):
     """The second-order expansion of b criteria, each about its own point."""

@@ -247,22 +247,15 @@ def _estimate(
         status = np.zeros(len(starts), dtype=int)
     else:
         method = kind.method(model)
+        remedy = "Raise max_iter, start nearer the solution or give bounds; for GEL, try GMM."
         side, outcome = fit_whole(model, method)
-        _require_fit(outcome, "the whole sample")
+        outcome.require_ok("the whole sample", remedy)
         whole = side.theta[0]
         thetas, status = refit(model, method, history, starts[1:], length, workers)
-        _require_fit(status[0], "the rows outside the window")
+        Status(status[0]).require_ok("the rows outside the window", remedy)
     if variant in "bd":
         thetas[0] = whole
     return whole, thetas, status
-
-
-def _require_fit(status: int, rows: str) -> None:
-    if status != Status.OK:
-        raise ValueError(
-            f"The fit to {rows} {Status(status).describe()}, so there is no statistic. Raise "
-            "max_iter, start nearer the solution or give bounds; in place of GEL, try GMM."
-        )
 
 
 def _usable_reference(values: Array, status: Array, alpha: float) -> Array:
