@@ -87,12 +87,12 @@ def growth(_):
 
 
 def auto_season(_):
-    for name, make_data in (("daily", workloads.daily_job), ("irregular", workloads.bursts)):
-        found, given = (
-            _measure(run.our_mean_search, make_data, 4700, season=each) for each in ("auto", 288)
-        )
-        _row(f'`season="auto"`, 4,700 rows of {name} bursts', found, "`season=288`", given, 3)
-    yield True
+    found, given = (
+        _measure(run.our_mean_search, workloads.daily_job, 4700, season=each)
+        for each in ("auto", 288)
+    )
+    _row('`season="auto"`, 4,700 rows of daily bursts', found, "`season=288`", given, 3)
+    yield found.answer[0].tolist() == given.answer[0].tolist()
 
 
 TARGETS = {

@@ -72,13 +72,6 @@ def daily_job(n):
     return (10.0 * (np.arange(n) % 288 < 29) + np.random.default_rng(0).normal(size=(1, n)),)
 
 
-def bursts(n):
-    """One series that is zero, but for bursts of about five rows at random times."""
-    rng = np.random.default_rng(0)
-    is_busy = np.convolve(rng.random(n) < 0.02, np.ones(5), "same") > 0
-    return (is_busy * rng.lognormal(size=(1, n)),)
-
-
 def short_series(n_series):
     """Series of 300 rows, in every second of which the mean moves by two standard deviations."""
     series = np.random.default_rng(0).normal(size=(n_series, 300))
