@@ -26,7 +26,7 @@ print(detector.summary())
 
 # %%
 # Until the early 1980s, more unemployment went with less inflation. After Volcker's disinflation
-# the curve is flat.
+# the curve is flat. The wide band shows that the data hardly fix the date of that change.
 
 figure, (top, bottom) = plt.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")
 RegimeDisplay.from_estimator(detector, X, y, ax=top)

@@ -6,7 +6,7 @@ import contenders as run
 import workloads
 from measuring import in_python
 
-HEADER = "| Work | Its time | Compared with | That time | Ratio | Target |\n" + "| --- " * 6 + "|"
+HEADER = "| Work | Our time | Compared with | That time | Ratio | Target |\n" + "| --- " * 6 + "|"
 
 
 def _measure(contender, make_data, *arguments, checkout=None, **options):
