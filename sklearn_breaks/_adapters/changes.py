@@ -1,5 +1,8 @@
 """What changed: the slopes of a model's errors in each regime, and which one a break moved most."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,27 +18,34 @@ _BEYOND_THE_LEVEL = 0.5
 _SLOPE_PENALTY = 4.0
 # Where one feature is the whole prediction, it is the better answer. Seen through its rank, it
 # explains a little less than the prediction does: 95% as much, if it is normal.
-_CALIBRATIONS_SHARE = 0.9
+CALIBRATIONS_SHARE = 0.9
 
 
-def slope_table(errors: Errors, basis: ErrorBasis, shown: Array) -> pd.DataFrame:
-    """Return the mean error, and its slope along each direction taken alone.
+def single_slopes(errors: Errors) -> tuple[Array, Array]:
+    """Return the mean error and its slope along each direction alone, and their influence values.
 
-    The calibration is the slope on the prediction, in the prediction's own units.
+    The shapes are (k, q) and (k, q, n). A direction that does not vary has NaN.
     """
     residuals, directions, _ = errors
     constant = directions[:, :1]
 
     def centred(series: Array) -> Array:
-        means = (series * constant).sum(-1, keepdims=True) / (constant**2).sum(-1, keepdims=True)
-        return series - means * constant
+        return (
+            series - (np.vecdot(series, constant) / np.sum(constant[0] ** 2))[..., None] * constant
+        )
 
     design = np.concatenate([constant, centred(directions[:, 1:])], axis=1)
-    sizes = (design**2).sum(-1)
-    sizes[sizes < 1e-9] = np.nan  # a direction that does not vary in this regime
-    estimates = (design * residuals[:, None]).sum(-1) / sizes
+    sizes = np.vecdot(design, design)
+    sizes[sizes < 1e-9] = np.nan
+    estimates = np.vecdot(design, residuals[:, None]) / sizes
     left = centred(residuals[:, None] - estimates[..., None] * design)
-    spreads = np.sqrt(((design * left) ** 2).sum(-1)) / sizes
+    return estimates, design * left / sizes[..., None]
+
+
+def slope_table(errors: Errors, basis: ErrorBasis, shown: Array) -> pd.DataFrame:
+    """Return the `single_slopes`, with the calibration in the prediction's own units."""
+    estimates, influences = single_slopes(errors)
+    spreads = np.linalg.norm(influences, axis=-1)
     estimates[:, 1:2] /= basis.scale
     spreads[:, 1:2] /= basis.scale
     labels = np.array(basis.labels)[shown]
@@ -49,37 +59,33 @@ def slope_table(errors: Errors, basis: ErrorBasis, shown: Array) -> pd.DataFrame
 
 def break_size(errors: Errors, split: int) -> float:
     """Return the square root of the chi-square for a change in every slope at this row."""
-    residuals, directions, _ = errors
-    after = np.arange(residuals.shape[1]) >= split
-    pooled = _squares(residuals, directions)
-    apart = _squares(residuals, np.concatenate([directions, directions * after], axis=1))
-    shares = np.maximum(pooled - apart, 0.0) / np.maximum(pooled, 1e-300)
-    return float(np.sqrt(len(after) * shares.sum()))
+    pooled = _squares(errors, split, [])
+    apart = _squares(errors, split, slice(None))
+    shares = (pooled - apart).clip(0.0) / pooled.clip(1e-300)
+    return float(np.sqrt(len(errors.losses) * shares.sum()))
 
 
-def _squares(residuals: Array, design: Array) -> Array:
+def _squares(errors: Errors, split: int, moving: Any) -> Array:
+    """Return each series' sum of squares, if the `moving` directions' slopes change at a row."""
+    residuals, directions, losses = errors
+    after = np.arange(len(losses)) >= split
+    design = np.concatenate([directions, directions[:, moving] * after], axis=1)
     return ((residuals - fitted(slopes(residuals, design), design)) ** 2).sum(1)
 
 
 def largest_change(errors: Errors, split: int, names: list[str], changing: Array) -> str:
     """Name what best explains the difference between the rows before `split` and the rest."""
-    residuals, directions, _ = errors
-    after = np.arange(residuals.shape[1]) >= split
-
-    def squares(moving: Array) -> Array:
-        design = np.concatenate([directions, directions[:, moving] * after], axis=1)
-        return _squares(residuals, design)
-
+    squares = partial(_squares, errors, split)
     about = np.array(names)
     level = np.arange(len(names)) == 0
-    variances = np.maximum(squares(changing) / len(after), 1e-300)
+    variances = np.maximum(squares(changing) / len(errors.losses), 1e-300)
     with_level = squares(level)
-    level_gain = np.sum((squares(np.zeros_like(level)) - with_level) / variances)
+    level_gain = np.sum((squares([]) - with_level) / variances)
     gains = {LEVEL: _BEYOND_THE_LEVEL * level_gain} if changing[0] else {}
     for name in dict.fromkeys(about[changing & ~level]):
         moving = about == name
         gain = np.sum((with_level - squares(level | moving)) / variances)
         if name == CALIBRATION:
-            gain *= _CALIBRATIONS_SHARE
-        gains[str(name)] = gain - _SLOPE_PENALTY * moving.sum() * len(residuals)
+            gain *= CALIBRATIONS_SHARE
+        gains[str(name)] = gain - _SLOPE_PENALTY * moving.sum() * len(variances)
     return max(gains, key=gains.__getitem__)

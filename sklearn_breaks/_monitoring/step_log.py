@@ -12,6 +12,8 @@ from sklearn_breaks._utils.typing import Array
 RESOLUTION = 128
 # In dating, a step counts for at most this many standard deviations, so an outlier sets no date.
 _LARGEST_STEP = 3.0
+# A start is plausible if its stretch is this share as far from zero as the furthest.
+_PLAUSIBLE_SHARE = 0.9
 
 
 class Break(NamedTuple):
@@ -63,20 +65,28 @@ class StepLog:
         roundness = numbers & -numbers  # the largest power of two that divides each
         return (self.n_steps - numbers <= RESOLUTION * roundness) | (numbers == 0)
 
-    def date(self, watched: Array, allowances: Array | float = 0.0) -> Break:
+    def since(self) -> list[Array]:
+        """Return the sums from each kept step on: of standardised scores, raw scores and terms."""
+        return np.split(self.totals - self.sums, [self.n_channels, 2 * self.n_channels])
+
+    def date(
+        self, watched: Array, allowances: Array | float = 0.0, fits: Array | None = None
+    ) -> Break:
         """Return the start of the latest stretch that is furthest from zero in any channel.
 
         `watched`, of shape (up or down, channel), marks the moves that count. A score counts
-        only by what it exceeds its allowance, of the same shape.
+        only by what it exceeds its allowance, of the same shape. With `fits`, one for each kept
+        step, the start is the plausible one that fits best.
         """
-        since = self.totals - self.sums
-        standard, raw, terms = np.split(since, [self.n_channels, 2 * self.n_channels])
+        standard, raw, terms = self.since()
         roots = np.sqrt(self.n_steps - self.steps)
         strengths = standard / roots
         allowed = _bounded(allowances * np.ones(watched.shape), 1.0)[..., None] * roots
         excess = np.array([strengths, -strengths]) - allowed
         counted = np.where(watched[..., None], excess, -np.inf).max(axis=0)
         channel, first = np.unravel_index(counted.argmax(), counted.shape)
+        if fits is not None:
+            first = np.argmax(fits * (counted.max(axis=0) >= _PLAUSIBLE_SHARE * counted.max()))
         changes = raw[:, first] / terms[0, first]
         n_steps = self.n_steps - int(self.steps[first])
         position = int(self.positions[first])

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_breaks._adapters.changes import CALIBRATIONS_SHARE
 from sklearn_breaks._monitoring.evidence import Evidence, prior_cdf
 from sklearn_breaks._monitoring.excess import ExcessScorer, Tolerance
 from sklearn_breaks._monitoring.periods import PeriodRows
@@ -15,8 +16,8 @@ from sklearn_breaks._utils.typing import Array
 # In measuring a change, a value counts for at most this many times its winsorizing limit, so that
 # an outlier leaves some digits in the running sums.
 _LARGEST_TERM = 1e6
-# A break is put down to the level if that explains this share of what a feature or the loss does.
-_LEVEL_SHARE = 0.8
+# A break is put down to a plainer cause if that explains this share of what its own channel does.
+_CAUSE_SHARE = 0.8
 
 
 class AlarmRule(NamedTuple):
@@ -51,7 +52,7 @@ class Stream:
         # With a prior of zero, the history only sets the scores' volatility.
         past = self.standardizer.noise.past_innovations()
         self.evidence.advance(past, np.ones(past.shape), np.zeros(past.shape[1]))
-        n_channels = self.shares.shape[1]
+        n_channels = len(past)
         self.step_log = StepLog(n_channels, n_channels + 2 * self.first_fit.n_weights - 1)
         self.excess: ExcessScorer | None = None  # once there is a break whose size is in doubt
         self.start = start
@@ -129,29 +130,42 @@ class Stream:
         n_weights = self.first_fit.n_weights
         return np.split(terms, [n_weights, 2 * n_weights - 1])
 
+    def _explained(self, terms: Array) -> Array:
+        """Return the sum of squares that a change in each channel alone explains."""
+        squares, _, products = self._split(terms)
+        return products**2 / squares[self.first_fit.channel_weights].clip(1e-300)
+
     def _date(self) -> Break:
         allowances = 0.0 if self.excess is None else self.excess.allowances()
         found = self.step_log.date(self.shares > 0, allowances)
+        cause = self._plainest_cause(found)
         if self.excess is None:
+            # A row in which a feature is near its mean is silent on its effect. Sums of scores
+            # count such rows against a break, and so date it late. Least squares does not.
+            if self.first_fit.channel_weights[cause]:
+                fits = self._explained(self.step_log.since()[-1])[cause]
+                found = self.step_log.date(self.shares > 0, allowances, fits)
             self.baseline = self.standardizer.before(self.step_log.n_steps - found.n_steps)
-        return found._replace(channel=self._plainest_cause(found))
+        return found._replace(channel=cause)
 
     def _plainest_cause(self, found: Break) -> int:
-        """Return the break's channel, or a level whose move explains most of that one's.
+        """Return the break's channel, or a level or else an effect that explains most of its move.
 
-        A shift in the level raises the loss too, and looks like the effect of any feature that
-        has hardly varied since.
+        A change in either raises the loss too. A shift in the level also looks like the effect of
+        any feature that has hardly varied since.
         """
         fit = self.first_fit
         weights = fit.channel_weights
-        squares, _, products = self._split(found.terms)
-        explained = products**2 / np.maximum(squares[weights], np.finfo(float).tiny)
-        level = found.channel - weights[found.channel]
+        explained = self._explained(found.terms)
+        causes = [found.channel - weights[found.channel]]
         if fit.is_loss[found.channel]:
-            explained[-1] = products[-1] if products[-1] > 0 else np.inf
-            level = explained[: -fit.n_plain : fit.n_weights].argmax() * fit.n_weights
-        is_level = explained[level] >= _LEVEL_SHARE * explained[found.channel]
-        return int(level) if is_level and self.shares[:, level].any() else found.channel
+            explained[-1] = found.terms[-1] if found.terms[-1] > 0 else np.inf
+            explained[weights == 1] *= CALIBRATIONS_SHARE
+            causes = [explained[: -fit.n_plain : fit.n_weights].argmax() * fit.n_weights]
+            if found.n_steps > fit.n_weights:  # some effect fits any fewer steps
+                causes.append(explained[: -fit.n_plain].argmax())
+        is_cause = self.shares.any(axis=0) & (explained >= _CAUSE_SHARE * explained[found.channel])
+        return int(next((each for each in causes if is_cause[each]), found.channel))
 
     def _watch_size(self, start: int) -> None:
         """Go on from some break to a new test, of whether it is larger than the tolerance."""

@@ -125,3 +125,18 @@ def test_a_pipeline_that_ends_in_a_moment_model(rng):
     model = make_pipeline(squares, GMMRegressor())
     assert watch(model, X, y).alarm_position_ == expected.alarm_position_ > 400
     assert DriftMonitor(model).fit(X[:1000], y[:1000]).test(X[1400:1430], y[1400:1430]).alarm
+
+
+def test_a_changed_effect_is_named_and_dated_though_the_loss_shows_it_first():
+    errors = []
+    named = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        X = pd.DataFrame({"price": rng.normal(size=600)})
+        y = X["price"] * np.where(X.index < 486, -1, -3) + rng.normal(size=600)
+        monitor = OnlineMonitor(FrozenEstimator(Ridge().fit(X[:100], y[:100])))
+        monitor.fit(X[100:400], y[100:400]).update(X[400:], y[400:])
+        errors.append(monitor.break_position_ - 86)
+        named.extend(monitor.alarms_["changed"])
+    assert np.mean(np.abs(errors)) < 2
+    assert named.count("price") >= 14
