@@ -31,11 +31,6 @@ _N_COMPARED = 300  # rows on each side of a fault
 _CHANCE = 1e-4
 
 
-def fault_edges(sample: Sample) -> list[tuple[int, int]]:
-    """Return the column and the row of each input that breaks or recovers."""
-    return _fault_edges(sample.table, sample.callers_rows(), None)
-
-
 def without_moved_predictions(errors: Errors, faults: list[tuple[int, int]]) -> Errors:
     """Take out the calibration's direction if the faults account for half of its variance.
 
@@ -57,7 +52,7 @@ def warn_of_dropped_rows(sample: Sample) -> None:
     if sample.y is None or not table.incomplete().any():
         return
     rows = np.arange(len(table.values)) if sample.order is None else sample.order
-    gaps = replace(table, values=np.where(np.isnan(table.values), np.nan, 0.0))
+    gaps = replace(table, values=table.values.clip(0.0, 0.0))  # which keeps NaN
     for column, row in _onsets(gaps, rows, len(sample) // 2)[:1]:
         warn(
             f"The input {table.names[column]!r} went missing at {format_label(sample.labels[row])}"
@@ -142,7 +137,7 @@ def _likeliest_fault(
     target = observed(sample, None)[:1]
 
     def faults_in(table: Table) -> list[tuple[int, int]]:
-        return [(column, row) for column, row in _fault_edges(table, rows, split) if matters(row)]
+        return [(column, row) for column, row in fault_edges(table, rows, split) if matters(row)]
 
     def usefulness(fault: tuple[int, int]) -> float:
         column, row = fault
@@ -164,7 +159,7 @@ def _likeliest_fault(
     return max(faults, key=usefulness)
 
 
-def _fault_edges(table: Table, rows: Array, split: int | None) -> list[tuple[int, int]]:
+def fault_edges(table: Table, rows: Array, split: int | None = None) -> list[tuple[int, int]]:
     """Return each fault's column and the row at which it starts, or seen backwards, ends.
 
     The references are the two sides of `split`, or with none, the first and last thirds.

@@ -38,10 +38,6 @@ class Errors(NamedTuple):
     directions: Array  # (k, q, n): the constant, the series' own prediction, then features
     losses: Array  # (n,): the squared error, which for a classifier is the Brier score
 
-    @property
-    def moments(self) -> Array:
-        return (self.residuals[:, None] * self.directions).reshape(-1, self.losses.size)
-
     def take(self, rows: slice | Array) -> "Errors":
         return Errors(*(part[..., rows] for part in self))
 
@@ -60,21 +56,15 @@ class ErrorBasis:
     scale: Array  # (k, 1)
     features: list[Direction]
     names: list[str]  # what each direction is about: the level, the calibration or a feature
+    labels: list[str]  # a distinct name for each
 
     @property
     def n_series(self) -> int:
         return len(self.center)
 
-    @property
-    def labels(self) -> list[str]:
-        """A distinct name for each direction."""
-        labels = self.names[:2]
-        for name, feature in zip(self.names[2:], self.features, strict=True):
-            if feature.shape == "category":
-                labels.append(f"{name}={feature.category}")
-            else:
-                labels.append(name if feature.shape == "slope" else f"{name} (curve)")
-        return labels
+    def observed(self, sample: Sample) -> Array:
+        """Return what each series of errors is an error in, with shape (k, n)."""
+        return outputs.observed(sample, self.classes)[: self.n_series]
 
     def predictions(self, scores: Array) -> Array:
         return scores if self.calibrator is None else self.calibrator(scores.T)
@@ -220,13 +210,15 @@ def _fit_basis(
     spread = clipped.std(1, keepdims=True)
     scale = np.where(spread > 1e-12 * np.abs(limits).max(0), spread, np.inf)
     names = [LEVEL, CALIBRATION, *(sample.table.names[feature.column] for feature in features)]
-    features = [_named(feature, sample.table) for feature in features]
+    labels = [LEVEL, CALIBRATION, *(_label(feature, sample.table) for feature in features)]
     center = clipped.mean(1, keepdims=True)
-    return ErrorBasis(classes, calibrator, limits, center, scale, features, names)
+    return ErrorBasis(classes, calibrator, limits, center, scale, features, names, labels)
 
 
-def _named(direction: Direction, table: Table) -> Direction:
+def _label(direction: Direction, table: Table) -> str:
+    column = direction.column
+    name = table.names[column]
     if direction.shape != "category":
-        return direction
-    row = int(np.argmax(table.values[:, direction.column] == direction.knots[0]))
-    return replace(direction, category=str(table.cells(np.array([row]))[0, direction.column]))
+        return name if direction.shape == "slope" else f"{name} (curve)"
+    rows = np.flatnonzero(table.values[:, column] == direction.knots[0])
+    return f"{name}={table.cells(rows[:1])[0, column]!s}"

@@ -34,7 +34,6 @@ class Direction:
     ranks: Array
     center: float = 0.0
     scale: float = 1.0
-    category: str = ""  # as the user knows it
     priority: int = 0  # 0 for the likeliest to show a change, and less if it plainly has
 
     def of(self, values: Array) -> Array:
@@ -56,7 +55,7 @@ class Direction:
 def evaluate(directions: list[Direction], table: Table, rows: Array | slice) -> Array:
     """Return the directions at the caller's rows, with shape (q, n)."""
     found = [direction.of(table.column(direction.column)[rows]) for direction in directions]
-    return np.array(found).reshape(len(directions), len(table.values[rows]))
+    return np.reshape(found, (len(found), len(table.values[rows])))
 
 
 def choose_directions(

@@ -10,7 +10,7 @@ from sklearn import config_context
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from sklearn_breaks._adapters.capabilities import is_frozen, requested_weights, weight_params
+from sklearn_breaks._adapters.capabilities import requested_weights, weight_params
 from sklearn_breaks._input import Sample, Table, frames
 from sklearn_breaks._input.labels import target_of
 from sklearn_breaks._utils.typing import Array
@@ -58,7 +58,7 @@ def learns_from_gaps(estimator: Any, sample: Sample) -> bool:
         return True
     with warnings.catch_warnings(action="ignore"), deferring_warnings():
         try:
-            fitted = estimator if is_frozen(estimator) else fit_rows(estimator, sample)
+            fitted = fit_rows(estimator, sample)
         except Exception:  # a fault that is not the gaps' will come again without them
             return False
     return predicts_gaps(fitted, sample.table)

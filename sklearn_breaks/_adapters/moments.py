@@ -5,6 +5,7 @@ from scipy import special
 from sklearn.linear_model import LogisticRegression
 
 from sklearn_breaks._adapters.cross_fit import Errors
+from sklearn_breaks._adapters.directions import standardized
 from sklearn_breaks._gmm.moments import AffineModel, MomentModel
 from sklearn_breaks._gmm.moments.weighted import WeightedLinearModel
 from sklearn_breaks._utils.typing import Array
@@ -16,6 +17,7 @@ _ROWS_PER_BIN = 200
 # No row's error is taken to be smaller than this share of the average, lest a few rows decide.
 _SMALLEST_SPREAD = 0.2
 _EVENTS_PER_TEST = 100  # that each direction beyond the level needs
+_RARE_ROWS = 5  # a class is rare if more rows than this are as uncertain as one toss of a coin
 _SMALLEST_NEW_SHARE = 0.1  # of a direction's variance, which those before it must leave
 
 
@@ -31,6 +33,12 @@ class _Products(AffineModel):
     may_have_outliers = False
 
 
+class _RareProducts(_Products):
+    """The same for a rare class. They are scores, whose spikes come and go with the inputs."""
+
+    series = None
+
+
 def moment_model(errors: Errors, changing: Array) -> MomentModel:
     """Return the model in which the errors' dependence on the `changing` directions may break."""
     residuals, directions, _ = errors
@@ -38,7 +46,7 @@ def moment_model(errors: Errors, changing: Array) -> MomentModel:
         return _regression(WeightedLinearModel, residuals[0], directions[0], changing)
     # What the model gets wrong throughout would otherwise move with the mix of its inputs.
     left = residuals - fitted(slopes(residuals, directions), directions)
-    return _means((left[:, None] * directions[:, changing]).reshape(-1, left.shape[1]))
+    return _means(_Products, np.concatenate(left[:, None] * directions[:, changing]))
 
 
 def class_model(
@@ -58,12 +66,14 @@ def class_model(
     regressions = []
     min_rows = 0.0
     for outcome, residual, directions in zip(outcomes, *errors[:2], strict=True):
-        probabilities = _recalibrated(outcome, outcome - residual, directions, weights)
+        log_odds = special.logit(np.clip(outcome - residual, 1 / n, 1 - 1 / n))
+        probabilities = _recalibrated(outcome, log_odds, directions, weights)
         variances = probabilities * (1 - probabilities)
         usual = variances.mean() + 1 / n
         # Halfway to the usual variance, lest one surprise count for too much.
         variances = (variances / usual + 1) / 2
-        design = directions * np.sqrt(weights * variances)
+        design = np.vstack([directions[0], standardized(log_odds[None]), directions[2:]])
+        design *= np.sqrt(weights * variances)
         pearson = (outcome - probabilities) * np.sqrt(weights / variances)
         kept = np.ones_like(changing)
         if priorities is not None:
@@ -71,23 +81,25 @@ def class_model(
         regressions.append((pearson, design[kept], changing[kept]))
         # A regime's outcomes must have a total variance of 1/4, or each rare event would be one.
         min_rows = max(min_rows, 0.25 / usual)
-    if len(regressions) == 1:
+    # A regression's test takes the errors to be alike in size, whatever the directions. A rare
+    # class's are not, but their products with the directions are alike from row to row.
+    is_rare = min_rows > _RARE_ROWS
+    if len(regressions) == 1 and not is_rare:
         model = _regression(_ClassErrors, *regressions[0])
     else:
-        model = _means(np.vstack([design[moves] * each for each, design, moves in regressions]))
+        products = [design[moves] * each for each, design, moves in regressions]
+        model = _means(_RareProducts if is_rare else _Products, np.vstack(products))
     model.min_rows = int(min(min_rows, np.sqrt(n)))
     return model
 
 
-def _recalibrated(outcome: Array, probabilities: Array, directions: Array, weights: Array) -> Array:
+def _recalibrated(outcome: Array, log_odds: Array, directions: Array, weights: Array) -> Array:
     """Return the probabilities less what they get wrong throughout, by logistic regression.
 
     That bias is not linear in the directions, so it would move with the mix of the inputs.
     """
     if not np.ptp(outcome):
         return outcome
-    least = 1 / len(outcome)
-    log_odds = special.logit(np.clip(probabilities, least, 1 - least))
     design = np.vstack([log_odds - log_odds.mean(), directions[1:]]).T
     model = LogisticRegression(solver="newton-cholesky").fit(design, outcome, weights)
     recalibrated = model.predict_proba(design)[:, 1]
@@ -120,14 +132,14 @@ def _testable(design: Array, priorities: Array, probabilities: Array) -> Array:
 def _regression(
     family: type[WeightedLinearModel], residuals: Array, design: Array, changing: Array
 ) -> MomentModel:
-    exogenous = np.zeros(len(changing), dtype=bool)
-    no_instruments = np.empty((0, len(residuals)))
+    exogenous = np.zeros_like(changing)
+    no_instruments = design[:0]
     return family(design, residuals, exogenous, no_instruments, changing, root=design[0])
 
 
-def _means(products: Array) -> MomentModel:
-    every = np.ones(len(products), dtype=bool)
-    return _Products(products, -np.eye(len(products))[..., None], every)
+def _means(family: type[_Products], products: Array) -> MomentModel:
+    count = len(products)
+    return family(products, -np.eye(count)[..., None], np.ones(count, dtype=bool))
 
 
 def homoskedastic(errors: Errors, weights: Array | None) -> Errors:

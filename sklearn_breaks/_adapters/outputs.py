@@ -39,12 +39,16 @@ class FoldModel:
     def _margins(self, X: Any) -> Array:
         classes = np.asarray(self.model.classes_)
         if hasattr(self.model, "decision_function"):
-            margins = np.asarray(self.model.decision_function(X), dtype=float)
-            if margins.ndim == 1:
-                return np.column_stack([-margins, margins])
+            margins = class_margins(self.model, X)
             if margins.shape[1] == len(classes):
                 return margins
         return (np.asarray(self.model.predict(X))[:, None] == classes).astype(float)
+
+
+def class_margins(model: Any, X: Any) -> Array:
+    """Return a classifier's decision function, with a column for each of two classes too."""
+    margins = np.asarray(model.decision_function(X), dtype=float)
+    return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
 
 
 def ordered_classes(sample: Sample, known: Array | None = None) -> Array:

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone, is_classifier
+from sklearn.base import is_classifier
 from sklearn.utils import get_tags
 
 from sklearn_breaks._adapters import capabilities
@@ -31,7 +31,6 @@ from sklearn_breaks._adapters.moments import (
     weigh,
 )
 from sklearn_breaks._adapters.monitored import MonitoredPredictor, as_rows
-from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.time_tracking import warn_if_time_is_learnt
 from sklearn_breaks._gmm.estimators.protocol import (
     ModelKind,
@@ -136,9 +135,10 @@ class PredictorKind(RawInputKind):
             held_out, _ = sample.table.memo[key] = cross_fit(
                 self.estimator, sample, columns, list(skipped), self.params
             )
-            self.trained = held_out.fold_models[0].model
+            fold_model = held_out.fold_models[0]
+            self.trained = fold_model.model
             if not capabilities.is_frozen(self.estimator):
-                warn_if_time_is_learnt(sample, held_out.fold_models[0])
+                warn_if_time_is_learnt(sample, fold_model)
         return sample.table.memo[key]
 
     def bind(self, sample: Sample, changing: Any = None) -> MomentModel:
@@ -147,25 +147,21 @@ class PredictorKind(RawInputKind):
         named, columns = _read_changing(changing, sample.table, logged)
         # A broken column tells the time, so its directions would absorb the errors that it causes.
         is_deployed = capabilities.is_frozen(self.estimator) and changing is None
-        faults = fault_edges(sample) if is_deployed else []
+        faults = fault_edges(sample.table, sample.callers_rows()) if is_deployed else []
         held_out, errors = self.held_out(sample, columns, [column for column, _ in faults])
         may_change = np.r_[named, np.ones(len(held_out.basis.features), dtype=bool)]
-        are_classes = sample.classes is not None
         weights = sample.weights
-        weighted = weigh(errors, weights)
-        tested = weighted
-        if not are_classes:
-            tested = homoskedastic(without_moved_predictions(errors, faults), weights)
-        sample.table.memo[self, len(sample)] = _Binding(held_out, weighted, tested, may_change)
-        if are_classes:
-            basis = held_out.basis
-            outcomes = observed(sample, basis.classes)[: basis.n_series]
-            priorities = np.array([feature.priority for feature in basis.features])
+        tested = weighted = weigh(errors, weights)
+        if sample.classes is not None:
+            outcomes = held_out.basis.observed(sample)
+            priorities = np.array([feature.priority for feature in held_out.basis.features])
             model = class_model(
                 errors, outcomes, may_change, weights, priorities if changing is None else None
             )
         else:
+            tested = homoskedastic(without_moved_predictions(errors, faults), weights)
             model = moment_model(tested, may_change)
+        sample.table.memo[self, len(sample)] = _Binding(held_out, weighted, tested, may_change)
         if len(sample) < _SHORTEST_SAMPLE:
             model.min_rows = _SHORTEST_SAMPLE // 2
         return model
@@ -174,8 +170,6 @@ class PredictorKind(RawInputKind):
         return GMMMethod()
 
     def fit(self, sample: Sample) -> PredictorFit:
-        if capabilities.is_frozen(self.estimator):
-            return PredictorFit(clone(self.estimator), len(sample))
         return PredictorFit(fit_rows(self.estimator, sample, params=self.params), len(sample))
 
     def fit_regimes(

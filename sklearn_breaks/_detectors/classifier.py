@@ -9,6 +9,7 @@ from sklearn.base import ClassifierMixin, is_classifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils import Tags, get_tags
 
+from sklearn_breaks._adapters.outputs import class_margins
 from sklearn_breaks._detectors.regimes import assign
 from sklearn_breaks._detectors.segmented import Segmented
 from sklearn_breaks._detectors.wrapper import if_model_has
@@ -175,5 +176,4 @@ def _margins(model: Any, X: Any) -> Array:
     if not hasattr(model, "decision_function"):
         probabilities = np.clip(model.predict_proba(X), 0.0, 1.0)
         return np.clip(special.logit(probabilities), -_CERTAIN, _CERTAIN)
-    margins = model.decision_function(X)
-    return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+    return class_margins(model, X)

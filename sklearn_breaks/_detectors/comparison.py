@@ -17,7 +17,7 @@ def is_same_model(first: Any, second: Any) -> bool:
     if type(first) is not type(second):
         return False
     try:
-        return _describe(first) == _describe(second)
+        return first is second or _describe(first) == _describe(second)
     except (pickle.PicklingError, TypeError, ValueError, RecursionError):
         return False  # a parameter that contains itself, or has no value to compare
 

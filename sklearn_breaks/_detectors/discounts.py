@@ -7,7 +7,7 @@ a break, so trust in the last regime is earned only where regimes have tended to
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,17 @@ import numpy as np
 from sklearn_breaks._adapters.cross_fit import CrossFit, Errors
 from sklearn_breaks._adapters.directions import choose_directions, evaluate
 from sklearn_breaks._adapters.moments import RIDGE, fitted, slopes, weigh
-from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._detectors.weightings import Stretches, Weightings
 from sklearn_breaks._input import Sample
+from sklearn_breaks._noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
 _N_COMPARED = 1000  # rows at which the folds' models are compared
-# Two of three folds' models differ by this many times the variance of a fit to all the rows.
-_FOLDS_DISAGREE = 1.5
+# A fit to all the rows has this many times the variance that lies between three folds' models.
+_TO_A_FULL_FIT = 4 / 3
 _N_HALF_LIVES = 10
 _MAX_EFFECTS = 32
 _ROWS_PER_EFFECT = 10
@@ -35,6 +37,10 @@ _MEMORY = 0.1
 # forgetting costs nothing where nothing drifts.
 _EVIDENCE_NEEDED = 2.0
 _N_RESAMPLES = 500
+# Rows have gone back to a regime if the last one's squared errors exceed this many times its own,
+# by this many variances in all.
+_RETURN_RATIO = 4.0
+_RETURN_EVIDENCE = 25.0
 # Neighbouring origins are correlated, so a resample counts this many as one.
 _ORIGINS_ALIKE = 4
 # Rows lighter than this are left out, up to this share of all the weight. They hardly move a linear
@@ -53,8 +59,40 @@ def row_discounts(
         sample = replace(sample, table=replace(sample.table, categorical=numeric))
     held_out, errors = PredictorKind(estimator, params).held_out(sample)
     relearnt = weigh(_with_main_effects(held_out, errors, sample), sample.weights)
-    variance = _variance_of_fit(held_out, sample)
-    return discounts(weigh(errors, sample.weights), relearnt, regimes, variance, is_drifting)
+    variance = len(sample) * _variance_of_fit(held_out, sample)
+    errors = weigh(errors, sample.weights)
+    return discounts(errors, relearnt, _with_return(errors, regimes), variance, is_drifting)
+
+
+def _with_return(errors: Errors, regimes: Array) -> Array:
+    """Return the regimes, with the latest rows in a longer one if they have plainly gone back.
+
+    A detector needs a dozen rows to see an outage end, since it must estimate the new regime. To
+    choose between two known ones takes few.
+    """
+    sizes = np.bincount(regimes)[regimes]
+    earlier = regimes[sizes > sizes[-1]]
+    if not len(earlier):
+        return regimes
+
+    def squares(regime: int) -> Array:
+        own = slopes(*errors.take(regimes == regime)[:2], RIDGE)
+        return np.sum((errors.residuals - fitted(own, errors.directions)) ** 2, axis=0)
+
+    usual = squares(earlier[-1])
+    gains = np.cumsum((squares(regimes[-1]) - _RETURN_RATIO * usual)[: -sizes[-1] : -1])
+    if gains.max(initial=0) <= _RETURN_EVIDENCE * usual[regimes == earlier[-1]].mean():
+        return regimes
+    n_back = gains.argmax() + 1
+    if n_back >= SHORTEST_REGIME:
+        return np.pad(regimes[:-n_back], (0, n_back), constant_values=earlier[-1])
+    warn(
+        "The last row or two fit an earlier regime far better than the last, but may be outliers. "
+        "The forecast is of the last regime, and will be far off if that has ended, as an outage "
+        "does. If so, leave out its rows.",
+        DoubtfulBreakWarning,
+    )
+    return regimes
 
 
 def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Errors:
@@ -64,7 +102,7 @@ def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Er
     also to forget the seasons.
     """
     residuals = errors.residuals
-    predictions = observed(sample, held_out.basis.classes)[: len(residuals)] - residuals
+    predictions = held_out.basis.observed(sample) - residuals
     count = min(_MAX_EFFECTS // len(residuals), len(sample) // _ROWS_PER_EFFECT)
     features = choose_directions(sample, predictions, residuals, count, None)
     design = np.vstack(
@@ -77,12 +115,12 @@ def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Er
 
 
 def discounts(
-    errors: Errors, relearnt: Errors, regimes: Array, variance: float, is_drifting: bool
+    errors: Errors, relearnt: Errors, regimes: Array, row_variance: float, is_drifting: bool
 ) -> Array:
     """Return the weights (n,) of rows in time order, given their `regimes`.
 
-    `relearnt` holds the errors plus what a refit must learn again, and `variance` is that of the
-    predictions of a model fitted to all the rows.
+    `relearnt` holds the errors plus what a refit must learn again, and the predictions of a
+    model fitted to n rows have a variance of ``row_variance / n``.
     """
     n = len(regimes)
     _, codes = np.unique(regimes, return_inverse=True)
@@ -96,14 +134,12 @@ def discounts(
     stretches = Stretches.of(errors, codes, origins)
     half_lives = np.append(np.inf, np.geomspace(horizon / 2, n / 2, _N_HALF_LIVES))
     losses = _backtest(
-        stretches, Stretches.of(relearnt, codes, origins), origins[1:], half_lives, variance * n
+        stretches, Stretches.of(relearnt, codes, origins), origins[1:], half_lives, row_variance
     )
-    candidates = Weightings.after(stretches, half_lives, variance * n)
-    weights = np.zeros(n)
+    candidates = Weightings.after(stretches, half_lives, row_variance)
     shares = _shares(losses, codes.max(), is_drifting)
-    for candidate in np.flatnonzero(shares).tolist():
-        own = candidates.of_rows(candidate, codes)
-        weights += shares[candidate] * own / own.sum()
+    own = candidates.at(codes, np.arange(n)[::-1])[: len(shares)]
+    weights = shares / own.sum(1) @ own
     return _without_the_negligible(weights / weights[-1])
 
 
@@ -117,12 +153,11 @@ def _backtest(
     """Return the loss after each origin (rows) of each candidate (columns)."""
     # The user's model has more to estimate than the regression: in effect, so many parameters.
     # Persistent errors make its folds disagree too, and the backtest shows their cost by itself.
-    long_run = max(np.sum(stretches.targets[..., 0] ** 2), stretches.squares.sum(), 1e-300)
-    n_parameters = row_variance * stretches.stops[-1] / long_run
+    n_parameters = row_variance * stretches.stops[-1] / stretches.long_run_squares
     losses = []
     for origin, stop in pairwise(origins):
         past = stretches.between(0, origin)
-        weights = Weightings.after(past, half_lives, row_variance).of_stretches(past)
+        weights = Weightings.after(past, half_lives, row_variance).at(past.regimes, past.ages)
         n_effective = (weights @ past.counts) ** 2 / (weights**2 @ past.counts)
         left = relearnt.between(origin, stop).losses(
             relearnt.between(0, origin).error_slopes(weights)
@@ -163,5 +198,4 @@ def _variance_of_fit(held_out: CrossFit, sample: Sample) -> float:
     predictions = [
         basis.predictions(fold_model(X))[: basis.n_series] for fold_model in held_out.fold_models
     ]
-    squares = [((first - second) ** 2).sum(0) for first, second in combinations(predictions, 2)]
-    return float(np.mean(squares)) / _FOLDS_DISAGREE
+    return _TO_A_FULL_FIT * float(np.var(predictions, axis=0, ddof=1).sum(0).mean())

@@ -1,9 +1,8 @@
 """Scores and error slopes of a scikit-learn model, from its held-out errors in each regime."""
 
 import numpy as np
-from scipy import stats
 
-from sklearn_breaks._adapters.outputs import observed
+from sklearn_breaks._adapters.changes import single_slopes
 from sklearn_breaks._detectors.settled import SettledRegimes
 from sklearn_breaks._utils.typing import Array
 
@@ -28,7 +27,7 @@ def model_scores(regimes: SettledRegimes, regime: int) -> dict[str, Estimate]:
         return {"MAE": mean_of(np.abs(residuals).mean(0), part.weights)}
     if len(classes) > len(residuals) + 1:  # the rare classes' probabilities are not kept
         return {"Brier score": mean_of(losses, part.weights)}
-    outcomes = observed(part, classes)[: len(residuals)]
+    outcomes = binding.held_out.basis.observed(part)
     # Rounded, so that equal probabilities are still equal after the subtraction.
     probabilities = np.round(outcomes - residuals, 12)
     # The last class comes first, as a tie between two goes to the negative one.
@@ -47,7 +46,7 @@ def _area_under_curve(scores: Array, is_positive: Array, weights: Array | None) 
         return np.nan, np.zeros(len(scores))
     weights = np.ones(len(scores)) if weights is None else weights
     positive, negative = (weights * each / (weights @ each) for each in (is_positive, ~is_positive))
-    ranks = stats.rankdata(scores, "dense") - 1
+    ranks = np.unique(scores, return_inverse=True)[1]
 
     def share_below(shares: Array) -> Array:
         tied = np.bincount(ranks, shares)
@@ -61,18 +60,5 @@ def _area_under_curve(scores: Array, is_positive: Array, weights: Array | None) 
 def slope_errors(regimes: SettledRegimes, regime: int) -> Array:
     """Return the influence values (p, n) of the slopes in a regime's coefficient table."""
     binding = regimes.sample.table.memo[regimes.kind, len(regimes.sample)]
-    residuals, directions, _ = binding.errors.take(regimes.rows(regime))
-    constant = directions[:, :1]
-
-    def partial_out(series: Array, design: Array) -> Array:
-        return series - np.vecdot(series, _over_squares(design))[..., None] * design
-
-    design = np.concatenate([constant, partial_out(directions[:, 1:], constant)], axis=1)
-    left = partial_out(partial_out(residuals[:, None], constant), design)
-    return (left * _over_squares(design))[:, binding.changing].reshape(-1, residuals.shape[1])
-
-
-def _over_squares(design: Array) -> Array:
-    """Divide each series by its sum of squares, or return zeros where that is negligible."""
-    squares = np.vecdot(design, design)[..., None]
-    return design / np.where(squares > 1e-9, squares, np.inf)
+    _, influences = single_slopes(binding.errors.take(regimes.rows(regime)))
+    return np.nan_to_num(np.concatenate(influences[:, binding.changing]))

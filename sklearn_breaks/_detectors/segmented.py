@@ -63,7 +63,7 @@ class Segmented(DetectorWrapper):
         """Whether the detector's own regime models are the ones wanted."""
         model = self._model()
         if is_frozen(model):  # it cannot be refitted, only corrected
-            return model is detector.estimator or is_same_model(model, detector.estimator)
+            return is_same_model(model, detector.estimator)
         if is_frozen(self.detector) or not is_moment_estimator(model):
             return False
         return self.estimator is None or is_same_model(model, detector.estimator)

@@ -44,6 +44,15 @@ class Stretches(NamedTuple):
             squares=np.array([np.sum(part.residuals**2) for part in parts]),
         )
 
+    @property
+    def ages(self) -> Array:
+        return self.stops[-1] - self.stops + self.counts / 2
+
+    @property
+    def long_run_squares(self) -> float:
+        """The errors' sum of squares, raised by as much as they persist within a stretch."""
+        return max(np.sum(self.targets[..., 0] ** 2), self.squares.sum(), 1e-300)
+
     def between(self, start: int, stop: int) -> "Stretches":
         inside = slice(*self.stops.searchsorted([start, stop], side="right"))
         return Stretches(*(part[inside] for part in self))
@@ -77,26 +86,22 @@ class Weightings(NamedTuple):
     def after(cls, past: Stretches, half_lives: Array, row_variance: float) -> "Weightings":
         """Return the candidates for these rows. A fit to n rows has ``row_variance / n``."""
         members = past.regimes == np.arange(past.regimes.max() + 1)[:, None]
+        # A fresh regime's persistent errors go on into the forecast, and so cost it nothing.
+        if past.counts @ members[past.regimes[-1]] < past.counts.max():
+            row_variance *= past.squares.sum() / past.long_run_squares
         gaps = _gaps(past, members)
         distances = gaps.diagonal() / max(gaps.max(), 1e-300)
         options = 1 / (1 + _STRENGTHS[:, None] * distances)
-        by_age = _decay(_ages(past), half_lives)
+        by_age = _decay(past.ages, half_lives)
         masses = ((by_age * past.counts) @ members.T)[:, None] * options
         bias = np.vecdot(masses @ gaps, masses)
         variance = row_variance * (by_age**2 * past.counts) @ members.T @ options.T**2
         best = options[np.argmin((bias + variance) / masses.sum(-1) ** 2, axis=1)]
         return cls(np.tile(half_lives, 2), np.vstack([best, np.ones_like(best)]))
 
-    def of_stretches(self, past: Stretches) -> Array:
-        return self.by_regime[:, past.regimes] * _decay(_ages(past), self.half_lives)
-
-    def of_rows(self, candidate: int, regimes: Array) -> Array:
-        ages = np.arange(len(regimes))[::-1]
-        return self.by_regime[candidate, regimes] * _decay(ages, self.half_lives[[candidate]])[0]
-
-
-def _ages(past: Stretches) -> Array:
-    return past.stops[-1] - past.stops + past.counts / 2
+    def at(self, regimes: Array, ages: Array) -> Array:
+        """Return each candidate's weights for rows, or stretches, of these regimes and ages."""
+        return self.by_regime[:, regimes] * _decay(ages, self.half_lives)
 
 
 def _decay(ages: Array, half_lives: Array) -> Array:

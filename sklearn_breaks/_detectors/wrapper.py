@@ -133,11 +133,11 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
     def _score(self, X: Any, y: Any, sample_weight: Any) -> float:
         table = self._read(X)
         sample = self._with_target(self.detector_, table, y)
+        observed = sample.X if sample.y is None else target_of(sample)
         predictions = self._predict(table)[sample.callers_rows()]
         weights = weights_of(sample, sample_weight)
         if sample.classes is not None:
-            return float(np.average(predictions == target_of(sample), weights=weights))
-        observed = sample.X if sample.y is None else sample.y
+            return float(np.average(predictions == observed, weights=weights))
         return float(r2_score(observed, predictions, sample_weight=weights))
 
     def _detect(
@@ -166,8 +166,9 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
     def _is_watched_by(self, detector: BreakDetector) -> bool:
         """Whether the detector fits copies of the estimator, which need its fit parameters too."""
         model = self._model()
-        is_same = model is detector.estimator or is_same_model(model, detector.estimator)
-        return is_same and isinstance(find_kind(model), PredictorKind)
+        return is_same_model(model, detector.estimator) and isinstance(
+            find_kind(model), PredictorKind
+        )
 
     def _given_detector(self) -> BreakDetector:
         """Return a copy of the detector to fit, or the fitted one inside a frozen detector."""

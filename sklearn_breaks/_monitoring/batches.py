@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._input import Clock, Sample
+from sklearn_breaks._input.sample import read_only
 from sklearn_breaks._monitoring.against_history import History
 from sklearn_breaks._monitoring.inputs import InputWatch
 from sklearn_breaks._monitoring.intake import Batch, check_clock, check_target, target_shape
@@ -122,11 +123,8 @@ def _check_follows(history: Sample, batch: Sample) -> None:
 
 def _join(history: Sample, batch: Sample, batch_labels: pd.Index) -> Sample:
     """Return the history followed by the batch."""
-    X = np.concatenate([history.X, batch.X])
-    y = None if history.y is None or batch.y is None else np.concatenate([history.y, batch.y])
-    for values in (X, y):
-        if values is not None:
-            values.flags.writeable = False  # as a user's moment function always gets them
+    X = read_only(np.concatenate([history.X, batch.X]))
+    y = None if history.y is None else read_only(np.append(history.y, np.asarray(batch.y), axis=0))
     labels = history.labels.append(batch_labels)
     clock = None
     if history.clock is not None and batch.clock is not None:

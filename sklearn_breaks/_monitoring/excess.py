@@ -151,8 +151,7 @@ class ExcessScorer:
         return steps, np.concatenate(excesses), np.concatenate(spreads)
 
     def _unit_direction(self) -> Array:
-        norms = np.linalg.norm(self.recent, axis=1, keepdims=True)
-        return self.recent / np.where(norms > 0, norms, 1.0)
+        return self.recent / np.linalg.norm(self.recent, axis=1, keepdims=True).clip(1e-300)
 
     def _by_residual(self, channels: Array) -> Array:
         n_weights = self.fit.n_weights

@@ -31,10 +31,6 @@ class Batch(NamedTuple):
     labels: pd.Index | None  # of each position, if the rows came with any
 
     @property
-    def size(self) -> int:
-        return len(self.table.values)
-
-    @property
     def positions(self) -> Array:
         """Those of the rows that were not dropped."""
         return np.empty(0, dtype=int) if self.sample is None else self.sample.positions

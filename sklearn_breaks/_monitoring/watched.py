@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from sklearn_breaks._adapters.monitored import MonitoredPredictor, class_variances
-from sklearn_breaks._adapters.outputs import observed
 from sklearn_breaks._adapters.pipeline import MonitoredPipeline
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans, MonitoredRegression
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
@@ -104,8 +103,7 @@ class Watched:
         """Return what each residual is an error in, over the history: shape (k, n)."""
         history = self.history
         if isinstance(self.model, MonitoredPredictor):
-            basis = self.model.held_out.basis
-            return observed(history, basis.classes)[: basis.n_series]
+            return self.model.held_out.basis.observed(history)
         if isinstance(self.model, MonitoredMeans):
             return history.X.T[self.kept]
         if history.y is None or history.y.ndim > 1 or self.names.residuals:

@@ -77,7 +77,8 @@ def test_the_errors_are_those_of_models_that_did_not_see_the_rows():
 
     whole = held_out.errors(kind.read(X[:20], y[:20]))
     later = held_out.errors(kind.read(X[7:20], y[7:20]), first=7)
-    np.testing.assert_allclose(later.moments, whole.moments[:, 7:])
+    for part, expected in zip(later, whole.take(slice(7, None)), strict=True):
+        np.testing.assert_allclose(part, expected)
 
 
 def test_a_shift_in_the_inputs_is_no_break():
@@ -208,6 +209,21 @@ def test_a_rare_class_is_tested_along_few_directions_and_any_that_plainly_moves(
     flipping = odds + np.where(X.index < 3000, 1.2, -1.2) * X["x5"]
     fits = [BreakDetector(LogisticRegression()).fit(X, labels(flipping, rng)) for _ in range(5)]
     assert sum(list(fit.breaks_["changed"]) == ["x5"] for fit in fits) >= 4
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
+def test_a_quiet_stretch_of_a_rare_class_is_no_break():
+    """A few rows hold most of the variance here. A regression's test rejected 17 of these."""
+    rejections = 0
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        odds = 4 * rng.normal(size=1500) - 8
+        y = labels(odds, rng)
+        likeliest = np.argsort(odds[-100:])[-2:] - 100
+        odds[likeliest], y[-100:] = 1.5, 0
+        log = pd.DataFrame({"score": special.expit(odds)})
+        rejections += BreakDetector(LoggedClassifier("score")).fit(log, y).n_breaks_ > 0
+    assert rejections <= 2
 
 
 @pytest.mark.parametrize("has_events", [False, True])

@@ -28,7 +28,12 @@ from sklearn_breaks import (
     SegmentedRegressor,
 )
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import DriftWarning, ShortSampleWarning, UntimedRowsWarning
+from sklearn_breaks.exceptions import (
+    DoubtfulBreakWarning,
+    DriftWarning,
+    ShortSampleWarning,
+    UntimedRowsWarning,
+)
 
 N = 400
 RNG = np.random.default_rng(0)
@@ -332,6 +337,42 @@ def test_a_fresh_crash_is_believed_in_a_series_that_drifts():
     y[-12:] -= 30
     weights = BreakWeighted(Ridge()).fit(inputs, y).sample_weight_
     assert weights[-12:].sum() > 0.8 * weights.sum()
+
+
+def test_a_fresh_crash_is_believed_however_persistent_the_errors():
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2010-01-01", periods=4000)
+    inputs = pd.DataFrame(rng.normal(size=(4000, 8)), days).add_prefix("x")
+    y = signal.lfilter([0.2], [1, -0.98], rng.normal(size=4000))
+    y[-10:] -= 6
+    detector = FrozenEstimator(BreakDetector(n_breaks=1, min_size=5).fit(pd.Series(y, days)))
+    weights = BreakWeighted(Ridge(), detector=detector).fit(inputs, y).sample_weight_
+    assert weights[-10:].sum() > 0.95 * weights.sum()
+
+
+def forecast_after_an_outage(n_since):
+    """Return a boosted forecast's root mean squared error, where the noise has 1."""
+    rng = np.random.default_rng(n_since)
+    n = 640 + n_since
+    inputs = rng.normal(size=(n + 100, 4))
+    y = 10 + 2 * inputs[:, 0] + rng.normal(size=n + 100)
+    y[600:640] = 0.3 * rng.normal(size=40)
+    boosted = HistGradientBoostingRegressor(max_iter=15, learning_rate=0.3, max_depth=3)
+    model = BreakWeighted(boosted).fit(inputs[:n], y[:n])
+    assert model.n_breaks_ == 1
+    return np.sqrt(np.mean((model.predict(inputs[n:]) - y[n:]) ** 2))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.parametrize("n_since", [3, 6])
+def test_an_outage_that_ended_too_lately_for_a_break_is_not_forecast(n_since):
+    assert forecast_after_an_outage(n_since) < 1.5
+
+
+def test_an_outage_that_may_have_ended_is_warned_of_and_one_that_goes_on_is_not():
+    with pytest.warns(DoubtfulBreakWarning, match="fit an earlier regime"):
+        forecast_after_an_outage(1)
+    forecast_after_an_outage(0)  # in which a warning is an error
 
 
 def test_a_tree_does_not_recall_rows_of_negligible_weight():
