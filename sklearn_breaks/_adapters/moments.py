@@ -17,7 +17,7 @@ _ROWS_PER_BIN = 200
 # No row's error is taken to be smaller than this share of the average, lest a few rows decide.
 _SMALLEST_SPREAD = 0.2
 _EVENTS_PER_TEST = 100  # that each direction beyond the level needs
-_RARE_ROWS = 5  # a class is rare if more rows than this are as uncertain as one toss of a coin
+_RARE_ROWS = 10  # a class is rare if more rows than this are as uncertain as one toss of a coin
 _SMALLEST_NEW_SHARE = 0.1  # of a direction's variance, which those before it must leave
 
 

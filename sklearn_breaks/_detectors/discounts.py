@@ -85,7 +85,7 @@ def _with_return(errors: Errors, regimes: Array) -> Array:
         return regimes
     n_back = gains.argmax() + 1
     if n_back >= SHORTEST_REGIME:
-        return np.pad(regimes[:-n_back], (0, n_back), constant_values=earlier[-1])
+        return np.append(regimes[:-n_back], earlier[-1].repeat(n_back))
     warn(
         "The last row or two fit an earlier regime far better than the last, but may be outliers. "
         "The forecast is of the last regime, and will be far off if that has ended, as an outage "

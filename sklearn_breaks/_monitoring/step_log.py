@@ -13,7 +13,7 @@ RESOLUTION = 128
 # In dating, a step counts for at most this many standard deviations, so an outlier sets no date.
 _LARGEST_STEP = 3.0
 # A start is plausible if its stretch is this share as far from zero as the furthest.
-_PLAUSIBLE_SHARE = 0.9
+_PLAUSIBLE_SHARE = 0.8
 
 
 class Break(NamedTuple):

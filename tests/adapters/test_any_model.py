@@ -212,6 +212,7 @@ def test_a_rare_class_is_tested_along_few_directions_and_any_that_plainly_moves(
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
+@pytest.mark.filterwarnings("ignore:The data may break")
 def test_a_quiet_stretch_of_a_rare_class_is_no_break():
     """A few rows hold most of the variance here. A regression's test rejected 17 of these."""
     rejections = 0

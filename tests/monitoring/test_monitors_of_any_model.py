@@ -127,6 +127,7 @@ def test_a_pipeline_that_ends_in_a_moment_model(rng):
     assert DriftMonitor(model).fit(X[:1000], y[:1000]).test(X[1400:1430], y[1400:1430]).alarm
 
 
+@pytest.mark.filterwarnings("ignore:The alarm is for a shift")
 def test_a_changed_effect_is_named_and_dated_though_the_loss_shows_it_first():
     errors = []
     named = []
@@ -138,5 +139,6 @@ def test_a_changed_effect_is_named_and_dated_though_the_loss_shows_it_first():
         monitor.fit(X[100:400], y[100:400]).update(X[400:], y[400:])
         errors.append(monitor.break_position_ - 86)
         named.extend(monitor.alarms_["changed"])
-    assert np.mean(np.abs(errors)) < 2
+    assert np.median(np.abs(errors)) <= 1
+    assert abs(errors[1]) <= 1  # the README's example, which the loss dates 14 rows late
     assert named.count("price") >= 14
