@@ -104,7 +104,11 @@ if __name__ == "__main__":
     n_origins = int(sys.argv[3]) if len(sys.argv) > 3 else 12
     wanted = sys.argv[4] if len(sys.argv) > 4 else ""
     warnings.simplefilter("ignore")
-    problems = load_problems(sys.argv[1]) | load_other_problems() | {"no break": stable_problem()}
+    problems = load_problems(sys.argv[1]) | {"no break": stable_problem()}
+    try:
+        problems |= load_other_problems()
+    except ImportError:
+        print("Install statsmodels and river for the smaller series.")
     for name, problem in problems.items():
         if re.search(wanted, name):
             model = make_model(family, problem.y.nunique() == 2)
