@@ -11,7 +11,7 @@ from sklearn_breaks._calendar.seasons import SHORT_SEASON, waves
 from sklearn_breaks._utils.typing import Array
 
 _FALSE_PERIOD_CHANCE = 0.005
-_MIN_CYCLES = 2.5
+MIN_CYCLES = 2.5
 _PADDING = 32  # frequencies tried for each cycle over the sample
 _N_PEAKS = 3  # that are tested
 _NEIGHBOURS = 12  # frequencies on either side that a peak is compared with
@@ -25,13 +25,13 @@ def find_period(errors: Array, time: Array, calendar: Sequence[float]) -> float 
     """
     slots = np.rint(time - time.min()).astype(int)
     n = int(slots.max()) + 1
-    if n < 4 * _MIN_CYCLES or n > 20 * len(time):
+    if n < 4 * MIN_CYCLES or n > 20 * len(time):
         return None
     regular = np.array([np.bincount(slots, series, n) for series in errors])
     regular = regular / np.maximum(np.bincount(slots), 1)
     # Differences flatten the steep spectrum that breaks and persistence give.
     series = np.diff(regular, prepend=regular[:, :1]) if _is_smooth(regular) else regular
-    known = [period for period in calendar if n >= _MIN_CYCLES * period]
+    known = [period for period in calendar if n >= MIN_CYCLES * period]
     chances = [_log_chance(series, 1 / period) + np.log(len(known)) for period in known]
     if known and min(chances) < np.log(_FALSE_PERIOD_CHANCE):
         return known[int(np.argmin(chances))]
@@ -51,7 +51,7 @@ def _peaks(series: Array) -> Array:
     n = series.shape[1]
     size = fft.next_fast_len(min(_PADDING * n, max(4 * n, 2**22)), real=True)
     power = (np.abs(fft.rfft(series, size)) ** 2).sum(0)
-    lowest = _MIN_CYCLES * size / n
+    lowest = MIN_CYCLES * size / n
     bands = np.geomspace(lowest, len(power), max(int(np.log2(len(power) / lowest)), 1) + 1)
     peaks = np.array([a + power[a:b].argmax() for a, b in pairwise(bands.round().astype(int))])
     reach = _NEIGHBOURS * size // n
@@ -95,7 +95,7 @@ def _fundamental(series: Array, frequency: float, calendar: Sequence[float]) -> 
     options += [(round(order / frequency), order) for order in range(1, SHORT_SEASON // 2 + 1)]
     for period, order in options:
         is_near = 0 < order <= SHORT_SEASON and abs(order / period - frequency) * n < tolerance
-        if not is_near or n < _MIN_CYCLES * period:
+        if not is_near or n < MIN_CYCLES * period:
             continue
         # Some multiple of any period is nearly whole, so a longer one must show in its own right.
         if order == 1 or period <= SHORT_SEASON or _log_chance(series, 1 / period) < np.log(0.01):

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn_breaks._calendar.changing import Changing, changeable_frequencies, row_of_new_pattern
 from sklearn_breaks._calendar.echoes import without_echoes
 from sklearn_breaks._calendar.gradual import prefers_trend
-from sklearn_breaks._calendar.periods import find_period
+from sklearn_breaks._calendar.periods import MIN_CYCLES, find_period
 from sklearn_breaks._calendar.seasons import (
     MANY_CYCLES,
     Season,
@@ -33,6 +33,7 @@ from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.searches.multiscale import unlimited_search
+from sklearn_breaks._search.splitter import Partition
 from sklearn_breaks._utils.options import check_choice, is_number
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
@@ -167,19 +168,32 @@ def without_unnamed_season(problem: BreakProblem) -> BreakProblem:
     if problem.cycles or not problem.has_noise_model or not problem.model.is_affine:
         return problem
     noise = problem.noise
-    could_cycle = any(each.order > 1 for each in noise.whiteners)
+    has_many_breaks = len(noise.changes) >= 2 * MIN_CYCLES
+    could_cycle = has_many_breaks or any(each.order > 1 for each in noise.whiteners)
     if not could_cycle or noise.linear.series is None or not noise.linear.may_have_outliers:
         return problem
     rows = np.arange(len(problem.sample), dtype=float)
-    period = find_period(np.array([each.errors for each in noise.series]), rows, ())
-    if period is None:
+    errors = np.array([each.errors for each in noise.series])
+    edges = noise.edges
+    if has_many_breaks and (period := _period_of_steps(noise.regression, errors, len(edges))):
+        edges = (0, len(rows))
+    elif (period := find_period(errors, rows, ())) is None:
         return problem
     terms = TimeTerms(problem, problem, None, rows, Changing(), periods=(period,))
     regression = terms.unadjusted(noise.linear)
-    terms = replace(terms, periods=_more_periods(terms, regression, noise.edges))
-    season = fit_season(terms.periods, rows, regression, noise.edges)
-    adjusted = terms.with_season(terms.growing(season, regression, noise.edges)).problem
+    terms = replace(terms, periods=_more_periods(terms, regression, edges))
+    season = fit_season(terms.periods, rows, regression, edges)
+    adjusted = terms.with_season(terms.growing(season, regression, edges)).problem
     return replace(adjusted, has_trend=problem.has_trend)
+
+
+def _period_of_steps(regression: ErrorRegression, errors: Array, n_edges: int) -> float | None:
+    """Return the period of a wave that fits as well, by AIC, as regimes which leave `errors`."""
+    rows = np.arange(regression.n_rows, dtype=float)
+    if (period := find_period(regression.errors, rows, ())) is None:
+        return None
+    left = refit_season(np.array([1 / period]), rows, regression, (0, len(rows)))[1]
+    return period if log_squares(left) < log_squares(errors) + 2 * n_edges else None
 
 
 def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:
@@ -317,11 +331,11 @@ def _breaks_beside_season(
     # Only tested breaks count: a false one would bend the season into confirming it.
     search = unlimited_search(terms.problem, SearchOptions.alpha)
     edges = search.by_tests(max_count=len(time)).partition.edges
+    # A season that was fitted with no break holds enough of one to put it in doubt.
+    if is_first and len(edges) == 2:
+        edges = search.redate(Partition((0, *noise.near_misses, len(time)))).edges
     if np.ptp(time) >= MANY_CYCLES * max(terms.periods):
         return edges
-    # A season of few cycles that was fitted with no break holds enough of one to put it in doubt.
-    if is_first and len(edges) == 2:
-        edges = (0, *noise.near_misses, len(time))
     frequencies = np.concatenate(harmonics(terms.periods, time))
     season_terms = stretched(waves(frequencies, time), time, terms.season.gain)
     return without_echoes(edges, season_terms, regression)

@@ -6,14 +6,14 @@ from scipy import ndimage
 from sklearn_breaks._utils.typing import Array
 
 # The median of this many rows ignores a run of two, and follows a run of three.
-_WINDOW = 5
-SHORTEST_REGIME = _WINDOW // 2 + 1
+WINDOW = 5
+SHORTEST_REGIME = WINDOW // 2 + 1
 # For normal errors, the limit is 4.5 standard deviations.
-_USUAL_SHARE = 0.9
+USUAL_SHARE = 0.9
 _LIMIT = 2.7
 
 
-def median_deviations(errors: Array, window: int = _WINDOW) -> Array:
+def median_deviations(errors: Array, window: int = WINDOW) -> Array:
     """Return the errors (k, n) less their running median, or zeros if they are too few."""
     if errors.shape[1] < 2 * window:
         return np.zeros_like(errors)
@@ -24,10 +24,14 @@ def median_deviations(errors: Array, window: int = _WINDOW) -> Array:
     return errors - medians
 
 
-def outlying_excess(errors: Array, scales: Array | float = 1.0, window: int = _WINDOW) -> Array:
+def outlying_excess(errors: Array, window: int = WINDOW) -> Array:
     """Return how far each of the errors (k, n) lies beyond what is usual about a running median."""
-    deviations = median_deviations(errors, window)
-    rank = int(_USUAL_SHARE * errors.shape[1])
+    return excess_of(median_deviations(errors, window))
+
+
+def excess_of(deviations: Array, scales: Array | float = 1.0) -> Array:
+    """Return how far each of the deviations (k, n) lies beyond what is usual for its scale."""
+    rank = int(USUAL_SHARE * deviations.shape[1])
     usual = np.partition(np.abs(deviations) / scales, rank, axis=1)[:, rank, None]
     limits = _LIMIT * usual * scales
     return deviations - np.clip(deviations, -limits, limits)

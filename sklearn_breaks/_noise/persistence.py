@@ -1,5 +1,6 @@
 """The filters of the pilot's errors, and what they imply for the score test."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,18 @@ from scipy import fft
 
 from sklearn_breaks._gmm.covariance import HAC, variance_ratio
 from sklearn_breaks._gmm.covariance.kernels import MAX_PERSISTENCE
-from sklearn_breaks._noise.dependence import fit_dependence, fit_first_order, periodogram
+from sklearn_breaks._noise.dependence import (
+    Dependence,
+    fit_dependence,
+    fit_first_order,
+    periodogram,
+)
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import homoskedastic
-from sklearn_breaks._noise.whitener import Whitener
+from sklearn_breaks._noise.whitener import PERSISTENT_SHARE, Whitener
 from sklearn_breaks._utils.typing import Array
 
+_ROOT_BIAS = 36.0  # how far below one, times the rows, a ramp can put the root of a random walk
 _RESTORING_ROUNDS = 2
 # The coefficients that choosing a date is worth. The first two breaks count for more, since they
 # are the ones that persistent noise fakes.
@@ -41,7 +48,7 @@ class Persistence(NamedTuple):
 
 
 def fit_whitener(
-    pilot: ErrorRegression, n_breaks: int, scale: Array | None
+    pilot: ErrorRegression, n_breaks: int, scale: Array | None, has_ramp: bool = False
 ) -> tuple[Whitener, bool]:
     """Return a filter for the pilot's one series of errors, and whether BIC asks for it.
 
@@ -59,7 +66,20 @@ def fit_whitener(
         # A unit root has no finite level to restore.
         expected = np.minimum(expected, np.abs(spectrum).max())
         fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
-    return fit.whitener(n), True
+    return (_with_root_near_one(fit, n) if has_ramp else fit).whitener(n), True
+
+
+def _with_root_near_one(fit: Dependence, n_rows: int) -> Dependence:
+    """Return the model with its root next to one, if fitting a ramp could have moved it from there.
+
+    A ramp's test rests on the slowest noise, which is just what the ramp was chosen to remove.
+    """
+    weights = fit.autoregression.copy()
+    near_root = -np.arange(len(weights)) @ weights / n_rows  # their sum, at a root of 1 - 1 / n
+    is_plausible = near_root < weights.sum() < _ROOT_BIAS * near_root
+    if is_plausible and fit.whitener(n_rows).level_share < PERSISTENT_SHARE:
+        weights[1] += near_root - weights.sum()
+    return replace(fit, autoregression=weights)
 
 
 def _absorbed_share(pilot: ErrorRegression, n_breaks: int) -> Array:

@@ -54,6 +54,13 @@ def fits_better(shocks: Array, scale: Array) -> bool:
     return _laplace_cost(sizes, fitted) < _laplace_cost(sizes, sizes.mean())
 
 
+def count_constant(shocks: Array, scale: Array | None) -> int:
+    """Return the number of rows that lie in stretches with no noise at all."""
+    if scale is None:
+        return 0
+    return int(np.sum((np.abs(shocks) < 1e-9) & (scale < _SPIKE * _SMALLEST * scale.max())))
+
+
 def roughness(series: Array) -> Array:
     """Return shocks that neither a level nor a ramp disturbs: the second differences."""
     return np.pad(np.diff(series, 2), 1, "edge") if len(series) > 2 else np.zeros_like(series)

@@ -13,6 +13,7 @@ from sklearn_breaks._utils.typing import Array
 
 # Up to this many lags, direct sums are quicker than Fourier transforms.
 _FEW_LAGS = 64
+PERSISTENT_SHARE = 0.05  # the `level_share` of an AR(0.72), below which a jump is most of a break
 
 
 @dataclass

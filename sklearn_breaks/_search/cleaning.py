@@ -4,10 +4,17 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy import ndimage
 
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._noise.outliers import is_continuous, median_deviations, outlying_excess
-from sklearn_breaks._noise.scale import fit_scale
+from sklearn_breaks._noise.outliers import (
+    USUAL_SHARE,
+    WINDOW,
+    excess_of,
+    is_continuous,
+    median_deviations,
+)
+from sklearn_breaks._noise.scale import SHORTEST_BURST, fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import orthonormalize
@@ -15,6 +22,7 @@ from sklearn_breaks._utils.typing import Array
 
 _HIGH_LEVERAGE = 0.2  # of a row on the whole sample's fit
 _TIMES_MEAN = 10  # that it must also be of the mean leverage
+_FEW_ROWS = 10  # for each coefficient, in a regime that one such row can account for
 _RARE = 0.03  # a share of the rows
 _MAX_ROUNDS = 8
 # Cleaning has settled when it moves the series by less than this share of their errors' variance.
@@ -40,7 +48,7 @@ def without_outliers(
     is_wild = _high_leverage(model)
     if edges is not None:  # a short regime about such a row is the row's own doing
         spans = [rows for rows in pairwise(edges) if is_wild[slice(*rows)].any()]
-        around = {edge for a, b in spans if b - a < _TIMES_MEAN * model.n_params for edge in (a, b)}
+        around = {edge for a, b in spans if b - a < _FEW_ROWS * model.n_params for edge in (a, b)}
         edges = [0, *sorted(set(edges[1:-1]) - around), model.n_rows]
     # The fits have a step in the middle of each ramp, which makes its rows look like outliers.
     # And a regime with few rows to spare fits any outlier. Such rows stay as they are.
@@ -57,23 +65,34 @@ def without_outliers(
             errors = cleaned.on_series_scale(FirstStepCriterion(cleaned).fit(edges).errors())
         errors = errors * press_factors
         taken = model.series - cleaned.series
+        deviations = median_deviations(errors + taken)
         if scales is None:
-            fits = [
-                fit_scale(each, cycles, overlap=2) for each in median_deviations(errors + taken)
-            ]
-            scales = np.array([np.ones(model.n_rows) if each is None else each for each in fits])
-        excess = outlying_excess(errors + taken, scales) * may_clean
+            scales = np.array([_scale_of(each, cycles) for each in deviations])
+        excess = excess_of(deviations, scales) * may_clean
         # Gross outliers are removed whole (Hampel), unless they may be a changed slope's doing,
         # or are so many that they may be a regime's.
         is_level_known = edges is not None or model.n_params == len(errors)
         if is_level_known and np.mean(excess != 0) < _RARE:
-            sizes = np.abs(median_deviations(errors + taken))
+            sizes = np.abs(deviations)
             excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]
         if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned
+
+
+def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:
+    """Return the relative scale (n,) by which to judge deviations from a running median.
+
+    It is larger in a burst of noise, which cleaning would flatten into a run of regimes.
+    """
+    scale = fit_scale(deviations, cycles, overlap=2)
+    # A quiet row's median has the noise of its neighbours.
+    scale = np.ones_like(deviations) if scale is None else ndimage.maximum_filter1d(scale, WINDOW)
+    sizes = np.abs(deviations) / scale
+    nearby = ndimage.rank_filter(sizes, -SHORTEST_BURST, 3 * SHORTEST_BURST, mode="constant")
+    return scale * np.maximum(nearby / (np.quantile(sizes, USUAL_SHARE) + 1e-300), 1.0)
 
 
 def _high_leverage(model: AffineMoments) -> Array:

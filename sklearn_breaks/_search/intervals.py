@@ -15,8 +15,7 @@ from sklearn_breaks._gmm.solvers.fit import EVERY
 from sklearn_breaks._gmm.solvers.gmm import scale_free_weights
 from sklearn_breaks._input import Sample
 from sklearn_breaks._search.problem import BreakProblem
-from sklearn_breaks._search.score_statistic import autocorrelation
-from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.linalg import autocorrelation, psd_inverse
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions import break_date
 
@@ -142,7 +141,7 @@ class _Regime(NamedTuple):
         if isinstance(cov, HAC):
             return drift, score @ score / count * variance_ratio(cov, score)
         # As in the default test, allow for serial correlation without being asked.
-        r = np.clip(autocorrelation(score[None])[0], 0.0, MAX_PERSISTENCE)
+        r = np.clip(autocorrelation(score), 0.0, MAX_PERSISTENCE)
         return drift, score @ score / count * (1 + r) / (1 - r)
 
 

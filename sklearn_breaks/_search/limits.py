@@ -126,7 +126,7 @@ def outlying_ends(noise: NoiseModel) -> list[int]:
     errors = noise.linear.own_errors() + (0.0 if noise.outliers is None else noise.outliers)
     size, n = noise.cuts.min_size, noise.cuts.n_rows
     rows = set()
-    for signs in np.sign(outlying_excess(errors, 1.0, 2 * size - 1))[is_continuous(series)]:
+    for signs in np.sign(outlying_excess(errors, 2 * size - 1))[is_continuous(series)]:
         first, last = (int(np.argmin(end * end[0] > 0)) for end in (signs, signs[::-1]))
         rows |= {row for row, run in ((first, first), (n - last, last)) if 1 < run < size}
     return sorted(rows)

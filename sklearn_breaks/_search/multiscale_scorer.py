@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable, thinned
 from sklearn_breaks._search.contrast import Contrast, WhitenedSegment
@@ -37,7 +38,6 @@ _SCORE_SHARE = 0.3  # not taken from the others, since it mostly rejects when th
 # A shorter side may lack the rare large errors, and then takes its variance for next to nothing.
 _ROWS_PER_SKEW = 8  # times the squared skewness
 _MIN_SCORE_ROWS = 10
-_PERSISTENT = 0.05  # the `level_share` of an AR(0.72)
 _QUICK_RAMPS = (1, 4, 12)  # rows
 _MAX_GUESSES = 3  # of the pilot's breaks in a segment, that are each tested
 _DECIDED = np.log(1e-3)  # a p-value that leaves no need for further tests
@@ -112,7 +112,7 @@ class MultiscaleScorer(SegmentScorer):
             tests += [self._test_step(core, row) for row in guesses if row not in self.settled]
         if self._has_instruments and log_p > _DECIDED:
             tests += filter(None, [self._test_scores(segment)])
-        if self.level_share < _PERSISTENT and log_p > _DECIDED and not inside:
+        if self.level_share < PERSISTENT_SHARE and log_p > _DECIDED and not inside:
             tests += [self._test_quick_ramp(core, each) for each in _QUICK_RAMPS]
         return min(tests)
 
@@ -124,7 +124,7 @@ class MultiscaleScorer(SegmentScorer):
 
     def _step_log_pvalue(self, core: Segment, contrast: Contrast, date: int) -> float:
         """Return that of a scan's step, under the share of the level that its date gives it."""
-        if self.level_share < _PERSISTENT:
+        if self.level_share < PERSISTENT_SHARE:
             # The pilot has charged its own breaks more for the same jump.
             return self._log_pvalue(core, contrast, 1 if date in self.noise.edges else _STEP_SHARE)
         log_p = self._log_pvalue(core, contrast, _STEP_SHARE)
@@ -265,7 +265,7 @@ class MultiscaleScorer(SegmentScorer):
         """Return splits of the segment, all those near the best among them, and their statistic."""
         n_splits = splits_affordable(self.noise.linear.n_moments)
         # A jump in persistent noise makes a peak one row wide, which a grid would step over.
-        if self.dates_by_whitening and self.level_share < _PERSISTENT:
+        if self.dates_by_whitening and self.level_share < PERSISTENT_SHARE:
             n_splits = max(n_splits, _MAX_SHARP_SPLITS // (self.noise.linear.n_moments + 1) ** 2)
         hints = np.array(self.noise.edges)
         return scan_coarse_to_fine(
@@ -321,7 +321,7 @@ class MultiscaleScorer(SegmentScorer):
         if not self.is_one_regression:  # each segment's scores are in units of their own
             outside = []
         # Outliers pass, so they say nothing of the shocks that last.
-        if not self.is_one_regression or self.level_share < _PERSISTENT:
+        if not self.is_one_regression or self.level_share < PERSISTENT_SHARE:
             outliers = np.empty((len(regression.errors), 0))
         n_fitted = (len(self.noise.changes) + 1) * (regression.n_changing + 1)
         outside_df = sum(part.shape[1] for part in outside) * max(

@@ -109,8 +109,8 @@ class NoiseModel:
         if is_rare or not self.linear.may_have_outliers:
             cycles = None
         is_instrumented = regression.regressors is not None
-        is_discrete |= cycles is None
-        chooser = PilotChooser(self.cuts, self.independent, is_discrete, is_instrumented)
+        may_be_discrete = is_discrete or cycles is None
+        chooser = PilotChooser(self.cuts, self.independent, may_be_discrete, is_instrumented)
         return [SeriesNoise.fit(each, chooser, cycles) for each in regression.by_series()]
 
     def _merged(

@@ -19,11 +19,10 @@ from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.nested_partitions import nested_partitions, refined
 from sklearn_breaks._search.pilot_penalty import (
-    PERSISTENT_SHARE,
+    GLS_SHARE,
     PilotPenalty,
     break_penalty,
     count_smooth,
-    lag_one_correlation,
 )
 from sklearn_breaks._search.transitions import (
     RAMP_PENALTY,
@@ -34,11 +33,12 @@ from sklearn_breaks._search.transitions import (
     sharpened,
 )
 from sklearn_breaks._search.window_sums import WindowSums
-from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
+from sklearn_breaks._utils.linalg import autocorrelation, orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 _CREDIBLE_ODDS = 2.0  # a row, of a break that is worth dating exactly
 _WORTH_A_RAMP = 40.0  # the chi-square below which a step leaves a ramp too little to gain
+_LONG_RAMP_GAIN = 3.0  # times what a short ramp must gain
 _COARSE = 0.1  # the grid of correlations under which ramps are fitted, each once
 _MAX_RAMPS = 12  # breaks of a partition, beyond which they are taken for steps
 _MAX_ROUNDS = 3
@@ -67,9 +67,10 @@ class PilotChooser:
 
     cuts: AllowedBreaks
     independent: bool
-    is_discrete: bool  # whether the errors are of labels or counts, or may be
+    may_be_discrete: bool  # as the errors of labels and counts are
     is_instrumented: bool
     scale: Array | None = None
+    n_constant: int = 0  # rows that have no noise, and so are no evidence of its size
 
     def choose(self, regression: ErrorRegression) -> Pilot:
         """Return the best partition, in turn with its ramps and any shared coefficients."""
@@ -113,7 +114,7 @@ class PilotChooser:
     ) -> list[Transition]:
         """Return the changes that are worth their penalty even if the noise is a random walk."""
         c, n = regression.changing.shape
-        if not 1 < len(changes) <= _MAX_RAMPS or lag_one_correlation(regression.errors[0]) < 0.5:
+        if not 1 < len(changes) <= _MAX_RAMPS or autocorrelation(regression.errors[0]) < 0.5:
             return list(changes)
         scale = 1.0 if self.scale is None else self.scale[1:]
         steps = np.diff(regression.errors[0]) / scale
@@ -183,7 +184,7 @@ class PilotChooser:
             ramps: list[Transition] | None = steps
             if 0 < len(steps) <= _MAX_RAMPS and weakest > _WORTH_A_RAMP:
                 scaled = self._scaled(errors)
-                correlation = lag_one_correlation(scaled)
+                correlation = float(autocorrelation(scaled))
                 # Low enough to offer every ramp that might be worth its penalty.
                 least_gain = RAMP_PENALTY / 2 * np.mean(scaled**2) * (1 - correlation**2)
                 fit_ramp = partial(ramp_between, correlation // _COARSE * _COARSE)
@@ -200,8 +201,9 @@ class PilotChooser:
         Under Laplace's, so would each gap between rare events.
         """
         variance = np.mean(innovations**2) + _PERFECT_FIT
-        size = variance if self.is_discrete else np.mean(np.abs(innovations)) ** 2 + _PERFECT_FIT
-        return float(len(innovations) * np.log(variance * size) / 2)
+        laplace = np.mean(np.abs(innovations)) ** 2 + _PERFECT_FIT
+        size = variance if self.may_be_discrete else laplace
+        return float((len(innovations) - self.n_constant) * np.log(variance * size) / 2)
 
     def _scaled(self, errors: Array) -> Array:
         return errors if self.scale is None else errors / self.scale
@@ -225,7 +227,7 @@ class PilotChooser:
         n = len(errors)
         fit, whitener = self._dependence(errors)
         is_costly = n * (len(design) * (len(changes) + 1)) ** 2 > _MAX_REFIT_WORK
-        if whitener.level_share > PERSISTENT_SHARE or is_costly:
+        if whitener.level_share > GLS_SHARE or is_costly:
             return errors, fit, whitener
         columns = np.vstack([design, *(design * each.phase(n) for each in changes)])
         white = whitener(np.vstack([columns, errors]))
@@ -234,7 +236,8 @@ class PilotChooser:
         return errors, *self._dependence(errors)
 
     def _dependence(self, errors: Array) -> tuple[Dependence, Whitener]:
-        fit = fit_dependence(periodogram(homoskedastic(errors, self.scale)), len(errors))
+        spectrum = periodogram(homoskedastic(errors, self.scale))
+        fit = fit_dependence(spectrum, len(errors) - self.n_constant)
         return fit, fit.whitener(len(errors)).with_scale(self.scale)
 
 
@@ -251,7 +254,9 @@ def _with_ramps(
             spans = regime_spans(changes, n_rows)
             start, stop = spans[index][0], spans[index + 1][1]
             ramp, gain = ramp_between(start, step.date, stop)
-            changes[index] = ramp.shifted(start) if gain > least_gain else step
+            # A long ramp has many ways to gain a little by chance.
+            bar = least_gain * (_LONG_RAMP_GAIN if ramp.width > longest * (stop - start) else 1)
+            changes[index] = ramp.shifted(start) if gain > bar else step
     spans = regime_spans(changes, n_rows)
     for change, before, after in zip(changes, spans, spans[1:], strict=False):
         if change.width > longest * (after[1] - before[0]):

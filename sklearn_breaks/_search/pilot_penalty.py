@@ -11,6 +11,7 @@ from scipy import special
 
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition
+from sklearn_breaks._utils.linalg import autocorrelation
 from sklearn_breaks._utils.typing import Array
 
 # A break costs the chi-square that chance reaches once in this many times the number of rows.
@@ -28,20 +29,17 @@ _STRONG = 2.5
 # Such breaks cost less by this, times the log of their strength and of how numerous they are.
 _DISCOUNT = 6.0
 _MANY_BREAKS = 5
-PERSISTENT_SHARE = 0.1  # a `level_share` below which least squares is a poor fit
+_WALK_SHARE = 0.01  # a `level_share` below which the errors may be a random walk
+GLS_SHARE = 0.1  # a `level_share` below which least squares is a poor fit
 
 
 def break_penalty(df: int, n_rows: int, odds: float = _ODDS) -> float:
     return float(special.chdtri(df, 1 / (odds * n_rows)))
 
 
-def lag_one_correlation(series: Array) -> float:
-    return float(series[1:] @ series[:-1] / (series @ series + 1e-300))
-
-
 def count_smooth(regression: ErrorRegression) -> int:
     """Return how many changing columns are like a level or a trend, or one if none is."""
-    return max(sum(lag_one_correlation(each) > _SMOOTH for each in regression.changing), 1)
+    return max(int(np.sum(autocorrelation(regression.changing) > _SMOOTH)), 1)
 
 
 class PilotPenalty:
@@ -87,13 +85,13 @@ class PilotPenalty:
             return 0.0
         strength = weakest / self.level_price
         # With instruments the tests see other evidence, and check strong breaks afresh.
-        is_credible = strength > _STRONG or rival_share > PERSISTENT_SHARE
-        if self.is_instrumented and is_credible and level_share > PERSISTENT_SHARE:
+        is_credible = rival_share > (_WALK_SHARE if strength > _STRONG else GLS_SHARE)
+        if self.is_instrumented and is_credible and level_share > GLS_SHARE:
             return -_DISCOUNT * n_added * (strength > _STRONG)
         surcharge = self.level_price * (strength < _STRONG)
         surcharge += _TREND_SURCHARGE * (self.n_smooth - 1)
         # Lines follow a random walk closely enough to leave white errors, as steps do a cycle.
-        is_rough = level_share >= 1 and lag_one_correlation(errors) * np.sqrt(len(errors)) <= 1
+        is_rough = level_share >= 1 and autocorrelation(errors) * np.sqrt(len(errors)) <= 1
         if is_rough and 2 * strength > self.n_smooth * _STRONG:
             times_many = max(n_added / _MANY_BREAKS, 1)
             surcharge = -_DISCOUNT * np.log(times_many * min(strength, 2 * _STRONG) ** 0.5)

@@ -130,12 +130,6 @@ def _with_separate_shocks(series: Array) -> Array:
     return series / np.sqrt(np.mean(series**2, axis=1, keepdims=True))
 
 
-def autocorrelation(series: Array) -> Array:
-    """Return each series' lag-one correlation about zero."""
-    size = np.einsum("it,it->i", series, series)
-    return np.einsum("it,it->i", series[:, 1:], series[:, :-1]) / np.where(size > 0, size, 1.0)
-
-
 def score_path(
     model: AffineMoments, splits: Array, inflation: Array | None = None
 ) -> tuple[Array, int]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.scale import fit_scale, fits_better, roughness
+from sklearn_breaks._noise.scale import count_constant, fit_scale, fits_better, roughness
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.pilot import Pilot, PilotChooser
@@ -49,9 +49,11 @@ class SeriesNoise:
         moves, errors = large_moves(regression.errors[0], regression.n_changing == 1)
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
-            chooser = replace(chooser, scale=fit_scale(roughness(errors), cycles, overlap=2))
+            shocks = roughness(errors)
+            scale = fit_scale(shocks, cycles, overlap=2)
+            chooser = replace(chooser, scale=scale, n_constant=count_constant(shocks, scale))
         # A pilot fits rare events exactly, so its errors say nothing of their scale.
-        cycles = None if chooser.is_discrete else cycles
+        cycles = None if chooser.may_be_discrete else cycles
         first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
         scale = first.whitener.scale
         if _are_alike(scale, chooser.scale):
@@ -77,7 +79,9 @@ class SeriesNoise:
         if self.chooser.independent:
             return Whitener(), False
         left = replace(self.regression, errors=self.errors[None])
-        return fit_whitener(left, len(self.pilot.changes), self.chooser.scale)
+        changes = self.pilot.changes
+        has_ramp = any(each.width for each in changes)
+        return fit_whitener(left, len(changes), self.chooser.scale, has_ramp)
 
     @property
     def is_dependent(self) -> bool:

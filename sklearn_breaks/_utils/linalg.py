@@ -203,3 +203,8 @@ def prefix_sums(values: Array) -> Array:
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
     np.cumsum(values, axis=-1, out=sums[..., 1:])
     return sums
+
+
+def autocorrelation(series: Array) -> Array:
+    """Return the lag-one correlation about zero of series whose last axis is time."""
+    return np.vecdot(series[..., 1:], series[..., :-1]) / (np.vecdot(series, series) + 1e-300)

@@ -3,12 +3,14 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks.ordinary_designs import UNEVEN, ramp
+from benchmarks.ordinary_designs import AWKWARD, STABLE, TRENDING, UNEVEN, ramp
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
+from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.transitions import Transition, best_ramp
 from sklearn_breaks.datasets import make_iv_breaks
@@ -189,3 +191,37 @@ def test_one_wild_regressor_is_an_outlier_and_no_regime(value):
         right += stable.n_breaks_ == 0
         right += BreakDetector().fit(X, moved).breakpoints_ == pytest.approx([120], abs=5)
     assert right >= 18
+
+
+@pytest.mark.parametrize(
+    ("design", "options"),
+    [
+        (STABLE["a sine of period 52, 312"], {}),
+        (AWKWARD["the sd is 5 for 20 rows, 500"], {}),
+        (UNEVEN["zeros, then counts of 200, 400"], {}),
+        (UNEVEN["no break, with noise by day only, 480"], {}),
+        (TRENDING["two bends, 300"], {"trend": True}),
+    ],
+    ids=["sine", "burst", "zeros", "daylight", "bends"],
+)
+def test_cycles_bursts_constant_stretches_and_bends_get_the_right_count(design, options):
+    draws = [design(np.random.default_rng(seed)) for seed in range(60)]
+    wrong = [BreakDetector(**options).fit(*d.data).n_breaks_ != len(d.breaks) for d in draws]
+    assert sum(wrong) <= 6
+
+
+def test_a_ramp_cannot_hide_the_unit_root_of_a_random_walk():
+    """The filter of a walk less its best ramp looks stationary, and would make the ramp certain."""
+    walk = np.random.default_rng(0).normal(size=600).cumsum()
+    columns = np.vstack([np.ones(600), Transition(150, 450).phase(600)])
+    errors = ErrorRegression(walk[None], columns, 2).left_by((0, 600))
+    left = ErrorRegression(errors, np.ones((1, 600)), 1)
+    assert fit_whitener(left, 1, None)[0].weights.sum() > 5 / 600
+    assert fit_whitener(left, 1, None, has_ramp=True)[0].weights.sum() < 2 / 600
+
+
+@pytest.mark.parametrize("season", [None, 12, "auto"])
+def test_the_seat_belt_law_is_found_whether_or_not_the_season_is_named(shared_data, season):
+    path = shared_data / "series" / "uk_drivers.csv"
+    drivers = pd.read_csv(path, index_col=0, parse_dates=True).squeeze("columns")
+    assert pd.Timestamp("1983-02-01") in BreakDetector(season=season).fit(drivers).break_dates_

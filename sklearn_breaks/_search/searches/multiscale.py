@@ -80,7 +80,7 @@ class MultiscaleSearch(Search):
         for edge in self.scorer.noise.edges[1:-1]:
             if min(edge - edges[-1], cuts.n_rows - edge) >= cuts.min_size:
                 edges.append(edge)
-        partition = self._redate(Partition((*edges, cuts.n_rows)))
+        partition = self.redate(Partition((*edges, cuts.n_rows)))
         ranks = np.argsort(self._log_pvalues(partition), kind="stable").argsort()
         return Partition(partition.edges, tuple(ranks.tolist()))
 
@@ -98,14 +98,14 @@ class MultiscaleSearch(Search):
     def _adding(self, partition: Partition, verdict: SegmentTest) -> Partition:
         for split in verdict.splits:
             partition = partition.adding(split)
-        return self._redate(partition)
+        return self.redate(partition)
 
     def _prune(self, partition: Partition) -> Partition:
         while partition.n_breaks:
             log_p = self._log_pvalues(partition)
             pruned = self._less_weakest(partition, log_p)
             if pruned is None and (index := self._unsupported_pair(partition, log_p)) is not None:
-                pruned = self._redate(partition.removing(index).removing(index))
+                pruned = self.redate(partition.removing(index).removing(index))
             if pruned is None:
                 break
             partition = pruned
@@ -116,7 +116,7 @@ class MultiscaleSearch(Search):
         weakest = max(log_p)
         if weakest < self.log_level(partition.n_breaks):
             return None
-        pruned = self._redate(partition.removing(int(np.argmax(log_p))))
+        pruned = self.redate(partition.removing(int(np.argmax(log_p))))
         # In a run of ups and downs, losing one break would blur the next, and so on to the last.
         bar = max([self.log_level(partition.n_breaks), *sorted(log_p)[:-1]])
         blurs_others = max(self._log_pvalues(pruned), default=-np.inf) > bar
@@ -140,7 +140,8 @@ class MultiscaleSearch(Search):
                 return index
         return None
 
-    def _redate(self, partition: Partition) -> Partition:
+    def redate(self, partition: Partition) -> Partition:
+        """Move each break to the date that its test gives it."""
         return redate(partition, self._date)
 
     def _date(self, partition: Partition, segment: Segment, present: int) -> int:
