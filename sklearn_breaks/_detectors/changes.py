@@ -79,7 +79,7 @@ def _parameter_changes(regimes: Regimes) -> list[list[Change]]:
     variances = reported * measures.inflation.of_changes
 
     if regimes.kind.target == "unused" or names[0] in ("intercept", "level"):
-        sides[..., : measures.unit_effects.shape[-1]] += measures.unit_effects
+        sides[..., : measures.level_offsets.shape[-1]] += measures.level_offsets
         if effects is not None and effects.trends is not None and effects.adds_up:
             # A table gives the level at time zero, which any change of slope would move.
             k = effects.trends.slopes.shape[1]

@@ -41,7 +41,7 @@ class Measures(NamedTuple):
     times: Array  # (n_breaks,), in the trend's steps
     may_change: Array  # (p,)
     inflation: Inflation
-    unit_effects: Array  # (n_breaks, 2, n_series): to add to the levels on either side
+    level_offsets: Array  # (n_breaks, 2, n_series): to add to the levels on either side
     scores: list[Score]
     is_amount: Array  # with no y, whether each series is never negative, so percentages apply
 
@@ -50,7 +50,7 @@ def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
     searched, sample = regimes.searched, regimes.sample
     times = searched.terms.time[list(searched.edges[1:-1])]
     may_change, inflation = _parameters(regimes, times)
-    unit_effects = [regimes.common_unit_effects(i, i + 1) for i in range(len(times))]
+    level_offsets = [regimes.level_offsets(i, i + 1) for i in range(len(times))]
     is_series = regimes.kind.target == "unused"
     return Measures(
         models=regimes.fits.models,
@@ -59,7 +59,7 @@ def measure(regimes: SettledRegimes, of_variance: bool) -> Measures:
         times=times,
         may_change=may_change,
         inflation=inflation,
-        unit_effects=np.array(unit_effects),
+        level_offsets=np.array(level_offsets),
         scores=_scores(regimes, of_variance) if len(times) else [],
         is_amount=sample.X.min(0) >= 0 if is_series else np.zeros(0, dtype=bool),
     )

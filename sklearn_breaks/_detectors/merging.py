@@ -72,7 +72,7 @@ def _distance(regimes: SettledRegimes, min_change: MinChange, of_variance: bool)
 
     @cache
     def distance(earlier: int, later: int) -> float:
-        before, after = regimes.common_unit_effects(earlier, later)
+        before, after = regimes.level_offsets(earlier, later)
         moves = regimes.errors(earlier, later) - errors(later)
         if len(before) in (1, len(moves)):
             moves += (after - before)[:, None]

@@ -29,7 +29,7 @@ def find_outliers(searched: SearchOutcome) -> Outliers | None:
     if not len(rows):
         return None
     noise = problem.noise
-    errors = noise.linear.on_series_scale(noise.criterion.fit(noise.edges).errors()) + excess
+    errors = noise.linear.on_series_scale(noise.segment_cost.fit(noise.edges).errors()) + excess
     offsets = np.arange(1 - SHORTEST_REGIME, SHORTEST_REGIME)
     centres = np.clip(rows, offsets[-1], errors.shape[1] - len(offsets) + offsets[-1])
     medians = np.median(errors[series, centres + offsets[:, None]], axis=0)

@@ -113,10 +113,11 @@ class SettledRegimes:
             return errors
         return np.array([*map(clusters.take(self.rows(regime)).within_units, errors)])
 
-    def common_unit_effects(self, first: int, second: int) -> Array:
-        """Return the mean effects (2, k) in two regimes of the units that are in both.
+    def level_offsets(self, first: int, second: int) -> Array:
+        """Return what to add (2, k) to two regimes' levels before they are compared.
 
-        With them a panel's level does not move merely because units come and go.
+        In a panel that is the mean effect of the units in both, so that the level does not move
+        merely because units come and go.
         """
         clusters, intercepts = self.sample.clusters, self.fits.unit_intercepts
         if clusters is None or clusters.units is None or intercepts is None:

@@ -163,13 +163,13 @@ def parameter_inflation(
 
 def _moment_variances(problem: BreakProblem, spans: Spans) -> tuple[SumVariances, SumVariances]:
     """Return the sums' covariances under the search's noise model, and under the model's `cov`."""
-    model = problem.criterion.model
+    model = problem.segment_cost.model
     q = model.n_moments
     uncorrelated = np.zeros((len(spans) - 1, q, q))
     if not problem.has_noise_model:  # too few periods: take variance to grow with length
         by_length = SumVariances(np.diff(spans)[..., None] * np.eye(q), uncorrelated)
         return by_length, by_length
-    errors = problem.criterion.fit(sorted({edge for span in spans for edge in span})).errors()
+    errors = problem.segment_cost.fit(sorted({edge for span in spans for edge in span})).errors()
     for (_, first), (last, _) in pairwise(spans):
         errors[:, first:last] = 0.0
     instruments = None if model.regression is None else model.regression.instruments
@@ -198,7 +198,7 @@ def _sensitivities(problem: BreakProblem, spans: Spans) -> tuple[Array, Array, A
     - its parameters in the shared ones: (n_regimes, p_user, s);
     - the shared parameters in its moments: (n_regimes, s, q).
     """
-    model = problem.criterion.model
+    model = problem.segment_cost.model
     changing, shared = model.split_directions()
     origin = np.zeros((1, model.n_params))
     jacobians, weighted = [], []

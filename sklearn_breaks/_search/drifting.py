@@ -37,7 +37,7 @@ class Drift:
         """The rows at which the main phases begin, the largest change first."""
         cuts = self.problem.noise.cuts
         phases = np.array(main_phases(self.problem, cuts, cuts.n_rows))
-        return phases[1:-1][np.argsort(-break_gains(self.problem.criterion, phases))].tolist()
+        return phases[1:-1][np.argsort(-break_gains(self.problem.segment_cost, phases))].tolist()
 
 
 def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:

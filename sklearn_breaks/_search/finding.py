@@ -245,11 +245,11 @@ def _count_and_date(search: Search) -> tuple[Segmentation, Array | None]:
         found = search.by_tests(max_count)
     elif options.criterion == "size":
         edges = main_phases(search.scorer.problem, search.scorer.splitter.cuts, max_count)
-        ranks = np.argsort(-break_gains(search.scorer.problem.criterion, edges)).argsort()
+        ranks = np.argsort(-break_gains(search.scorer.problem.segment_cost, edges)).argsort()
         found = Segmentation(Partition(edges, tuple(ranks.tolist())))
     else:
         rivals = search.for_each_count(max_count)
-        fits = search.scorer.problem.criterion
+        fits = search.scorer.problem.segment_cost
         values = np.array([information(fits, each.partition, options.criterion) for each in rivals])
         found = rivals[int(values.argmin())]
 

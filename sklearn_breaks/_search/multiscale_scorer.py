@@ -282,7 +282,7 @@ class MultiscaleScorer(SegmentScorer):
             path = whitened.path(self._scales(segment))
             return lambda splits: path(splits - start)
         if self.noise.model.is_affine:
-            return partial(self.noise.criterion.path, start, stop)
+            return partial(self.noise.segment_cost.path, start, stop)
         criterion = FirstStepCriterion(self.base.model_of(segment).linearize())
         return lambda splits: criterion.path(0, stop - start, splits - start)
 

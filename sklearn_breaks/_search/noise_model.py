@@ -183,7 +183,7 @@ class NoiseModel:
         return np.array([each.whitener(each.errors) for each in self.series])
 
     @cached_property
-    def criterion(self) -> FirstStepCriterion:
+    def segment_cost(self) -> FirstStepCriterion:
         return FirstStepCriterion(self.linear)
 
     def errors_of(self, edges: Sequence[int]) -> Array:

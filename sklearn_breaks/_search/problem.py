@@ -18,6 +18,7 @@ from sklearn_breaks._noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
+from sklearn_breaks._search.trend_cost import TrendCriterion, needs_trend_criterion
 from sklearn_breaks._utils.options import check_between, check_count, is_number
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
@@ -73,7 +74,7 @@ class BreakProblem:
         method = self.method
         if not (isinstance(method, GELMethod) and method.chooses_smoothing) or self.model.exact:
             return self
-        moments = _moments_within_regimes(self.noise.criterion, self.noise.edges)
+        moments = _moments_within_regimes(self.noise.segment_cost, self.noise.edges)
         tuned = replace(self, method=method.fixed_on(moments))
         vars(tuned)["noise"] = self.noise
         return tuned
@@ -114,9 +115,12 @@ class BreakProblem:
         )
 
     @cached_property
-    def criterion(self) -> FirstStepCriterion:
+    def segment_cost(self) -> FirstStepCriterion:
+        """The sums of squares of any segments, by which breaks are dated."""
+        if self.has_trend and needs_trend_criterion(self.model.linearize()):
+            return TrendCriterion(self.model.linearize())
         if "noise" in vars(self) and self.noise.model is self.model:
-            return self.noise.criterion
+            return self.noise.segment_cost
         return FirstStepCriterion(self.model.linearize())
 
     def without_outliers(self) -> Self:

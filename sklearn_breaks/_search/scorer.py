@@ -61,7 +61,7 @@ class SegmentScorer:
         self.workers = workers or Workers()
         self.failures = Failures()
         self.tests: dict[Segment, SegmentTest] = {}
-        self.splitter = Splitter.of(problem.criterion, cuts)
+        self.splitter = Splitter.of(problem.segment_cost, cuts)
         self.splitter.say = self.workers.say
         self._models: dict[Segment, MomentModel] = {}
 
@@ -121,7 +121,7 @@ class SegmentScorer:
 
     def best_partitions(self, counts: Sequence[int], options: SearchOptions) -> list[Optimum]:
         """Return the partition with the largest total gain, for each count of breaks."""
-        optima = optimal_partitions(self.problem.criterion, self.cuts, counts, self.workers)
+        optima = optimal_partitions(self.problem.segment_cost, self.cuts, counts, self.workers)
         if self.is_closed_form:
             return optima
         # The optimum of the linearised model is only the start of re-dating.

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklearn_breaks._calendar.trend_model import TrendCriterion
 from sklearn_breaks._panel.period_models import short_panel_of
 from sklearn_breaks._panel.short_panel_scan import ShortPanelScan
 from sklearn_breaks._panel.squares import PeriodSquares, row_limits
@@ -65,9 +64,6 @@ class RefitScorer(SegmentScorer):
         workers: Workers,
         seed: int = 0,
     ) -> None:
-        model = problem.model.linearize() if problem.has_trend else None
-        if model and not model.exact and (model.drift or model.squares is not None):
-            vars(problem)["criterion"] = TrendCriterion(model)
         super().__init__(problem, cuts, workers)
         self.one_break = OneBreakTest(
             problem, statistic=options.statistic, n_bootstrap=options.n_bootstrap, workers=workers

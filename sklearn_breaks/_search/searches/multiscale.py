@@ -56,7 +56,7 @@ class MultiscaleSearch(Search):
     def _largest(self, partition: Partition, n_breaks: int, tested: Sequence[int]) -> Partition:
         """Drop the breaks that explain least, with a preference for those that were `tested`."""
         while partition.n_breaks > n_breaks:
-            gains = break_gains(self.scorer.problem.criterion, partition.edges)
+            gains = break_gains(self.scorer.problem.segment_cost, partition.edges)
             gains *= np.where(np.isin(partition.edges[1:-1], tested), _TESTED_WEIGHT, 1)
             partition = partition.removing(int(gains.argmin()))
         return partition
