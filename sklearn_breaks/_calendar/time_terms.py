@@ -47,6 +47,7 @@ from sklearn_breaks.exceptions import (
 _MAX_ROUNDS = 4
 _MAX_PERIODS = 3
 _HOLDS_ALL = 52
+_LONGEST_STAIR = 200  # rows; longer steps fit a wave so badly that the pilot prefers persistence
 
 
 @dataclass(frozen=True)
@@ -168,16 +169,16 @@ def without_unnamed_season(problem: BreakProblem) -> BreakProblem:
     if problem.cycles or not problem.has_noise_model or not problem.model.is_affine:
         return problem
     noise = problem.noise
-    has_many_breaks = len(noise.changes) >= 2 * MIN_CYCLES
-    could_cycle = has_many_breaks or any(each.order > 1 for each in noise.whiteners)
-    if not could_cycle or noise.linear.series is None or not noise.linear.may_have_outliers:
+    if noise.is_absent or noise.linear.series is None or not noise.linear.may_have_outliers:
         return problem
     rows = np.arange(len(problem.sample), dtype=float)
     errors = np.array([each.errors for each in noise.series])
     edges = noise.edges
-    if has_many_breaks and (period := _period_of_steps(noise.regression, errors, len(edges))):
+    if period := _period_of_steps(noise.regression, errors, len(noise.changes)):
         edges = (0, len(rows))
-    elif (period := find_period(errors, rows, ())) is None:
+    elif any(each.order > 1 for each in noise.whiteners):
+        period = find_period(errors, rows, ())
+    if period is None:
         return problem
     terms = TimeTerms(problem, problem, None, rows, Changing(), periods=(period,))
     regression = terms.unadjusted(noise.linear)
@@ -187,13 +188,15 @@ def without_unnamed_season(problem: BreakProblem) -> BreakProblem:
     return replace(adjusted, has_trend=problem.has_trend)
 
 
-def _period_of_steps(regression: ErrorRegression, errors: Array, n_edges: int) -> float | None:
+def _period_of_steps(regression: ErrorRegression, errors: Array, n_breaks: int) -> float | None:
     """Return the period of a wave that fits as well, by AIC, as regimes which leave `errors`."""
     rows = np.arange(regression.n_rows, dtype=float)
+    if n_breaks < max(2 * MIN_CYCLES, len(rows) / _LONGEST_STAIR):
+        return None
     if (period := find_period(regression.errors, rows, ())) is None:
         return None
     left = refit_season(np.array([1 / period]), rows, regression, (0, len(rows)))[1]
-    return period if log_squares(left) < log_squares(errors) + 2 * n_edges else None
+    return period if log_squares(left) < log_squares(errors) + 2 * (n_breaks + 2) else None
 
 
 def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:

@@ -41,6 +41,7 @@ _MIN_SCORE_ROWS = 10
 _QUICK_RAMPS = (1, 4, 12)  # rows
 _MAX_GUESSES = 3  # of the pilot's breaks in a segment, that are each tested
 _DECIDED = np.log(1e-3)  # a p-value that leaves no need for further tests
+_MAX_OUTSIDE = 2**13  # rows on each side of a segment that help to measure its noise
 _MAX_SHARP_SPLITS = 2**20
 _MAX_KEPT = 2**24  # rows times columns, of the whitened segments that are kept
 
@@ -316,8 +317,10 @@ class MultiscaleScorer(SegmentScorer):
         if not instrumented:
             regression = regression.on_regressors()
         noise = self.noise
-        outside = [noise.innovations[:, : segment[0]], noise.innovations[:, segment[1] :]]
-        outliers = self.noise.outlier_sizes
+        before, _, after = np.split(noise.innovations, segment, axis=1)
+        outside = [before[:, -_MAX_OUTSIDE:], after[:, :_MAX_OUTSIDE]]
+        n_seen = regression.n_rows + sum(part.shape[1] for part in outside)
+        outliers = noise.outlier_sizes[:, :: self.cuts.n_rows // n_seen]  # as rare as they were
         if not self.is_one_regression:  # each segment's scores are in units of their own
             outside = []
         # Outliers pass, so they say nothing of the shocks that last.
