@@ -3,6 +3,7 @@
 A season fitted to few cycles absorbs part of a level shift, and repeats it in the other cycles.
 """
 
+from bisect import bisect, insort
 from collections.abc import Sequence
 from functools import cache
 from itertools import pairwise
@@ -34,15 +35,23 @@ def without_echoes(
     def within(start: int, stop: int) -> Array:
         return _partialled(before[stop] - before[start], regression.n_changing)
 
-    def cost(chosen: list[int]) -> float:
-        products = np.sum([within(*rows) for rows in pairwise(chosen)], axis=0)
+    def cost(products: Array, n_edges: int) -> float:
         squares = _partialled(products, len(products) - len(regression.errors)).diagonal()
-        return n * np.log(squares + 1e-9).sum() + len(chosen) * (regression.df + 1) * np.log(n)
+        return n * np.log(squares + 1e-9).sum() + n_edges * (regression.df + 1) * np.log(n)
 
-    path = [[0, n]]
-    while rest := set(edges).difference(path[-1]):
-        path.append(min((sorted([*path[-1], edge]) for edge in sorted(rest)), key=cost))
-    return tuple(min(path, key=cost))
+    def adding(edge: int) -> Array:
+        start, stop = chosen[bisect(chosen, edge) - 1 :][:2]
+        return total - within(start, stop) + within(start, edge) + within(edge, stop)
+
+    chosen = [0, n]
+    total = within(0, n)
+    costs = {tuple(chosen): cost(total, 2)}
+    while rest := sorted(set(edges).difference(chosen)):
+        least, edge = min((cost(adding(each), len(chosen) + 1), each) for each in rest)
+        total = adding(edge)
+        insort(chosen, edge)
+        costs[tuple(chosen)] = least
+    return min(costs, key=costs.__getitem__)
 
 
 def _partialled(products: Array, k: int) -> Array:

@@ -59,7 +59,8 @@ class Season(NamedTuple):
 
 def waves(frequencies: Array, time: Array) -> Array:
     """Return the Fourier terms, cosines and then sines, of shape (2 * n_frequencies, n)."""
-    angles = 2 * np.pi * np.mod(np.outer(frequencies, time), 1.0)
+    turns = np.outer(frequencies, time)
+    angles = 2 * np.pi * (turns - np.floor(turns))
     terms = np.vstack([np.cos(angles), np.sin(angles)])
     terms[np.abs(terms) < 1e-9] = 0.0  # or the sine at half a cycle a step would count as a column
     return terms

@@ -12,6 +12,8 @@ from sklearn_breaks._detectors.regimes import Regimes
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._utils.typing import Array
 
+_SHOWN = ["estimate", "std. error", "p-value"]
+
 
 class Change(NamedTuple):
     """What one break did to one parameter or score."""
@@ -28,7 +30,7 @@ class Change(NamedTuple):
 
 def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
     """Return a regime's coefficients, with standard errors that allow for the search's noise."""
-    table = _own_table(regimes.models[index], regimes.time_effects, index)
+    table = _own_table(regimes.models[index], regimes.time_effects, index)[_SHOWN]
     factors = np.sqrt(np.maximum(regimes.measures.inflation.of_regimes[index], 1.0))
     errors = table["std. error"] * factors
     widened = 2 * special.ndtr(-np.abs(table["estimate"] / errors))
@@ -39,9 +41,10 @@ def regime_table(regimes: Regimes, index: int) -> pd.DataFrame:
 
 def _own_table(model: FittedModel, effects: TimeEffects | None, index: int) -> pd.DataFrame:
     """Return a model's coefficient table with any trend, before variance inflation."""
-    table = model.coefficient_table()[["estimate", "std. error", "p-value"]]
+    table = model.coefficient_table()
     if effects is None or (trends := reported_trends(model, effects)) is None:
         return table
+    table = table[_SHOWN]
     with_trend = with_trend_rows(table, trends, index)
     if not effects.adds_up:  # the model was fitted without the trend, so its own errors stand
         with_trend.iloc[: len(table)] = table.to_numpy()

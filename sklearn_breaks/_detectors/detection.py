@@ -16,7 +16,7 @@ from sklearn_breaks._detectors.measures import measure
 from sklearn_breaks._detectors.merging import without_small_changes
 from sklearn_breaks._detectors.outliers import find_outliers
 from sklearn_breaks._detectors.regimes import Regimes
-from sklearn_breaks._detectors.report import reported_positions, tabulate_tests
+from sklearn_breaks._detectors.report import columns_of_tests, reported_positions
 from sklearn_breaks._detectors.sampled_labels import SampledLabels, take_labels
 from sklearn_breaks._detectors.searching import fit_regimes, search_sample
 from sklearn_breaks._detectors.settled import SettledRegimes
@@ -81,6 +81,7 @@ def detect(
         is_variance=tuple(searched.is_variance),
         largest_changes=largest,
         search=found.search,
+        segment_tests=columns_of_tests(found.tests, periods),
         time_column=sample.table.time_column,
         unit_column=None if sample.table.units is None else sample.table.units.column,
         unit_intercepts=unit_intercepts,
@@ -96,7 +97,6 @@ def detect(
     detector.break_dates_ = take_labels(sample.labels, breakpoints)
     detector.pvalues_ = found.pvalues
     detector.detection_order_ = np.array(found.partition.order, dtype=int)
-    detector.segment_tests_ = tabulate_tests(found.tests, periods)
     detector.criterion_values_ = found.criterion_values
     detector.is_drifting_ = found.drift is not None
     detector.is_optimal_ = found.is_optimal

@@ -115,8 +115,8 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
 
     Attributes
     ----------
-    breaks_, changes_, outliers_ : DataFrame
-        The tables of breaks, of what each changed, and of isolated spikes; see each below.
+    breaks_, changes_, outliers_, segment_tests_ : DataFrame
+        The tables of breaks, of what each changed, of isolated spikes and of tests; see below.
     is_drifting_ : bool
         Whether the model still wanders or trends inside its regimes. If so it is not stable, even
         with no break, and `fit` warns unless the breaks were counted by size or by the user.
@@ -134,8 +134,6 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
     estimators_ : list of length n_breaks + 1
         The fitted model of each regime, of what the trend and the season leave.
         For a scikit-learn model, it is the average of three fits plus the regime's correction.
-    segment_tests_ : DataFrame
-        Every segment tested, in order: its positions, statistic and p-value.
     criterion_values_ : ndarray or None
         The information criterion for 0, 1, 2... breaks.
     is_optimal_ : bool
@@ -285,6 +283,11 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         neighbours. With several series, `series` names its own.
         """
         return tabulate_outliers(self)
+
+    @property
+    def segment_tests_(self) -> pd.DataFrame:
+        """Every segment tested, in order: its `start`, `stop`, `statistic` and `pvalue`."""
+        return pd.DataFrame(regimes_of(self).segment_tests)
 
     def predict(self, X: Any) -> Array:
         """Return each row's regime, counted from 0.

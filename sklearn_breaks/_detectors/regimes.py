@@ -39,6 +39,7 @@ class Regimes:
     is_variance: tuple[bool, ...]  # whether each break is in the errors' variance alone
     largest_changes: Array  # where a drifting model's main phases begin, the largest first
     search: str  # the name of the one that ran
+    segment_tests: dict[str, Array]  # the columns of that table
     time_column: int | None  # its position once the unit column is dropped
     unit_column: int | None
     unit_intercepts: UnitIntercepts | None

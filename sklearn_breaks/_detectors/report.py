@@ -165,16 +165,13 @@ def _notes(detector: Any) -> list[str]:
     return notes
 
 
-def tabulate_tests(tests: Mapping[Segment, SegmentTest], sample: Sample) -> pd.DataFrame:
+def columns_of_tests(tests: Mapping[Segment, SegmentTest], sample: Sample) -> dict[str, Array]:
     """Return every segment tested, by its positions among the caller's rows."""
     segments = np.array(list(tests), dtype=int).reshape(-1, 2)
     outcomes = tests.values()
-    return pd.DataFrame(
-        {
-            "start": sample.position_of(segments[:, 0]),
-            "stop": sample.positions[segments[:, 1] - 1] + 1,
-            "statistic": np.array([outcome.statistic for outcome in outcomes]),
-            "pvalue": np.array([outcome.pvalue for outcome in outcomes]),
-        },
-        copy=False,
-    )
+    return {
+        "start": sample.position_of(segments[:, 0]),
+        "stop": sample.positions[segments[:, 1] - 1] + 1,
+        "statistic": np.array([outcome.statistic for outcome in outcomes]),
+        "pvalue": np.array([outcome.pvalue for outcome in outcomes]),
+    }

@@ -61,31 +61,31 @@ def periodogram(series: Array) -> Array:
     """Return the spectra of series whose last axis is time, on at most `_MAX_LAGS` + 1 points."""
     n = series.shape[-1]
     if n > _MAX_LAGS:
-        return from_autocovariances(_first_autocovariances(series))
+        # One series at a time, so that the work stays in the cache.
+        return from_autocovariances(np.apply_along_axis(_first_autocovariances, -1, series))
     power = np.zeros((*series.shape[:-1], n + 1))
     power[..., :n] = fft.dct(series) ** 2 / (2 * n)
     return power
 
 
 def _first_autocovariances(series: Array) -> Array:
-    """Return those of a long series and its mirror image, from transforms of short blocks."""
-    *shape, n = series.shape
+    """Return those of one long series and its mirror image, from transforms of short blocks."""
+    n = len(series)
     size = _MAX_LAGS
-    power = np.zeros((*shape, size + 1), dtype=complex)
+    power = np.zeros(size + 1, dtype=complex)
     # Moving a block along by its own length turns every other frequency over.
-    shift = (-1.0) ** np.arange(size + 1)
+    shift = np.where(np.arange(size + 1) % 2, -1.0, 1.0)
     for start in range(0, n, _BLOCKS_AT_ONCE * size):
-        part = series[..., start : start + (_BLOCKS_AT_ONCE + 1) * size]
+        part = series[start : start + (_BLOCKS_AT_ONCE + 1) * size]
         n_blocks = min(-(-(n - start) // size), _BLOCKS_AT_ONCE)
-        blocks = np.zeros((*shape, (n_blocks + 1) * size))
-        blocks[..., : part.shape[-1]] = part
-        spectra = fft.rfft(blocks.reshape(*shape, -1, size), 2 * size)
-        with_next = spectra[..., :-1, :] + shift * spectra[..., 1:, :]
-        power += (spectra[..., :-1, :].conj() * with_next).sum(-2)
-    products = 2 * fft.irfft(power)[..., : size + 1]
+        blocks = np.zeros((n_blocks + 1) * size)
+        blocks[: len(part)] = part
+        spectra = fft.rfft(blocks.reshape(-1, size), 2 * size)
+        power += (spectra[:-1].conj() * (spectra[:-1] + shift * spectra[1:])).sum(0)
+    products = 2 * fft.irfft(power)[: size + 1]
     # The pairs of rows that straddle one of the two mirrors.
-    ends = np.stack([series[..., :size], series[..., : -size - 1 : -1]])
-    products[..., 1:] += fft.irfft((fft.rfft(ends, 2 * size) ** 2).sum(0))[..., :size]
+    ends = np.array([series[:size], series[: -size - 1 : -1]])
+    products[1:] += fft.irfft((fft.rfft(ends, 2 * size) ** 2).sum(0))[:size]
     return products / (2 * n)
 
 

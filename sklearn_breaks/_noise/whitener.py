@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft, linalg, signal
 
 from sklearn_breaks._utils.typing import Array
 
 # Up to this many lags, direct sums are quicker than Fourier transforms.
-_FEW_LAGS = 64
+_FEW_LAGS = 192
 PERSISTENT_SHARE = 0.05  # the `level_share` of an AR(0.72), below which a jump is most of a break
 
 
@@ -97,8 +97,10 @@ class Whitener:
         Their precision is a Toeplitz matrix less two corners (Gohberg and Semencul).
         """
         lags = np.correlate(self.weights, self.weights, "full")[self.order : -1]
-        hankel = linalg.hankel(self.weights[1:])
-        corner = hankel @ hankel
+        # The square of the weights' Hankel matrix, by sums along its diagonals.
+        corner = np.outer(self.weights[1:], self.weights[1:])
+        for row in reversed(range(self.order - 1)):
+            corner[row, :-1] += corner[row + 1, 1:]
         precision = linalg.toeplitz(lags) - corner - corner[::-1, ::-1]
         return np.linalg.cholesky(precision).T[::-1, ::-1].copy()
 
@@ -114,8 +116,7 @@ def sum_of_lags(series: Array, weights: Array) -> Array:
     n = series.shape[-1]
     weights = weights[:n]
     if len(weights) > _FEW_LAGS:
-        size = fft.next_fast_len(n + len(weights), real=True)
-        return fft.irfft(fft.rfft(series, size) * fft.rfft(weights, size), size)[..., :n]
+        return signal.oaconvolve(series, np.array(weights, ndmin=series.ndim), axes=-1)[..., :n]
     total = np.empty(series.shape)
     for sums, values in zip(total.reshape(-1, n), series.reshape(-1, n), strict=True):
         sums[:] = np.convolve(values, weights)[:n]

@@ -9,6 +9,7 @@ from sklearn_breaks._utils.typing import Array
 
 # From a little heavier than Student's t(3), the usual model of returns, to nearly normal.
 _TAIL_DFS = np.array([2.5, 3, 4, 5, 7, 10])
+_TAIL_SCALES = np.geomspace(0.8, 2, 12)[:, None]  # times the median size
 _PLAUSIBLE = 2.0  # how far a tail's log-likelihood may fall short of the best
 _MAX_SET_ASIDE = 3  # largest errors, which may be other breaks
 _BINS = 96
@@ -76,7 +77,7 @@ def _fit_tail(sizes: Array, edge: float, n_outliers: int) -> tuple[Array, Array]
     n_beyond = (sizes > edge).sum() + n_outliers / 2
     values, counts = _binned(sizes[sizes <= edge])
     dfs = _TAIL_DFS[:, None, None]
-    scales = max(np.median(sizes), edge / 100) * np.geomspace(0.8, 2, 12)[:, None]
+    scales = max(np.median(sizes), edge / 100) * _TAIL_SCALES
     densities = -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
     densities -= special.betaln(dfs / 2, 0.5) + np.log(scales * dfs**0.5)
     tails = special.stdtr(dfs, -edge / scales)[..., 0]

@@ -10,14 +10,14 @@ from scipy import special
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._chi2 import chi2_logsf
 
-_NODES = 64
+_NODES = np.linspace(1, 0, 64)  # on a logarithmic scale
 
 
 def log_chance_of_split(
     statistic: float, df: int, n: int, min_size: int, level_share: float
 ) -> float:
     """Return the log p-value of the best of a segment's splits."""
-    sides = np.geomspace(min(min_size - 0.5, n / 2), n / 2, _NODES)
+    sides = n / 2 * min((2 * min_size - 1) / n, 1) ** _NODES
     rates = _crossing_rate(statistic, df, sides * (1 - sides / n), level_share, 1)
     crossings = 2 * np.trapezoid(rates, sides)
     return _log_pvalue(statistic, df, 1 + crossings)

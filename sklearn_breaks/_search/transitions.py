@@ -1,6 +1,6 @@
 """Changes that take several rows: their shape, and where they begin and end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,12 +57,12 @@ def best_ramp(
         regression = _along_step(regression, date)
     limits = np.array([[min(min_size, date), date], [date, max(n - min_size, date)]])
     spans = limits
+    sums_before = _filtered_sums(regression, date, correlation)
     while True:
         firsts, lasts = (np.unique(np.linspace(a, b, _GRID).round().astype(int)) for a, b in spans)
-        pairs = np.array(
-            [np.r_[date, firsts.repeat(len(lasts))], np.r_[date, np.tile(lasts, len(firsts))]]
-        )
-        explained = _explained_by_ramps(regression, pairs, date, correlation)
+        pairs = np.full((2, 1 + len(firsts) * len(lasts)), date)
+        pairs[:, 1:] = firsts.repeat(len(lasts)), np.tile(lasts, len(firsts))
+        explained = _explained_by_ramps(sums_before, pairs, date, regression.changing.shape)
         best = pairs[:, explained.argmax(), None]
         stride = -(-np.diff(spans) // (_GRID - 1))
         if stride.max() <= 1:
@@ -87,26 +87,34 @@ def regime_coefficients(regression: ErrorRegression, edges: Array) -> Array:
     return (sums[:, -1:] @ psd_inverse(sums[:, :-1], PIVOT_TOLERANCE)[0])[:, 0]
 
 
+def _filtered_sums(
+    regression: ErrorRegression, centre: int, correlation: float
+) -> Callable[[Array], Array]:
+    """Return the sums of the filtered series' products times 1, t and t squared, before points."""
+    c, n = regression.changing.shape
+    given = np.vstack([regression.changing, regression.errors])
+    lagged = correlation * np.hstack([given[:, :1], given[:, :-1]])
+    series = np.vstack([given - lagged, lagged[:c]])
+    columns = np.delete(series, c, 0)
+    time = np.arange(n, dtype=float) - centre
+    powers = np.vstack([columns, columns * time, columns * time**2])
+    return lambda points: np.array(
+        np.hsplit(prefix_sums(block_products(series, powers, points)), 3)
+    )
+
+
 def _explained_by_ramps(
-    regression: ErrorRegression, pairs: Array, centre: int, correlation: float
+    sums_before: Callable[[Array], Array], pairs: Array, centre: int, shape: tuple[int, ...]
 ) -> Array:
     """Return the sum of squares explained with each of `pairs` (2, m) of firsts and lasts.
 
     Once filtered, a column times a ramp's phase is the filtered column times the phase, plus the
     lagged column times the phase's rise. Both are polynomials in time, so prefix sums suffice.
     """
-    c, n = regression.changing.shape
-    given = np.vstack([regression.changing, regression.errors])
-    lagged = correlation * np.pad(given[:, :-1], [(0, 0), (1, 0)], "edge")
-    series = np.vstack([given - lagged, lagged[:c]])
-    columns = np.delete(series, c, 0)
+    c, n = shape
     rising = np.minimum(pairs + np.array([[0], [1]]), n)
-    points = np.unique(np.r_[0, rising.ravel(), n])
-    time = np.arange(n) - centre
-    # The sums of the products times 1, t and t squared, before each point.
-    sums = prefix_sums(
-        np.array([block_products(series, columns * time**k, points) for k in range(3)])
-    )
+    points = np.union1d(rising, [0, n])
+    sums = sums_before(points)
     first, last = points.searchsorted(rising)
     plain, linear, square = sums[..., last] - sums[..., first]
     whole = sums[0, : c + 1, :c, -1:]
@@ -142,7 +150,8 @@ def sharpened(regression: ErrorRegression, transitions: Sequence[Transition]) ->
             rows = slice(before[0], after[1])
             phase = change.shifted(-rows.start).phase(rows.stop - rows.start)
             columns = np.vstack([design[:, rows], design[:, rows] * phase])
-            move = np.linalg.lstsq(columns.T, regression.errors[0, rows])[0][len(design) :]
+            products = columns @ columns.T, columns @ regression.errors[0, rows]
+            move = np.linalg.lstsq(*products)[0][len(design) :]
             is_after = np.arange(rows.start, rows.stop) >= change.date
             errors[0, rows] -= move @ design[:, rows] * (phase - is_after)
     return replace(regression, errors=errors)
