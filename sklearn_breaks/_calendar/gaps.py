@@ -35,13 +35,12 @@ def bridged(problem: BreakProblem) -> BreakProblem:
     for move, series, whitener, shocks in zip(
         moves, errors, noise.whiteners, noise.innovations, strict=True
     ):
-        weights = whitener.weights
-        response = signal.lfilter([1.0], weights, np.eye(1, n)[0])
+        response = whitener.impulse_response(n)
         spreads = np.sqrt(np.cumsum(response**2))[np.minimum(lengths[rows], n).astype(int) - 1]
         jumps = whitener.with_scale(None)(series)[rows]
         sizes = np.abs(whitener(series)[rows]) / (_PLAUSIBLE * shocks.std() + 1e-300)
         move[rows] = jumps * (1 - 1 / spreads) * (sizes > 0.5) * (sizes < spreads)
-        move[:] = signal.lfilter([1.0], weights, move)
+        move[:] = signal.lfilter([1.0], whitener.weights, move)
     if not moves.any():
         return problem
     to_series_scale = np.linalg.lstsq(errors.T, noise.linear.own_errors().T)[0].T

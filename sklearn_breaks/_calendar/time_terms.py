@@ -333,7 +333,7 @@ def _breaks_beside_season(
         return noise.edges
     # Only tested breaks count: a false one would bend the season into confirming it.
     search = unlimited_search(terms.problem, SearchOptions.alpha)
-    edges = search.by_tests(max_count=len(time)).partition.edges
+    edges = search.significant.edges
     # A season that was fitted with no break holds enough of one to put it in doubt.
     if is_first and len(edges) == 2:
         edges = search.redate(Partition((0, *noise.near_misses, len(time)))).edges

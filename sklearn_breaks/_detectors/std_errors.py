@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
 
 from sklearn_breaks._gmm.covariance.long_run import tune_long_run
 from sklearn_breaks._noise.outliers import outlying_excess
@@ -92,7 +91,7 @@ def sum_variances(
 
 
 def _impulse_response(whitener: Whitener, n: int) -> Array:
-    response = signal.lfilter([1.0], whitener.weights, np.eye(1, n)[0])
+    response = whitener.impulse_response(n)
     return response[: np.flatnonzero(np.abs(response) > _RESPONSE_CUTOFF)[-1] + 1]
 
 

@@ -44,6 +44,10 @@ class Whitener:
         """Return the noise's spectrum over the innovations', at ``pi * (0, 1, ... n) / n``."""
         return 1 / np.abs(fft.rfft(self.weights, 2 * n)) ** 2
 
+    def impulse_response(self, n: int) -> Array:
+        """Return what is left of one innovation after 0, 1, ... n - 1 rows."""
+        return signal.lfilter([1.0], self.weights, np.eye(1, n)[0])
+
     @property
     def is_identity(self) -> bool:
         return not self.order and self.scale is None

@@ -24,6 +24,12 @@ def thinned(splits: Array, max_count: int) -> Array:
     return splits[np.linspace(0, len(splits) - 1, max_count).round().astype(int)]
 
 
+def surroundings(allowed: Array, edges: Array, offsets: Array) -> Array:
+    """Return the edges, and the `allowed` rows that lie these many places from each break."""
+    near = allowed.searchsorted(edges[1:-1])[:, None] + offsets
+    return np.union1d(allowed.take(near, mode="clip"), edges)
+
+
 def scan_coarse_to_fine(
     path: Callable[[Array], Array], splits: Array, max_count: int, hints: Array
 ) -> tuple[Array, Array]:

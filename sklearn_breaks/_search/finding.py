@@ -117,7 +117,7 @@ def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
     drift = find_drift(problem, partition.edges)
     if drift is not None and unlimited is not search:
         # A break that the settings kept out has a warning of its own, and is not drift.
-        edges = unlimited.by_tests(max_count=cuts.n_rows).partition.edges
+        edges = unlimited.significant.edges
         drift = drift if find_drift(problem, edges) else None
     if options.n_breaks is None and options.max_breaks is None and options.criterion != "size":
         if not options.has_limit:

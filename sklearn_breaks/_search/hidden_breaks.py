@@ -12,7 +12,7 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import settle
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.pilot_penalty import break_penalty
-from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.linalg import mean_shift_gains
 from sklearn_breaks._utils.typing import Array
 
 _FITS = 0.001  # the least p-value of a side's J statistic
@@ -32,24 +32,17 @@ def regression_showing_break(
         return scores
     moments = model.at_origin()
     moments = moments - moments.mean(1, keepdims=True)
-    path = _mean_shift(moments, splits)
+    path = mean_shift_gains(moments, splits)
     peak = splits[[path.argmax()]]
     products = (scores.errors[:, None] * scores.changing).reshape(-1, scores.n_rows)
     products /= np.sqrt(np.mean(products**2, axis=1, keepdims=True) + 1e-300)
-    unseen = path.max() - _mean_shift(products, peak)[0]
+    unseen = path.max() - mean_shift_gains(products, peak)[0]
     if unseen < break_penalty(model.n_moments, model.n_rows):
         return scores
     sides = slice(0, peak[0]), slice(peak[0], model.n_rows)
     if not all(_fits(settle(model.take(rows), max_iter)) for rows in sides):
         return scores
     return ErrorRegression(moments, np.ones((1, model.n_rows)), 1)
-
-
-def _mean_shift(series: Array, splits: Array) -> Array:
-    """Return the chi-square of a change in the means of standardised series, at each split."""
-    n = series.shape[1]
-    sums = prefix_sums(series)[:, splits]
-    return (sums**2).sum(0) / (splits * (1 - splits / n))
 
 
 def _fits(side: MomentModel) -> bool:

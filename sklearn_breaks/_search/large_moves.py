@@ -14,7 +14,7 @@ from sklearn_breaks._noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import roughness
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition, best_ramp
-from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.linalg import mean_shift_gains, prefix_sums
 from sklearn_breaks._utils.typing import Array
 
 _USUAL_SHARE = 0.8  # of the moves, whose quantile measures the noise
@@ -150,9 +150,8 @@ def _step_or_ramp(rows: Array, ramp: Transition, variance: float) -> Transition:
 
 def _best_step(rows: Array, min_size: int) -> tuple[int, float]:
     """Return the split of the least-squares step, and the sum of squares that it explains."""
-    n = len(rows)
-    splits = np.arange(min_size, n - min_size + 1)
+    splits = np.arange(min_size, len(rows) - min_size + 1)
     if not len(splits):
         return 0, 0.0
-    gains = prefix_sums(rows - rows.mean())[splits] ** 2 * n / (splits * (n - splits))
+    gains = mean_shift_gains(rows[None], splits)
     return int(splits[gains.argmax()]), float(gains.max())

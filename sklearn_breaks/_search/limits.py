@@ -45,7 +45,7 @@ def excluded_dates(
         if not allowed[0] <= best <= allowed[-1] and abs(best - date) < cuts.min_size:
             places.add(best)
     if np.diff(unlimited.scorer.noise.edges).min() < cuts.min_size:
-        edges = np.array(unlimited.by_tests(max_count=cuts.n_rows).partition.edges)
+        edges = np.array(unlimited.significant.edges)
         too_short = np.diff(edges) < cuts.min_size
         places.update(edges[1:-1][too_short[:-1] | too_short[1:]].tolist())
     return sorted(places - set(partition.edges))
@@ -60,9 +60,7 @@ def warn_of_breaks_in_the_trim(problem: BreakProblem, cuts: AllowedBreaks) -> No
 
     if are_all_trimmed(problem.noise.edges[1:-1]):
         unlimited = unlimited_search(problem, UNASKED_LEVEL)
-        if are_all_trimmed(
-            dates := unlimited.by_tests(max_count=cuts.n_rows).partition.edges[1:-1]
-        ):
+        if are_all_trimmed(dates := unlimited.significant.edges[1:-1]):
             remedy = "Lower trim, or use BreakDetector, which looks everywhere."
             warn_of_excluded_dates(problem, list(dates), cuts.min_size, remedy)
 

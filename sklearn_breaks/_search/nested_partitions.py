@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._search.coarse_to_fine import splits_affordable
+from sklearn_breaks._search.coarse_to_fine import splits_affordable, surroundings
 from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.typing import Array
 
@@ -51,8 +51,7 @@ def refined(
     end of that regime gains less than the chi-square `bar`, and is dropped.
     """
     while step > 1 and len(edges) > 2:
-        near = allowed.searchsorted(edges[1:-1])[:, None] + np.arange(-step, step + 1)
-        rows = np.union1d(allowed.take(near, mode="clip"), edges)
+        rows = surroundings(allowed, edges, np.arange(-step, step + 1))
         sums = WindowSums(regression, rows, edges)
         if sums.step >= step:  # so many breaks that their surroundings are the whole grid
             break

@@ -4,7 +4,7 @@ import numpy as np
 
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
-from sklearn_breaks._search.coarse_to_fine import splits_affordable, thinned
+from sklearn_breaks._search.coarse_to_fine import splits_affordable, surroundings, thinned
 from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
@@ -51,6 +51,5 @@ def _partition(level: ErrorRegression, cuts: AllowedBreaks, penalty: float) -> A
         if step <= 1 or len(edges) == 2:
             return edges
         offsets = np.linspace(-step, step, _ZOOM + 1).round().astype(int)
-        near = cuts.allowed.searchsorted(edges[1:-1])[:, None] + offsets
-        rows = np.union1d(cuts.allowed.take(near, mode="clip"), edges)
+        rows = surroundings(cuts.allowed, edges, offsets)
         step *= 2 / _ZOOM

@@ -18,7 +18,7 @@ from sklearn_breaks._noise.outliers import SHORTEST_REGIME
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
-from sklearn_breaks._search.trend_cost import TrendCriterion, needs_trend_criterion
+from sklearn_breaks._search.trend_cost import trend_criterion
 from sklearn_breaks._utils.options import check_between, check_count, is_number
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
@@ -117,8 +117,8 @@ class BreakProblem:
     @cached_property
     def segment_cost(self) -> FirstStepCriterion:
         """The sums of squares of any segments, by which breaks are dated."""
-        if self.has_trend and needs_trend_criterion(self.model.linearize()):
-            return TrendCriterion(self.model.linearize())
+        if self.has_trend:
+            return trend_criterion(self.model.linearize())
         if "noise" in vars(self) and self.noise.model is self.model:
             return self.noise.segment_cost
         return FirstStepCriterion(self.model.linearize())

@@ -4,11 +4,11 @@ On a segment the criterion is ``[theta, -1]' N [theta, -1]``. Every dating metho
 these normal matrices N, laid out as `eliminate` takes them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -53,10 +53,13 @@ class FirstStepCriterion:
         squares = self.model.squares
         if squares is None or self.is_additive:
             return None
+        return self.with_squares(lambda rows: squares[..., rows])
+
+    def with_squares(self, squares: Callable[[slice], Array]) -> Self:
+        """Return the least-squares criterion whose rows have these normal matrices."""
         criterion = copy(self)
         criterion.is_additive = True
-        width = len(squares) ** 2
-        criterion.sums = RunningSums(lambda rows: squares[..., rows], self.model.n_rows, width)
+        criterion.sums = RunningSums(squares, self.model.n_rows, (self.n_params + 1) ** 2)
         return criterion
 
     def normal(self, sums: Array, counts: Array | int) -> Array:

@@ -5,29 +5,23 @@ from collections.abc import Callable
 import numpy as np
 
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._search.running_sums import RunningSums
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._utils.linalg import orthonormalize
 from sklearn_breaks._utils.typing import Array
 
 
-def needs_trend_criterion(model: AffineMoments) -> bool:
-    return not model.exact and (model.drift is not None or model.squares is not None)
-
-
-class TrendCriterion(FirstStepCriterion):
-    """The least-squares dating criterion of a trending model that is not a plain regression.
+def trend_criterion(model: AffineMoments) -> FirstStepCriterion:
+    """Return the dating criterion of a model with a trend, which is one of least squares.
 
     The usual criterion uses one GMM weight for all segments. The variance of a trend's moments
     depends so much on the segment that it would put each break near an end of the sample.
     """
-
-    def __init__(self, model: AffineMoments) -> None:
-        super().__init__(model)
-        squares = model.squares
-        terms = _line_squares(model) if squares is None else lambda rows: squares[..., rows]
-        self.is_additive = True
-        self.sums = RunningSums(terms, model.n_rows, (model.n_params + 1) ** 2)
+    criterion = FirstStepCriterion(model)
+    squares = model.squares
+    if model.exact or (squares is None and model.drift is None):
+        return criterion
+    terms = _line_squares(model) if squares is None else lambda rows: squares[..., rows]
+    return criterion.with_squares(terms)
 
 
 def _line_squares(model: AffineMoments) -> Callable[[slice], Array]:

@@ -208,3 +208,10 @@ def prefix_sums(values: Array) -> Array:
 def autocorrelation(series: Array) -> Array:
     """Return the lag-one correlation about zero of series whose last axis is time."""
     return np.vecdot(series[..., 1:], series[..., :-1]) / (np.vecdot(series, series) + 1e-300)
+
+
+def mean_shift_gains(series: Array, splits: Array) -> Array:
+    """Return the squares that a step in the mean at each split explains, of series (k, n)."""
+    n = series.shape[1]
+    sums = prefix_sums(series - series.mean(1, keepdims=True))[:, splits]
+    return (sums**2).sum(0) / (splits * (1 - splits / n))

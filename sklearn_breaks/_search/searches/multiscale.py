@@ -5,6 +5,7 @@ break or a significant run of rows.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -33,7 +34,7 @@ class MultiscaleSearch(Search):
     def with_count(self, n_breaks: int) -> Segmentation:
         """Return the largest changes, from among the significant ones and the main phases."""
         cuts = self.scorer.cuts
-        tested = self.by_tests(cuts.n_rows).partition
+        tested = self.significant
         partition = tested
         for edge in main_phases(self.scorer.problem, cuts, cuts.n_rows)[1:-1]:
             ramps = self.scorer.settled.values()
@@ -72,6 +73,11 @@ class MultiscaleSearch(Search):
                 break
             partition = self._prune(self._adding(partition, verdict))
         return Segmentation(self._largest(partition, max_count, ()))
+
+    @cached_property
+    def significant(self) -> Partition:
+        """The breaks that pass their tests, however many."""
+        return self.by_tests(self.scorer.cuts.n_rows).partition
 
     def _from_pilot(self) -> Partition:
         """Return the pilot's breaks that the limits allow, the clearest first."""
