@@ -37,13 +37,7 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     by_phase = np.ones(n)
     for cycle in cycles or _clear_cycles(sizes, penalty):
         by_phase = by_phase * _by_phase(sizes / by_phase, cycle, penalty)
-    by_time = _by_time(sizes / by_phase, penalty)
-    scale = by_phase * by_time
-    if np.ptp(by_phase) and np.ptp(by_time):  # a burst can pass for a cycle
-        alone = _by_time(sizes, penalty)
-        n_saved = 1 + len(np.unique(by_time)) - len(np.unique(alone))
-        if _laplace_cost(sizes, alone) < _laplace_cost(sizes, scale) + n_saved * penalty:
-            scale = alone * np.ones(n)
+    scale = by_phase * _by_time(sizes / by_phase, penalty)
     return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
 
 

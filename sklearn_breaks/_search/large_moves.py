@@ -24,6 +24,7 @@ _NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judg
 _WITHOUT_STEPS = 1.5
 _VAST = 1e4  # times a large move, at which a step is one too, lest rounding hide the other breaks
 _LEFT_BY_STEPS = 0.25  # of what a ramp leaves, below which the move is two steps
+_AT_REST = 1e-11  # a move, beside errors of unit size
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
 _RECENT_LEVEL = 0.01  # below which a move into the last rows is worth a warning
@@ -102,7 +103,11 @@ class _Shocks(NamedTuple):
 def _usual_move(shocks: _Shocks, sizes: Array, peak: int, width: int) -> float:
     """Return the standard deviation of the other moves, raised if the noise may be larger here."""
     stride = max(width // _NEARBY, 1)  # windows that overlap more are nearly the same
-    sides = sizes[: max(peak - 2 * width, 0) : stride], sizes[peak + 2 * width :: stride]
+    sides = [sizes[: max(peak - 2 * width, 0) : stride], sizes[peak + 2 * width :: stride]]
+    # Rows at rest say nothing of how far the series moves when it does.
+    sides = [side[side > _AT_REST] for side in sides]
+    if not any(map(len, sides)):
+        return 0.0
     reach = max(width, _NEARBY)
     nearby = shocks.sizes[max(peak + width - reach, 0) : peak + 2 * width + reach]
     local = _spread(nearby, 0.5) / (shocks.spread + 1e-300)

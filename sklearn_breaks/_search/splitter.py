@@ -75,7 +75,8 @@ def redate(partition: Partition, date: Callable[[Partition, Segment, int], int])
         before = partition
         for index in range(partition.n_breaks):
             start, present, stop = partition.edges[index : index + 3]
-            partition = partition.moving(index, date(partition, (start, stop), present))
+            if (moved := date(partition, (start, stop), present)) != present:
+                partition = partition.moving(index, moved)
         if partition == before:
             break
     return partition

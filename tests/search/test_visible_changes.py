@@ -12,6 +12,7 @@ from benchmarks.ordinary_designs import AWKWARD, STABLE, TRENDING, UNEVEN, ramp
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.transitions import Transition, best_ramp
 from sklearn_breaks.datasets import make_iv_breaks
 from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
@@ -225,3 +226,11 @@ def test_the_seat_belt_law_is_found_whether_or_not_the_season_is_named(shared_da
     path = shared_data / "series" / "uk_drivers.csv"
     drivers = pd.read_csv(path, index_col=0, parse_dates=True).squeeze("columns")
     assert pd.Timestamp("1983-02-01") in BreakDetector(season=season).fit(drivers).break_dates_
+
+
+def test_one_of_many_bursts_from_rest_is_no_large_move():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        is_busy = np.convolve(rng.random(4000) < 0.02, np.ones(5), "same") > 0
+        series = is_busy * rng.lognormal(size=4000)
+        assert not large_moves((series - series.mean()) / series.std(), True)[0]
