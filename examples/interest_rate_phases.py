@@ -2,9 +2,9 @@
 What are the main phases of a series that wanders?
 ==================================================
 
-US interest rates soared when Paul Volcker's Federal Reserve fought inflation, from 1979, and fell
-three years later. They also wander all the time, so a test cannot tell such moves from their noise.
-The detector does not call that stable: it sets ``is_drifting_``, and warns.
+US interest rates climbed with inflation in the late 1970s, peaked while Paul Volcker's Federal
+Reserve fought it, and fell in 1982. They also wander all the time, so a test cannot tell such moves
+from their noise. The detector does not call that stable: it sets ``is_drifting_``, and warns.
 """
 
 import warnings
@@ -22,7 +22,7 @@ print(f"Breaks that pass a test: {tested.n_breaks_}. Drifting: {tested.is_drifti
 
 # %%
 # ``criterion="size"`` describes the series instead. It keeps each break that explains a few per
-# cent of the variation, whatever its p-value. Here the Volcker years are one phase.
+# cent of the variation, whatever its p-value. A phase may rise or fall, as the one from 1976 does.
 
 phases = BreakDetector(criterion="size").fit(rate)
 print(phases.breaks_[["date", "pvalue"]])

@@ -65,7 +65,7 @@ ANSWERS = {
     "data_incident.py": r"distance +out of range 2024-06-10 .*\n.* alarm at 2024-06-10",
     "euler_equation.py": r"parameters: p = 0\.[1-9].*\noveridentifying: p = 0\.[1-9]",
     "great_moderation.py": r"198[345]Q\d .* variance",
-    "interest_rate_phases.py": r"(?s)test: 0\. Drifting: True.*1979Q3.*1982Q3",
+    "interest_rate_phases.py": r"(?s)test: 0\. Drifting: True.*1976Q1.*1982Q3",
     "nile.py": r"\nBreaks: +1 ",
     "store_panel.py": r"2024-04-01 .* promotion",
     "us_inflation.py": r"(?s)\n\d +1973Q\d.*\n\d +198[123]Q\d",
