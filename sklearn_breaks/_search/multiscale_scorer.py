@@ -126,8 +126,9 @@ class MultiscaleScorer(SegmentScorer):
     def _step_log_pvalue(self, core: Segment, contrast: Contrast, date: int) -> float:
         """Return that of a scan's step, under the share of the level that its date gives it."""
         if self.level_share < PERSISTENT_SHARE:
-            # The pilot has charged its own breaks more for the same jump.
-            return self._log_pvalue(core, contrast, 1 if date in self.noise.edges else _STEP_SHARE)
+            # The pilot has charged for the same jump, which stops all but a heavy tail's shocks.
+            has_paid = date in self.noise.edges and contrast.wald < 2 * contrast.statistic
+            return self._log_pvalue(core, contrast, 1 if has_paid else _STEP_SHARE)
         log_p = self._log_pvalue(core, contrast, _STEP_SHARE)
         start, stop = core
         trimmed = int(DEFAULT_TRIM * (stop - start))
