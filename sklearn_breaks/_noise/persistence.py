@@ -19,7 +19,7 @@ from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE, Whitener
 from sklearn_breaks._utils.typing import Array
 
-_ROOT_BIAS = 36.0  # how far below one, times the rows, a ramp can put the root of a random walk
+_ROOT_BIAS = 18.0  # how far below one, times the rows, each date chosen can put a unit root
 _RESTORING_ROUNDS = 2
 # The coefficients that choosing a date is worth. The first two breaks count for more, since they
 # are the ones that persistent noise fakes.
@@ -66,17 +66,19 @@ def fit_whitener(
         # A unit root has no finite level to restore.
         expected = np.minimum(expected, np.abs(spectrum).max())
         fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
-    return (_with_root_near_one(fit, n) if has_ramp else fit).whitener(n), True
+    if has_ramp or n_breaks > 1:
+        fit = _with_root_near_one(fit, n, max(n_breaks, 2))
+    return fit.whitener(n), True
 
 
-def _with_root_near_one(fit: Dependence, n_rows: int) -> Dependence:
-    """Return the model with its root next to one, if fitting a ramp could have moved it from there.
+def _with_root_near_one(fit: Dependence, n_rows: int, n_dates: int) -> Dependence:
+    """Return the model with its root next to one, if fitting changes could have moved it away.
 
-    A ramp's test rests on the slowest noise, which is just what the ramp was chosen to remove.
+    Their tests rest on the slowest noise, which is just what their dates were chosen to remove.
     """
     weights = fit.autoregression.copy()
     near_root = -np.arange(len(weights)) @ weights / n_rows  # their sum, at a root of 1 - 1 / n
-    is_plausible = near_root < weights.sum() < _ROOT_BIAS * near_root
+    is_plausible = near_root < weights.sum() < _ROOT_BIAS * n_dates * near_root
     if is_plausible and fit.whitener(n_rows).level_share < PERSISTENT_SHARE:
         weights[1] += near_root - weights.sum()
     return replace(fit, autoregression=weights)

@@ -41,6 +41,7 @@ _WORTH_A_RAMP = 40.0  # the chi-square below which a step leaves a ramp too litt
 _LONG_RAMP_GAIN = 3.0  # times what a short ramp must gain
 _COARSE = 0.1  # the grid of correlations under which ramps are fitted, each once
 _MAX_RAMPS = 12  # breaks of a partition, beyond which they are taken for steps
+_MAX_JUMPS = 50  # breaks, beyond which weighing each as a jump takes too long
 _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
 _PERFECT_FIT = 1e-26
@@ -114,7 +115,7 @@ class PilotChooser:
     ) -> list[Transition]:
         """Return the changes that are worth their penalty even if the noise is a random walk."""
         c, n = regression.changing.shape
-        if not 1 < len(changes) <= _MAX_RAMPS or autocorrelation(regression.errors[0]) < 0.5:
+        if not 1 < len(changes) <= _MAX_JUMPS or autocorrelation(regression.errors[0]) < 0.5:
             return list(changes)
         scale = 1.0 if self.scale is None else self.scale[1:]
         steps = np.diff(regression.errors[0]) / scale
