@@ -106,6 +106,11 @@ class ErrorRegression:
         regressors = None if self.regressors is None else self.regressors / scale
         return type(self)(self.errors / scale, self.design / scale, self.n_changing, regressors)
 
+    def differenced(self) -> Self:
+        """Return the regression of each row's step from the one before. It has no instruments."""
+        errors, design = (np.diff(each, prepend=each[:, :1]) for each in (self.errors, self.design))
+        return type(self)(errors, design, self.n_changing)
+
     def on_regressors(self) -> Self:
         """Return the regression by least squares, with no instruments.
 

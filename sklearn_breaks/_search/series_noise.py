@@ -9,15 +9,24 @@ import numpy as np
 
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.scale import count_constant, fit_scale, fits_better, roughness
+from sklearn_breaks._noise.scale import (
+    SHORTEST_BURST,
+    count_constant,
+    fit_scale,
+    fits_better,
+    roughness,
+)
 from sklearn_breaks._noise.whitener import Whitener
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.large_moves import large_moves
+from sklearn_breaks._search.nested_partitions import refined
 from sklearn_breaks._search.pilot import Pilot, PilotChooser
 from sklearn_breaks._search.transitions import Transition, sharpened
 from sklearn_breaks._utils.typing import Array
 
 # The model's errors have unit size, so anything this small is a perfect fit.
 _ROUNDING = 1e-11
+_FEW_ROWS = 60  # of a changed slope; more are evidence enough, even if taken for noise
 _TOLERATED_LOSS = 1.3  # the factor by which imperfect weights may raise a variance
 
 
@@ -49,9 +58,9 @@ class SeriesNoise:
         moves, errors = large_moves(regression.errors[0], regression.n_changing == 1)
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
-            shocks = roughness(errors)
-            scale = fit_scale(shocks, cycles, overlap=2)
-            chooser = replace(chooser, scale=scale, n_constant=count_constant(shocks, scale))
+            scale = _first_scale(regression, cycles, chooser.cuts)
+            n_constant = count_constant(roughness(errors), scale)
+            chooser = replace(chooser, scale=scale, n_constant=n_constant)
         # A pilot fits rare events exactly, so its errors say nothing of their scale.
         cycles = None if chooser.may_be_discrete else cycles
         first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
@@ -99,6 +108,28 @@ class SeriesNoise:
         if scale is None and earlier is not None and fits_better(shocks, earlier):
             scale = earlier
         return plain.with_scale(scale)
+
+
+def _first_scale(
+    regression: ErrorRegression, cycles: Sequence[Array], cuts: AllowedBreaks
+) -> Array | None:
+    """Return the scale of a series' roughness, before any break is known.
+
+    A changed slope is rough too, so a short stretch of one scale is also tried with its own fit.
+    """
+    scale = fit_scale(roughness(regression.errors[0]), cycles, overlap=2)
+    if scale is None or regression.n_changing == 1:
+        return scale
+    edges = np.flatnonzero(np.diff(scale, prepend=0, append=0))
+    # A very short stretch would fit any noise.
+    if not 2 * regression.n_changing < np.diff(edges).min() < _FEW_ROWS:
+        return scale
+    # The scale's own dates are a few rows out. Differences keep slow noise out of better ones.
+    regression = regression.on_regressors()
+    steps = regression.differenced()
+    breaks = refined(steps, cuts.allowed, edges, 2 * SHORTEST_BURST, cuts.min_size, 0.0)
+    refitted = fit_scale(roughness(regression.left_by(breaks.tolist())[0]), cycles, overlap=2)
+    return scale if _are_alike(scale, refitted) else refitted
 
 
 def _are_alike(first: Array | None, second: Array | None) -> bool:

@@ -234,3 +234,13 @@ def test_one_of_many_bursts_from_rest_is_no_large_move():
         is_busy = np.convolve(rng.random(4000) < 0.02, np.ones(5), "same") > 0
         series = is_busy * rng.lognormal(size=4000)
         assert not large_moves((series - series.mean()) / series.std(), True)[0]
+
+
+@pytest.mark.parametrize("correlation", [0.7, 1.0])
+def test_a_slope_that_leaps_for_fifteen_rows_is_no_burst_of_noise(correlation):
+    right = 0
+    for x, shocks in np.random.default_rng(1).normal(size=(15, 2, 300)):
+        slope = 1 + 30 * (ramp(300, 140, 0) - ramp(300, 155, 0))
+        y = slope * x + signal.lfilter([1], [1, -correlation], shocks)
+        right += (np.abs(BreakDetector().fit(x[:, None], y).breakpoints_ - 140) <= 3).any()
+    assert right >= 13
