@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
@@ -23,6 +24,8 @@ from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, S
 UNASKED_LEVEL = 0.001
 _ROWS_PER_SKEW = 4  # below which the score test's size passes 8%
 _SAME_PLACE = 20  # rows
+_SHORT_RUN = 7  # rows, whose median error is not that of a few outliers
+_GROSS = 5.0  # times the usual size of such a median
 _SUSPICIOUS = 1.5  # times the price of a break, which normal shocks seldom reach
 
 
@@ -99,6 +102,13 @@ def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drif
             "end_of_sample_test.",
             DoubtfulBreakWarning,
         )
+    elif (rows := _failed_stretch(scorer, partition)) is not None:
+        warn(
+            f"The model fails badly from {labels_at(sample, rows[:1])} to "
+            f"{labels_at(sample, rows[-1:])}, but these few rows cannot tell a break from a burst "
+            "of noise, so none is reported there. Check what happened in those rows.",
+            DoubtfulBreakWarning,
+        )
     elif jumps := _unproven_jumps(scorer, partition):
         warn(
             f"The data jump at {labels_at(sample, jumps)} (the largest first), but their errors "
@@ -136,6 +146,21 @@ def _unproven_recent_moves(noise: NoiseModel, partition: Partition) -> list[int]
         return []
     moves = filter(None, map(recent_move, noise.errors_of(partition.edges)))
     return sorted(each.date for each in moves if each.first - each.width > partition.edges[-2])
+
+
+def _failed_stretch(scorer: MultiscaleScorer, partition: Partition) -> list[int] | None:
+    """Return the first run of rows whose errors dwarf the rest, if a slope could be the cause."""
+    noise = scorer.noise
+    has_slopes = noise.regression.n_changing > 1 + scorer.problem.has_trend
+    if noise.is_absent or not has_slopes or noise.series[0].chooser.may_be_discrete:
+        return None
+    steps = np.abs(np.diff(noise.errors_of(partition.edges))).max(0)
+    sizes = ndimage.median_filter(steps, _SHORT_RUN)
+    usual = np.quantile(sizes, 0.8)
+    rows = np.flatnonzero(sizes > _GROSS * usual + 1e-9) + 1
+    if not len(rows):
+        return None
+    return np.split(rows, np.flatnonzero(np.diff(rows) > _SAME_PLACE) + 1)[0].tolist()
 
 
 def _unproven_jumps(scorer: MultiscaleScorer, partition: Partition) -> list[int]:

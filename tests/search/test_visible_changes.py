@@ -15,7 +15,7 @@ from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.transitions import Transition, best_ramp
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import BreakLimitWarning, ShortSampleWarning
+from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, ShortSampleWarning
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn_breaks.exceptions.DriftWarning",
@@ -244,3 +244,13 @@ def test_a_slope_that_leaps_for_fifteen_rows_is_no_burst_of_noise(correlation):
         y = slope * x + signal.lfilter([1], [1, -correlation], shocks)
         right += (np.abs(BreakDetector().fit(x[:, None], y).breakpoints_ - 140) <= 3).any()
     assert right >= 13
+
+
+@pytest.mark.parametrize("factor", [12, 300])
+def test_a_gross_change_in_too_few_rows_for_the_instruments_is_warned_of(factor):
+    *z, first_stage, shocks = np.random.default_rng(0).normal(size=(4, 300))
+    x = z[0] + z[1] + first_stage
+    noise = signal.lfilter([1], [1, -0.7], shocks) + first_stage / 2
+    y = x * (1 + factor * ramp(300, 292, 0)) + noise
+    with pytest.warns(DoubtfulBreakWarning, match="fails badly from '29[1-3]' to '299'"):
+        BreakDetector(GMMRegressor([0], [1, 2])).fit(np.c_[x, *z], y)
