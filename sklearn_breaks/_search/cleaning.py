@@ -25,7 +25,7 @@ _TIMES_MEAN = 10  # that it must also be of the mean leverage
 _FEW_ROWS = 10  # for each coefficient, in a regime that one such row can account for
 _RARE = 0.03  # a share of the rows
 _MAX_ROUNDS = 8
-# Cleaning has settled when it moves the series by less than this share of their errors' variance.
+# Cleaning has settled when it moves the series by less than this share of their local variance.
 _SETTLED = 0.01
 
 
@@ -76,7 +76,7 @@ def without_outliers(
             sizes = np.abs(deviations)
             excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]
-        if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
+        if (((excess - taken) ** 2).sum(1) <= _SETTLED * (deviations**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned
@@ -88,8 +88,9 @@ def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:
     It is larger in a burst of noise, which cleaning would flatten into a run of regimes.
     """
     scale = fit_scale(deviations, cycles, overlap=2)
-    # A quiet row's median has the noise of its neighbours.
-    scale = np.ones_like(deviations) if scale is None else ndimage.maximum_filter1d(scale, WINDOW)
+    scale = np.ones_like(deviations) if scale is None else scale
+    for end in (scale[:WINDOW], scale[-WINDOW:]):  # they share one median, and so its noise
+        end[:] = end.max()
     sizes = np.abs(deviations) / scale
     nearby = ndimage.rank_filter(sizes, -SHORTEST_BURST, 3 * SHORTEST_BURST, mode="constant")
     return scale * np.maximum(nearby / (np.quantile(sizes, USUAL_SHARE) + 1e-300), 1.0)

@@ -55,7 +55,23 @@ class SeriesNoise:
         chooser: PilotChooser,
         cycles: Sequence[Array] | None,
     ) -> Self:
-        moves, errors = large_moves(regression.errors[0], regression.n_changing == 1)
+        # If more than the level may change, the pilot dates a large step better. But it can miss
+        # one after which the noise looks larger.
+        if regression.n_changing > 1:
+            noise = cls._fit(regression, chooser, cycles, with_steps=False)
+            if all(move.width for move in large_moves(noise.errors, with_steps=True)[0]):
+                return noise
+        return cls._fit(regression, chooser, cycles, with_steps=True)
+
+    @classmethod
+    def _fit(
+        cls,
+        regression: ErrorRegression,
+        chooser: PilotChooser,
+        cycles: Sequence[Array] | None,
+        with_steps: bool,
+    ) -> Self:
+        moves, errors = large_moves(regression.errors[0], with_steps)
         regression = replace(regression, errors=errors[None])
         if cycles is not None:
             scale = _first_scale(regression, cycles, chooser.cuts)
