@@ -81,7 +81,7 @@ class NoiseModel:
                 self._fit(cleaned)
         if not model.is_affine and self.series:
             self._add_breaks_in_ranks(given)
-        if model.is_affine and given.series is not None and self.series:
+        if model.is_affine and given.may_have_outliers and given.series is not None and self.series:
             self.changes = self._merged(self.series, spike_changes(given, cuts))
         self.outliers = None  # how far each of the user's series was pulled in, of shape (k, n)
         if given is not self.linear:
@@ -111,7 +111,10 @@ class NoiseModel:
         is_instrumented = regression.regressors is not None
         may_be_discrete = is_discrete or cycles is None
         chooser = PilotChooser(self.cuts, self.independent, may_be_discrete, is_instrumented)
-        return [SeriesNoise.fit(each, chooser, cycles) for each in regression.by_series()]
+        # A classifier's errors are skewed and bounded, so a few rare labels look like a large move.
+        is_bounded = self._is_affine and not self.linear.may_have_outliers
+        fit = SeriesNoise.without_moves if is_bounded else SeriesNoise.fit
+        return [fit(each, chooser, cycles) for each in regression.by_series()]
 
     def _merged(
         self, series: Sequence[SeriesNoise], others: Sequence[Transition] = ()

@@ -43,7 +43,7 @@ class SeriesNoise:
     """
 
     regression: ErrorRegression
-    moves: list[Transition]
+    moves: Sequence[Transition]
     chooser: PilotChooser
     pilot: Pilot
     cycles: Sequence[Array] | None  # of known seasons; None if the chooser's scale is final
@@ -58,13 +58,13 @@ class SeriesNoise:
         # If more than the level may change, the pilot dates a large step better. But it can miss
         # one after which the noise looks larger.
         if regression.n_changing > 1:
-            noise = cls._fit(regression, chooser, cycles, with_steps=False)
+            noise = cls._with_moves(regression, chooser, cycles, with_steps=False)
             if all(move.width for move in large_moves(noise.errors, with_steps=True)[0]):
                 return noise
-        return cls._fit(regression, chooser, cycles, with_steps=True)
+        return cls._with_moves(regression, chooser, cycles, with_steps=True)
 
     @classmethod
-    def _fit(
+    def _with_moves(
         cls,
         regression: ErrorRegression,
         chooser: PilotChooser,
@@ -72,10 +72,20 @@ class SeriesNoise:
         with_steps: bool,
     ) -> Self:
         moves, errors = large_moves(regression.errors[0], with_steps)
-        regression = replace(regression, errors=errors[None])
+        return cls.without_moves(replace(regression, errors=errors[None]), chooser, cycles, moves)
+
+    @classmethod
+    def without_moves(
+        cls,
+        regression: ErrorRegression,
+        chooser: PilotChooser,
+        cycles: Sequence[Array] | None,
+        moves: Sequence[Transition] = (),
+    ) -> Self:
+        """Fit the noise of a series from which any large `moves` have been taken."""
         if cycles is not None:
             scale = _first_scale(regression, cycles, chooser.cuts)
-            n_constant = count_constant(roughness(errors), scale)
+            n_constant = count_constant(roughness(regression.errors[0]), scale)
             chooser = replace(chooser, scale=scale, n_constant=n_constant)
         # A pilot fits rare events exactly, so its errors say nothing of their scale.
         cycles = None if chooser.may_be_discrete else cycles

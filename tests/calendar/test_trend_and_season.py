@@ -176,6 +176,16 @@ def test_a_regular_clock_counts_one_step_a_row(times, periods):
     assert steps.calendar_periods() == pytest.approx(periods)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DriftWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.DoubtfulBreakWarning")
+def test_chicagos_collapse_is_found_at_the_end_of_twenty_years(shared_data):
+    data = pd.read_csv(shared_data / "chicago_transit.csv")
+    rides = data["total_rides"].set_axis(pd.to_datetime(data["service_date"])).sort_index()
+    dates = BreakDetector(trend=True, season=[7, 365.25]).fit(rides[:"2020-05"]).break_dates_
+    assert pd.Timestamp("2020-03-10") <= dates[-1] <= pd.Timestamp("2020-03-23")
+
+
 @pytest.mark.parametrize("end", ["2020-05", "2023"])
 def test_chicago_breaks_in_march_2020_and_not_at_holidays(shared_data, end):
     data = pd.read_csv(shared_data / "chicago_transit.csv")
