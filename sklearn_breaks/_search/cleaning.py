@@ -25,7 +25,7 @@ _TIMES_MEAN = 10  # that it must also be of the mean leverage
 _FEW_ROWS = 10  # for each coefficient, in a regime that one such row can account for
 _RARE = 0.03  # a share of the rows
 _MAX_ROUNDS = 8
-# Cleaning has settled when it moves the series by less than this share of their local variance.
+# Cleaning has settled when it moves the series by less than this share of their errors' variance.
 _SETTLED = 0.01
 
 
@@ -76,7 +76,7 @@ def without_outliers(
             sizes = np.abs(deviations)
             excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]
-        if (((excess - taken) ** 2).sum(1) <= _SETTLED * (deviations**2).sum(1)).all():
+        if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned

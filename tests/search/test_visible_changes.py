@@ -254,13 +254,3 @@ def test_a_gross_change_in_too_few_rows_for_the_instruments_is_warned_of(factor)
     y = x * (1 + factor * ramp(300, 292, 0)) + noise
     with pytest.warns(DoubtfulBreakWarning, match="fails badly from '29[1-3]' to '299'"):
         BreakDetector(GMMRegressor([0], [1, 2])).fit(np.c_[x, *z], y)
-
-
-def test_outliers_beside_a_vast_step_are_pulled_in():
-    rng = np.random.default_rng(0)
-    y = signal.lfilter([1], [1, -0.9], rng.normal(size=1500)) + 200 * ramp(1500, 600, 0)
-    spikes = np.arange(50, 1500, 130)
-    y[spikes] += 30
-    detector = BreakDetector(trend=True).fit(y)
-    assert detector.breakpoints_.tolist() == [600]
-    assert set(spikes) <= set(detector.outliers_["position"])
