@@ -52,7 +52,7 @@ def warn_of_dropped_rows(sample: Sample) -> None:
     if sample.y is None or not table.incomplete().any():
         return
     rows = np.arange(len(table.values)) if sample.order is None else sample.order
-    gaps = replace(table, values=table.values.clip(0.0, 0.0))  # which keeps NaN
+    gaps = replace(table, values=np.where(np.isnan(table.values), np.nan, 0.0))
     for column, row in _onsets(gaps, rows, len(sample) // 2)[:1]:
         warn(
             f"The input {table.names[column]!r} went missing at {format_label(sample.labels[row])}"

@@ -30,9 +30,8 @@ def single_slopes(errors: Errors) -> tuple[Array, Array]:
     constant = directions[:, :1]
 
     def centred(series: Array) -> Array:
-        return (
-            series - (np.vecdot(series, constant) / np.sum(constant[0] ** 2))[..., None] * constant
-        )
+        means = np.vecdot(series, constant) / np.sum(constant[0] ** 2)
+        return series - means[..., None] * constant
 
     design = np.concatenate([constant, centred(directions[:, 1:])], axis=1)
     sizes = np.vecdot(design, design)

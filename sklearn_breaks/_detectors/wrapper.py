@@ -166,9 +166,8 @@ class DetectorWrapper(MetaEstimatorMixin, VersionedEstimator, ABC):
     def _is_watched_by(self, detector: BreakDetector) -> bool:
         """Whether the detector fits copies of the estimator, which need its fit parameters too."""
         model = self._model()
-        return is_same_model(model, detector.estimator) and isinstance(
-            find_kind(model), PredictorKind
-        )
+        is_same = is_same_model(model, detector.estimator)
+        return is_same and isinstance(find_kind(model), PredictorKind)
 
     def _given_detector(self) -> BreakDetector:
         """Return a copy of the detector to fit, or the fitted one inside a frozen detector."""

@@ -66,21 +66,23 @@ def fit_whitener(
         # A unit root has no finite level to restore.
         expected = np.minimum(expected, np.abs(spectrum).max())
         fit = fit_dependence(spectrum + absorbed * expected, n, cautious=True)
-    if has_ramp or n_breaks > 1:
-        fit = _with_root_near_one(fit, n, max(n_breaks, 2))
-    return fit.whitener(n), True
+    whitener = fit.whitener(n)
+    may_be_walk = (has_ramp or n_breaks > 1) and whitener.level_share < PERSISTENT_SHARE
+    if may_be_walk and (walk := _with_root_near_one(fit, n, max(n_breaks, 2))):
+        whitener = walk.whitener(n)
+    return whitener, True
 
 
-def _with_root_near_one(fit: Dependence, n_rows: int, n_dates: int) -> Dependence:
+def _with_root_near_one(fit: Dependence, n_rows: int, n_dates: int) -> Dependence | None:
     """Return the model with its root next to one, if fitting changes could have moved it away.
 
     Their tests rest on the slowest noise, which is just what their dates were chosen to remove.
     """
     weights = fit.autoregression.copy()
     near_root = -np.arange(len(weights)) @ weights / n_rows  # their sum, at a root of 1 - 1 / n
-    is_plausible = near_root < weights.sum() < _ROOT_BIAS * n_dates * near_root
-    if is_plausible and fit.whitener(n_rows).level_share < PERSISTENT_SHARE:
-        weights[1] += near_root - weights.sum()
+    if not near_root < weights.sum() < _ROOT_BIAS * n_dates * near_root:
+        return None
+    weights[1] += near_root - weights.sum()
     return replace(fit, autoregression=weights)
 
 

@@ -72,6 +72,7 @@ class NoiseModel:
         self.n_absorbed = n_absorbed
         self.cycles = cycles
         self._is_affine = model.is_affine
+        self._errors: dict[tuple[int, ...], Array] = {}
         given = model.linearize()
         is_cleaned = model.is_affine and not _is_rounding(given)
         self._fit(without_outliers(given, cycles=cycles) if is_cleaned else given)
@@ -111,9 +112,9 @@ class NoiseModel:
         is_instrumented = regression.regressors is not None
         may_be_discrete = is_discrete or cycles is None
         chooser = PilotChooser(self.cuts, self.independent, may_be_discrete, is_instrumented)
-        # A classifier's errors are skewed and bounded, so a few rare labels look like a large move.
-        is_bounded = self._is_affine and not self.linear.may_have_outliers
-        fit = SeriesNoise.without_moves if is_bounded else SeriesNoise.fit
+        # In a classifier's errors, or products of errors, a few rare values look like a large move.
+        is_skewed = self._is_affine and not self.linear.may_have_outliers
+        fit = SeriesNoise.without_moves if is_skewed else SeriesNoise.fit
         return [fit(each, chooser, cycles) for each in regression.by_series()]
 
     def _merged(
@@ -191,6 +192,12 @@ class NoiseModel:
 
     def errors_of(self, edges: Sequence[int]) -> Array:
         """Return the errors (n_series, n) that these regimes leave, with any known ramps."""
+        edges = tuple(edges)
+        if edges not in self._errors:  # the test for drift and each warning ask for the same
+            self._errors[edges] = self._fit_regimes(edges)
+        return self._errors[edges]
+
+    def _fit_regimes(self, edges: tuple[int, ...]) -> Array:
         ramps = {each.date: each for each in self.changes}
         changes = [ramps.get(edge, Transition(edge, edge)) for edge in edges[1:-1]]
         if any(first.is_near(second, 1) for first, second in pairwise(changes)):

@@ -84,9 +84,10 @@ class SeriesNoise:
     ) -> Self:
         """Fit the noise of a series from which any large `moves` have been taken."""
         if cycles is not None:
-            scale = _first_scale(regression, cycles, chooser.cuts)
-            n_constant = count_constant(roughness(regression.errors[0]), scale)
-            chooser = replace(chooser, scale=scale, n_constant=n_constant)
+            shocks = roughness(regression.errors[0])
+            scale = fit_scale(shocks, cycles, overlap=2)
+            scale = _without_changed_slopes(scale, regression, cycles, chooser.cuts)
+            chooser = replace(chooser, scale=scale, n_constant=count_constant(shocks, scale))
         # A pilot fits rare events exactly, so its errors say nothing of their scale.
         cycles = None if chooser.may_be_discrete else cycles
         first = cls(regression, moves, chooser, chooser.choose(regression), cycles)
@@ -136,14 +137,13 @@ class SeriesNoise:
         return plain.with_scale(scale)
 
 
-def _first_scale(
-    regression: ErrorRegression, cycles: Sequence[Array], cuts: AllowedBreaks
+def _without_changed_slopes(
+    scale: Array | None, regression: ErrorRegression, cycles: Sequence[Array], cuts: AllowedBreaks
 ) -> Array | None:
-    """Return the scale of a series' roughness, before any break is known.
+    """Return the scale of a series' roughness, less what a changed slope explains of it.
 
-    A changed slope is rough too, so a short stretch of one scale is also tried with its own fit.
+    A changed slope is rough too, so a short stretch of one scale is tried with its own fit.
     """
-    scale = fit_scale(roughness(regression.errors[0]), cycles, overlap=2)
     if scale is None or regression.n_changing == 1:
         return scale
     edges = np.flatnonzero(np.diff(scale, prepend=0, append=0))

@@ -81,7 +81,7 @@ def _clear_breaks(problem: BreakProblem, min_size: int, level: float) -> dict[in
     Those of regimes below `min_size` are left out, since that limit has its own warning.
     """
     search = unlimited_search(problem, max(level, UNASKED_LEVEL))
-    partition = search.by_tests(max_count=len(problem.sample)).partition
+    partition = search.significant
     intervals = {}
     for (start, stop), row in zip(partition.neighbourhoods, partition.edges[1:], strict=False):
         is_allowed = min(row - start, stop - row) >= min_size

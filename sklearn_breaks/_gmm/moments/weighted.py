@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import AffineMoments
 from sklearn_breaks._gmm.moments.linear import LinearModel
+from sklearn_breaks._utils.linalg import EXACT_PRECISION
 from sklearn_breaks._utils.typing import Array
 
 
@@ -16,8 +17,18 @@ class WeightedLinearModel(LinearModel):
     `root` is the square root of the weights, and `LinearModel`'s arguments are scaled by it.
     """
 
-    def __init__(self, *arguments: Any, root: Array, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+    def __init__(
+        self,
+        x: Array,
+        y: Array,
+        endog: Array,
+        excluded: Array,
+        changing: Array,
+        precision: float = EXACT_PRECISION,
+        *,
+        root: Array,
+    ) -> None:
+        super().__init__(x, y, endog, excluded, changing, precision)
         self.root = self.row_scales = root
 
     @property
