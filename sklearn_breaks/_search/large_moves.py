@@ -23,7 +23,6 @@ _NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judg
 # A move counts for at most this many times what is left of it without its largest steps.
 _WITHOUT_STEPS = 1.5
 _VAST = 1e4  # times a large move, at which a step is one too, lest rounding hide the other breaks
-_LEFT_BY_STEPS = 0.25  # of what a ramp leaves, below which the move is two steps
 _AT_REST = 1e-11  # a move, beside errors of unit size
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
@@ -130,8 +129,7 @@ def _fitted(errors: Array, rough: Transition) -> tuple[Transition, float]:
     ramp = rough
     for _ in range(SHORTEST_REGIME):
         start, stop = max(ramp.first - margin, 0), min(ramp.last + margin, n)
-        level = ErrorRegression(errors[None, start:stop], np.ones((1, stop - start)), 1)
-        ramp = best_ramp(level, ramp.date - start, 1)[0].shifted(start)
+        ramp = _level_ramp(errors, start, ramp.date, stop)[0]
     variance = _spread(np.abs(np.diff(errors)), 0.5) ** 2 / 2
     ramp = _step_or_ramp(errors[start:stop], ramp.shifted(-start), variance).shifted(start)
     before = errors[max(ramp.first - SHORTEST_REGIME, 0) : ramp.first]
@@ -139,18 +137,44 @@ def _fitted(errors: Array, rough: Transition) -> tuple[Transition, float]:
     return ramp._replace(log_pvalue=rough.log_pvalue), float(height)
 
 
+def _level_ramp(rows: Array, start: int, date: int, stop: int) -> tuple[Transition, float]:
+    """Return the best ramp in the level of some rows, and what it gains over a step at `date`."""
+    level = ErrorRegression(rows[None, start:stop], np.ones((1, stop - start)), 1)
+    ramp, gain = best_ramp(level, date - start, 1)
+    return ramp.shifted(start), gain
+
+
 def _step_or_ramp(rows: Array, ramp: Transition, variance: float) -> Transition:
-    """Return the best step instead, if it fits nearly as well, or two steps fit far better."""
+    """Return a step instead if it fits nearly as well, or one of two moves that fit far better."""
     rows = rows - rows.mean()
     phase = ramp.phase(len(rows))
     left_by_ramp = rows @ rows - (rows @ phase) ** 2 / (len(rows) * phase.var())
     split, gain = _best_step(rows, 1)
-    left_by_one = rows @ rows - gain
-    second = max(_best_step(side, SHORTEST_REGIME)[1] for side in np.split(rows, [split]))
-    is_two = left_by_one - second + RAMP_PENALTY * variance < _LEFT_BY_STEPS * left_by_ramp
-    variance = max(variance, left_by_ramp / len(rows))
-    is_one = left_by_one < left_by_ramp + RAMP_PENALTY * variance
-    return Transition(split, split) if is_one or is_two else ramp
+    left_by_step = rows @ rows - gain
+    if left_by_step < left_by_ramp + RAMP_PENALTY * max(variance, left_by_ramp / len(rows)):
+        return Transition(split, split)
+    larger, gain = _two_moves(rows, split, RAMP_PENALTY * variance)
+    left_by_two = left_by_step - gain
+    # Two moves must halve the errors in the ramp's own rows, whatever lies around them.
+    margin = left_by_two * ramp.width / len(rows) + RAMP_PENALTY * variance
+    return larger if left_by_two + margin < left_by_ramp else ramp
+
+
+def _two_moves(rows: Array, split: int, penalty: float) -> tuple[Transition, float]:
+    """Add a second move to a step at `split`. Return the first one's shape, and what they gain.
+
+    They may be ramps if the series rests between them. Otherwise they would fit any curved move.
+    """
+    before, after = (_best_step(side, SHORTEST_REGIME) for side in np.split(rows, [split]))
+    other, gain = before if before[1] > after[1] else (split + after[0], after[1])
+    if gain:
+        middle = (split + other) // 2
+        early, early_gain = _level_ramp(rows, 0, min(split, other), middle)
+        late, late_gain = _level_ramp(rows, middle, max(split, other), len(rows))
+        has_rest = late.first - early.last > max(early.width, late.width)
+        if has_rest and early_gain + late_gain > penalty:
+            return early if split < other else late, gain + early_gain + late_gain - penalty
+    return Transition(split, split), gain
 
 
 def _best_step(rows: Array, min_size: int) -> tuple[int, float]:
