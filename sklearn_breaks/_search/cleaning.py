@@ -76,7 +76,9 @@ def without_outliers(
             sizes = np.abs(deviations)
             excess = np.clip(2 * excess, -sizes, sizes)
         excess[:, is_kept] = taken[:, is_kept]
-        if (((excess - taken) ** 2).sum(1) <= _SETTLED * (errors**2).sum(1)).all():
+        # A step not yet fitted would swell the errors' variance, but not their differences'.
+        squares = (np.diff(errors) ** 2).sum(1) / 2
+        if (((excess - taken) ** 2).sum(1) <= _SETTLED * squares).all():
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned
