@@ -40,7 +40,8 @@ class WhitenedSegment:
 
     `outside` holds the innovations of the other parts of the sample, with `outside_df` degrees
     of freedom. They tell how large the noise is when the segment is too short to. `outliers`,
-    which were taken out of the errors, tell how heavy its tails are.
+    which were taken out of the errors, tell how heavy its tails are, and `arch` how far one large
+    error leads to another.
     """
 
     def __init__(
@@ -50,11 +51,13 @@ class WhitenedSegment:
         outside: Sequence[Array],
         outside_df: float,
         outliers: Array,
+        arch: float = 0.0,
     ) -> None:
         self.whiteners = whiteners
         self.outside = outside
         self.outside_df = outside_df
         self.outliers = outliers
+        self.arch = arch
         self.n_rows = regression.n_rows
         basis = orthonormalize(regression.design, floor=_NEGLIGIBLE)
         self.design = basis.vectors
@@ -109,6 +112,9 @@ class WhitenedSegment:
         usual = float(mix @ covariance @ mix)
         excess = _local_excess(weights, left, self._leverage(start, stop), usual)
         rarity = self._tail_statistic(slice(start, stop), mix, weights, left, excess, df)
+        # Where large errors come in runs, other rows say less of the variance in a few.
+        row_share = weights**2 @ weights**2 / (weights @ weights) ** 2
+        rows = 1 / (1 / rows + self.arch * row_share * (1 - row_share))
         statistic = min(_as_chi_square(wald / excess, df, rows), rarity)
         return Contrast(statistic, df, wald / excess)
 

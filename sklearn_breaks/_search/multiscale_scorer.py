@@ -11,6 +11,7 @@ from functools import cache, cached_property, lru_cache, partial
 import numpy as np
 from scipy import ndimage
 
+from sklearn_breaks._gmm.moments.linear import LinearModel
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
@@ -23,6 +24,7 @@ from sklearn_breaks._search.profiles import ProfileInterval
 from sklearn_breaks._search.scan_pvalues import log_chance_of_pulse, log_chance_of_split
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.scorer import SegmentScorer, SegmentTest
+from sklearn_breaks._search.second_stage import SecondStageTest
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Segment
 from sklearn_breaks._search.transitions import Transition
@@ -113,6 +115,8 @@ class MultiscaleScorer(SegmentScorer):
             tests += [self._test_step(core, row) for row in guesses if row not in self.settled]
         if self._has_instruments and log_p > _DECIDED:
             tests += filter(None, [self._test_scores(segment)])
+        if self._second_stage is not None:
+            tests += filter(None, [self._second_stage(segment)])
         if self.level_share < PERSISTENT_SHARE and log_p > _DECIDED and not inside:
             tests += [self._test_quick_ramp(core, each) for each in _QUICK_RAMPS]
         return min(tests)
@@ -159,6 +163,15 @@ class MultiscaleScorer(SegmentScorer):
             return None
         date = int(splits[is_long][path[is_long].argmax()])
         return SegmentTest(min(test.log_pvalue - np.log(_SCORE_SHARE), 0), test.statistic, (date,))
+
+    @cached_property
+    def _second_stage(self) -> SecondStageTest | None:
+        model = self.noise.given  # what looks like an outlier may be a first stage's error
+        if not isinstance(model, LinearModel) or model.n_exog == model.n_params:
+            return None
+        problem = replace(self.problem, model=model.second_stage()).without_outliers()
+        scorer = MultiscaleScorer(SegmentScorer(problem, self.cuts), self.cuts)
+        return SecondStageTest(model, scorer, scorer.settled.values())
 
     def _local_log_pvalues(
         self, core: Segment, first: int, last: int, date: int
@@ -336,4 +349,4 @@ class MultiscaleScorer(SegmentScorer):
         whiteners = [
             noise.whiteners[min(i, last)].take(*segment) for i in range(len(regression.errors))
         ]
-        return WhitenedSegment(regression, whiteners, outside, outside_df, outliers)
+        return WhitenedSegment(regression, whiteners, outside, outside_df, outliers, noise.arch)

@@ -22,10 +22,12 @@ from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.series_noise import SeriesNoise
 from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened
+from sklearn_breaks._utils.linalg import autocorrelation
 from sklearn_breaks._utils.typing import Array
 
 _SAME_BREAK = 0.02  # of the rows, within which two series' breaks are first taken for one
 _MAX_EVENT_COUNTS = 4  # distinct values, up to which a series is of labels or rare events
+_ARCH_PER_CORRELATION = 2.0  # of successive errors' sizes, which cleaning and the pilot lower
 _MIN_LEVELS = 100  # steps of its last decimal that a rounded series spans, unlike a count
 
 
@@ -46,7 +48,7 @@ class NoiseModel:
     Attributes
     ----------
     model
-        What tests and searches should use in place of the model given.
+        What tests and searches should use in place of the model `given`.
     regression
         That model's errors with no break, linearised if need be.
     series
@@ -66,6 +68,7 @@ class NoiseModel:
         n_absorbed: int = 0,
         cycles: Sequence[Array] = (),
     ) -> None:
+        self.given = model
         self.cuts = cuts
         self.cov = cov
         self.independent = independent
@@ -185,6 +188,13 @@ class NoiseModel:
     def innovations(self) -> Array:
         """Those of the pilot's errors, of shape (n_series, n)."""
         return np.array([each.whitener(each.errors) for each in self.series])
+
+    @cached_property
+    def arch(self) -> float:
+        """Roughly the innovations' ARCH coefficient, as far as it is beyond chance."""
+        sizes = np.abs(self.innovations)
+        correlation = autocorrelation(sizes - sizes.mean(1, keepdims=True)).max()
+        return _ARCH_PER_CORRELATION * max(correlation - 2 / np.sqrt(self.cuts.n_rows), 0.0)
 
     @cached_property
     def segment_cost(self) -> FirstStepCriterion:

@@ -10,8 +10,10 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.ordinary_designs import AWKWARD, STABLE, TRENDING, UNEVEN, ramp
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
+from sklearn_breaks._gmm.moments.weighted import mean_model
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.transitions import Transition, best_ramp
 from sklearn_breaks.datasets import make_iv_breaks
@@ -254,3 +256,33 @@ def test_a_gross_change_in_too_few_rows_for_the_instruments_is_warned_of(factor)
     y = x * (1 + factor * ramp(300, 292, 0)) + noise
     with pytest.warns(DoubtfulBreakWarning, match="fails badly from '29[1-3]' to '299'"):
         BreakDetector(GMMRegressor([0], [1, 2])).fit(np.c_[x, *z], y)
+
+
+@pytest.mark.parametrize("width", [0, 8])
+def test_two_large_moves_with_a_rest_between_them_are_not_one_ramp(width):
+    for noise in np.random.default_rng(0).normal(size=(5, 1000)):
+        y = 20 * ramp(1000, 480, width) + 30 * ramp(1000, 520, width) + noise
+        found = BreakDetector().fit(y).breakpoints_
+        assert np.abs(found[:, None] - [480 + width / 2, 520 + width / 2]).min(0).max() <= 5
+
+
+def test_outliers_beside_a_vast_step_are_pulled_in():
+    rng = np.random.default_rng(0)
+    y = 70 * ramp(1500, 600, 0) + rng.normal(size=1500)
+    y[100::200] += 25
+    model = mean_model(y[None], np.ones(1, dtype=bool))
+    assert np.abs(without_outliers(model).series[0] - y)[100::200].min() > 15
+
+
+def test_runs_of_large_errors_are_no_regimes():
+    draws = [AWKWARD["ARCH(0.7), 500"](np.random.default_rng(seed)) for seed in range(100)]
+    assert sum(BreakDetector().fit(*each.data).n_breaks_ > 0 for each in draws) <= 12
+
+
+def test_a_short_outage_is_found_although_large_errors_come_in_runs():
+    found = 0
+    for seed in range(10):
+        y = AWKWARD["ARCH(0.7), 500"](np.random.default_rng(seed)).y
+        y[300:305] -= 12
+        found += {300, 305} <= set(BreakDetector().fit(y).breakpoints_)
+    assert found >= 9

@@ -154,9 +154,20 @@ class LinearModel(AffineMoments):
         Both equations' errors take the same signs, which keeps the endogeneity.
         """
         x = self.x.copy()
-        errors = self.regressors - self.first_stage.T @ self.instruments
-        x[self.endog] += (self.coordinates[:, self.endog].T @ errors) * (signs - 1)
+        x[self.endog] += self.first_stage_errors() * (signs - 1)
         return self._with(x, self.residual * signs, self.excluded)
+
+    def first_stage_errors(self) -> Array:
+        """Return what the instruments leave of the endogenous regressors, as (n_endog, n)."""
+        errors = self.regressors - self.first_stage.T @ self.instruments
+        return self.coordinates[:, self.endog].T @ errors
+
+    def second_stage(self) -> Self:
+        """Return the least-squares model of `y` on the regressors' fitted values."""
+        x = self.x.copy()
+        x[self.endog] -= self.first_stage_errors()
+        endog = np.zeros_like(self.endog)
+        return type(self)(x, self.y, endog, self.excluded[:0], self.changing, **self._options())
 
     def _with(self, x: Array, y: Array, excluded: Array) -> Self:
         return type(self)(x, y, self.endog, excluded, self.changing, **self._options())
