@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn_breaks._adapters import capabilities, outputs
 from sklearn_breaks._adapters.directions import Direction, choose_directions, evaluate
 from sklearn_breaks._adapters.fitting import fit_rows
-from sklearn_breaks._adapters.folds import N_FOLDS, always_trained_on, folds_of
+from sklearn_breaks._adapters.folds import N_FOLDS, always_trained_on, folds_of, without_bursts
 from sklearn_breaks._adapters.logged import logged_columns
 from sklearn_breaks._adapters.outputs import FoldModel
 from sklearn_breaks._input import Sample, Table
@@ -125,6 +125,9 @@ def cross_fit(
         folds = folds_of(sample)
         fold_models = _fit_folds(estimator, sample, classes, folds, params)
     scores = _scores(fold_models, sample, folds)
+    if not is_frozen and classes is None and (mended := without_bursts(sample, scores)):
+        fold_models = _fit_folds(estimator, mended, classes, folds, params)
+        scores = _scores(fold_models, sample, folds)
     calibrator = None
     if classes is not None and not fold_models[0].gives_probabilities:
         platt = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))

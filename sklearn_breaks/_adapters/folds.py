@@ -1,16 +1,22 @@
 """The folds that give every row a prediction from a model that did not see it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from sklearn_breaks._input import Sample
+from sklearn_breaks._noise.outliers import USUAL_SHARE
 from sklearn_breaks._utils.typing import Array
 
 N_FOLDS = 3
 # A column in which more of the rows have a value to themselves holds no categories.
 _MAX_RARE_SHARE = 0.05
+# An error is gross if it is this many times the size that most stay under.
+_GROSS = 5.0
+# Gross errors in a greater share of the sample's stretches are the target's ordinary tail.
+_MAX_BURST_SHARE = 0.2
 
 
 def folds_of(sample: Sample) -> Array:
@@ -46,6 +52,26 @@ def always_trained_on(sample: Sample, folds: Array) -> Array:
         if len(rows) <= max(_MAX_RARE_SHARE * len(folds), 1):
             marked[rows] = True
     return marked
+
+
+def without_bursts(sample: Sample, predictions: Array) -> Sample | None:
+    """Return the sample with its `predictions` (k, n) for y in any bursts that swamp the errors.
+
+    A burst spoils the models of the folds that are trained on it, whose errors then jump from
+    block to block throughout the sample. None means that there is no such burst.
+    """
+    assert sample.y is not None
+    target = sample.y.reshape(len(sample), -1)
+    squares = np.sum((target - predictions.T) ** 2, axis=1)
+    is_gross = squares > _GROSS**2 * np.quantile(squares, USUAL_SHARE)
+    length = math.isqrt(len(sample))
+    n_stretches = len(np.unique(np.flatnonzero(is_gross) // length))
+    if squares[is_gross].sum() <= squares.sum() / 2 or n_stretches > _MAX_BURST_SHARE * length:
+        return None
+    ordinary = target[~is_gross]
+    stand_ins = np.clip(predictions.T, ordinary.min(0), ordinary.max(0))
+    mended = np.where(is_gross[:, None], stand_ins, target)
+    return replace(sample, y=mended.reshape(sample.y.shape))
 
 
 def discrete_columns(sample: Sample) -> dict[int, Array]:

@@ -81,6 +81,29 @@ def test_the_errors_are_those_of_models_that_did_not_see_the_rows():
         np.testing.assert_allclose(part, expected)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("length", [1, 3, 20, 40])
+def test_a_burst_in_the_target_does_not_spoil_the_other_rows_errors(length, seed):
+    X, _, rng = draw(seed)
+    noise = rng.normal(size=N)
+    y = 10 + X["x0"] + noise
+    burst = np.arange(300, 300 + length)
+    y[burst] *= 300
+    kind = kind_of(Ridge())
+    _, errors = kind.held_out(kind.read(X, y))
+    assert errors.residuals[0, burst].min() > 1000
+    assert np.delete(errors.residuals[0] - noise, burst).std() < 0.25
+
+
+def test_large_values_that_recur_are_learnt_and_not_taken_for_a_burst():
+    X, _, rng = draw()
+    is_sale = rng.uniform(size=N) < 0.05
+    y = 100 * is_sale * rng.exponential(size=N) + rng.normal(size=N)
+    kind = kind_of(Ridge())
+    _, errors = kind.held_out(kind.read(X.assign(sale=is_sale * 1.0), y))
+    assert abs(errors.residuals[0, is_sale].mean()) < 20
+
+
 def test_a_shift_in_the_inputs_is_no_break():
     X, _, rng = draw()
     X.loc[AFTER, "x1"] += 1
