@@ -5,17 +5,13 @@ model's errors on their directions, which predicts the errors that come next. Th
 a break, so trust in the last regime is earned only where regimes have tended to last.
 """
 
-from collections.abc import Mapping
-from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from sklearn_breaks._adapters.cross_fit import CrossFit, Errors
 from sklearn_breaks._adapters.directions import choose_directions, evaluate
 from sklearn_breaks._adapters.moments import RIDGE, fitted, slopes, weigh
-from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._detectors.weightings import Stretches, Weightings
 from sklearn_breaks._input import Sample
 from sklearn_breaks._noise.outliers import SHORTEST_REGIME
@@ -47,18 +43,19 @@ _ORIGINS_ALIKE = 4
 # model, but a tree gives them leaves of their own, in which their weight no longer matters.
 _NEGLIGIBLE = 0.05
 # Some estimators drop a row of weight 0, and with it perhaps a class.
-_SMALLEST_WEIGHT = 1e-9
+SMALLEST_WEIGHT = 1e-9
 
 
 def row_discounts(
-    estimator: Any, sample: Sample, regimes: Array, params: Mapping[str, Any], is_drifting: bool
+    held_out: CrossFit,
+    errors: Errors,
+    relearnt: Errors,
+    sample: Sample,
+    regimes: Array,
+    is_drifting: bool,
 ) -> Array:
     """Return each row's weight, which is 1 for the last."""
-    if not sample.table.is_raw:
-        numeric = np.zeros(len(sample.table.names), dtype=bool)
-        sample = replace(sample, table=replace(sample.table, categorical=numeric))
-    held_out, errors = PredictorKind(estimator, params).held_out(sample)
-    relearnt = weigh(_with_main_effects(held_out, errors, sample), sample.weights)
+    relearnt = weigh(relearnt, sample.weights)
     variance = len(sample) * _variance_of_fit(held_out, sample)
     errors = weigh(errors, sample.weights)
     return discounts(errors, relearnt, _with_return(errors, regimes), variance, is_drifting)
@@ -95,7 +92,7 @@ def _with_return(errors: Errors, regimes: Array) -> Array:
     return regimes
 
 
-def _with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Errors:
+def with_main_effects(held_out: CrossFit, errors: Errors, sample: Sample) -> Errors:
     """Return the errors plus the model's main effects, with the directions that span those.
 
     A refit must learn them again from the rows that keep their weight: to forget last year is
@@ -187,7 +184,7 @@ def _shares(losses: Array, n_breaks: int, is_drifting: bool) -> Array:
 def _without_the_negligible(weights: Array) -> Array:
     ascending = np.sort(weights)
     lightest = ascending[ascending.cumsum().searchsorted(_NEGLIGIBLE * weights.sum())]
-    return np.where(weights < min(lightest, _NEGLIGIBLE), _SMALLEST_WEIGHT, weights)
+    return np.where(weights < min(lightest, _NEGLIGIBLE), SMALLEST_WEIGHT, weights)
 
 
 def _variance_of_fit(held_out: CrossFit, sample: Sample) -> float:

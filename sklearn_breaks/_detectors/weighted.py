@@ -13,7 +13,7 @@ from sklearn_breaks._adapters.capabilities import (
     is_predictor,
     weight_params,
 )
-from sklearn_breaks._detectors.discounts import row_discounts
+from sklearn_breaks._detectors.weighted_fit import weighted_fit
 from sklearn_breaks._detectors.wrapper import DetectorWrapper, if_model_has, spread
 from sklearn_breaks._input import Table
 from sklearn_breaks._utils.options import missing_target
@@ -44,7 +44,7 @@ class BreakWeighted(DetectorWrapper):
         The weighted fit. It sees X without its time column.
     sample_weight_ : ndarray of shape (n_samples,)
         Each training row's weight, in the order given: 1 for the latest row, times any
-        weight passed to `fit`. It is 0 for a row that was dropped.
+        weight passed to `fit`. It is 0 for a row that was dropped or left out.
     classes_ : ndarray of shape (n_classes,)
         For a classifier.
     detector_ : BreakDetector
@@ -118,11 +118,7 @@ class BreakWeighted(DetectorWrapper):
         with ignoring(DriftWarning):  # the weights follow it
             detector, training = self._detect(X, y, sample_weight, params)
         sample = training.sample
-        weights = row_discounts(
-            self.estimator, sample, training.regimes, training.params, detector.is_drifting_
-        )
-        is_plain = (weights == 1).all()
-        self.estimator_ = training.fit(self.estimator, slice(None), None if is_plain else weights)
+        self.estimator_, weights = weighted_fit(self.estimator, training, detector.is_drifting_)
         self._store(detector, X)
         given = 1.0 if sample.weights is None else sample.weights
         self.sample_weight_ = sample.in_callers_order(weights * given, 0.0)

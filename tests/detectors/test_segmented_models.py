@@ -350,7 +350,7 @@ def test_a_fresh_crash_is_believed_however_persistent_the_errors():
     assert weights[-10:].sum() > 0.95 * weights.sum()
 
 
-def forecast_after_an_outage(n_since):
+def forecast_after_an_outage(n_since, has_ended=True):
     """Return a boosted forecast's root mean squared error, where the noise has 1."""
     rng = np.random.default_rng(n_since)
     n = 640 + n_since
@@ -360,7 +360,7 @@ def forecast_after_an_outage(n_since):
     boosted = HistGradientBoostingRegressor(max_iter=15, learning_rate=0.3, max_depth=3)
     model = BreakWeighted(boosted).fit(inputs[:n], y[:n])
     assert model.n_breaks_ == 1
-    return np.sqrt(np.mean((model.predict(inputs[n:]) - y[n:]) ** 2))
+    return np.sqrt(np.mean((model.predict(inputs[n:]) - has_ended * y[n:]) ** 2))
 
 
 @pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
@@ -372,7 +372,7 @@ def test_an_outage_that_ended_too_lately_for_a_break_is_not_forecast(n_since):
 def test_an_outage_that_may_have_ended_is_warned_of_and_one_that_goes_on_is_not():
     with pytest.warns(DoubtfulBreakWarning, match="fit an earlier regime"):
         forecast_after_an_outage(1)
-    forecast_after_an_outage(0)  # in which a warning is an error
+    assert forecast_after_an_outage(0, has_ended=False) < 0.5  # and a warning is an error
 
 
 def test_a_tree_does_not_recall_rows_of_negligible_weight():
@@ -381,6 +381,36 @@ def test_a_tree_does_not_recall_rows_of_negligible_weight():
     boosted = HistGradientBoostingRegressor(max_iter=10, learning_rate=0.6, min_samples_leaf=5)
     model = BreakWeighted(boosted, detector=regimes_from(240)).fit(month, y)
     assert model.predict(pd.DataFrame({"month": [8, 11]})) == pytest.approx(6, abs=0.5)
+
+
+def test_a_tree_that_is_grown_in_full_does_not_recall_them_either():
+    model = BreakWeighted(DecisionTreeRegressor(), detector=regimes_from(240)).fit(X, Y)
+    assert np.mean(model.predict(X[~AFTER]) - X["a"][~AFTER]) == pytest.approx(6, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_boosted_forecast_stays_in_an_outage_when_the_month_turns(seed):
+    days = pd.date_range(end="2020-03-31", periods=800)
+    calendar = pd.DataFrame({"month": days.month, "day": days.day_of_week}, days, dtype="category")
+    y = 10 - 3 * (days.day_of_week > 4) + 0.5 * np.random.default_rng(seed).normal(size=800)
+    is_out = pd.Series(np.arange(800) >= 784, days, dtype=float)
+    y[np.r_[200:205, 500:505, 784:800]] /= 4  # brief outages too, for which the past keeps weight
+    detector = FrozenEstimator(BreakDetector(n_breaks=1, min_size=5).fit(is_out + 0.001 * y))
+    boosted = HistGradientBoostingRegressor(max_iter=15, learning_rate=0.4)
+    model = BreakWeighted(boosted, detector=detector).fit(calendar, y)
+    april = calendar.loc["2019-04"]
+    assert model.predict(april).mean() == pytest.approx(y[784:].mean(), abs=0.5)
+    expected = clone(boosted).fit(calendar, y, sample_weight=model.sample_weight_)
+    np.testing.assert_allclose(model.predict(april), expected.predict(april))
+
+
+def test_a_fit_that_cannot_be_made_to_follow_its_weights_is_warned_of():
+    class Unweighted(Ridge):
+        def fit(self, X, y, sample_weight=None):
+            return super().fit(X, y)
+
+    with pytest.warns(DoubtfulBreakWarning, match="follows only part of the way"):
+        BreakWeighted(Unweighted(), detector=regimes_from(240)).fit(X, Y)
 
 
 def test_with_no_break_it_is_the_plain_model():
