@@ -96,6 +96,8 @@ class CrossFit:
 
         The folds' models take turns, by each row's count from `first`.
         """
+        if self.basis.classes is not None:
+            outputs.warn_of_unknown_labels(sample, self.basis.classes)
         turns = (first + np.arange(len(sample))) % len(self.fold_models)
         return self.basis.errors(_scores(self.fold_models, sample, turns), sample)
 
@@ -118,6 +120,8 @@ def cross_fit(
     classes = None
     if sample.classes is not None:
         classes = outputs.ordered_classes(sample, estimator.classes_ if is_frozen else None)
+        if is_frozen:
+            outputs.warn_of_unknown_labels(sample, estimator.classes_)
     if is_frozen:
         folds = np.zeros(len(sample), dtype=np.intp)
         fold_models = [FoldModel(estimator, classes)]

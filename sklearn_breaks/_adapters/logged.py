@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 
 from sklearn_breaks._input import frames
 from sklearn_breaks._input.columns import as_list, listing, position
-from sklearn_breaks._input.labels import encode_labels
+from sklearn_breaks._input.labels import encode_labels, label_positions
 from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.state import VersionedEstimator
 from sklearn_breaks._utils.typing import Array
@@ -183,7 +183,7 @@ class LoggedClassifier(ClassifierMixin, LoggedModel):
         _, labels = encode_labels(y)
         if self.classes is None:
             self._labels_seen = _all_classes(labels, probabilities.shape[1])
-        if _point_away(probabilities, pd.Index(self.classes_).get_indexer(np.ravel(y))):
+        if _point_away(probabilities, label_positions(np.ravel(y), self.classes_)):
             warn(
                 f"The probabilities in {self.column!r} are lowest for the class that occurs, if "
                 f"the classes are in the order {listing(self.classes_)}. Give their order with "

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
+from sklearn_breaks._input.labels import label_positions
 from sklearn_breaks._utils.typing import Array
+from sklearn_breaks._utils.warn import warn
+from sklearn_breaks.exceptions import InputWarning
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class FoldModel:
             scores = np.asarray(self.model.predict_proba(X), dtype=float)
         else:
             scores = self._margins(X)
-        known = pd.Index(self.model.classes_).get_indexer(self.labels)
+        known = label_positions(self.labels, self.model.classes_)
         return np.vstack([scores.T, np.zeros(len(scores))])[known]
 
     def _margins(self, X: Any) -> Array:
@@ -71,10 +73,20 @@ def ordered_classes(sample: Sample, known: Array | None = None) -> Array:
     return classes[::-1] if len(classes) == 2 and classes[1] == known[-1] else classes
 
 
+def warn_of_unknown_labels(sample: Sample, known: Array) -> None:
+    assert sample.classes is not None
+    if len(unknown := sample.classes[label_positions(sample.classes, known) < 0]):
+        warn(
+            f"y holds the labels {listing(unknown)}, which are not among the model's classes "
+            f"{listing(known)}, so each counts as an error. If labels were renamed, map them back.",
+            InputWarning,
+        )
+
+
 def class_positions(sample: Sample, classes: Array) -> Array:
     """Return where each row's label stands among `classes`, or -1 if it is not there."""
     assert sample.y is not None
-    return pd.Index(classes).get_indexer(sample.classes)[sample.y.astype(np.intp)]
+    return label_positions(sample.classes, classes)[sample.y.astype(np.intp)]
 
 
 def observed(sample: Sample, classes: Array | None) -> Array:

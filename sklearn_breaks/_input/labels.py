@@ -40,6 +40,12 @@ def encode_labels(y: Any) -> tuple[Any, Array]:
     return positions if index is None else pd.Series(positions, index), classes
 
 
+def label_positions(labels: Any, classes: Any) -> Array:
+    """Return where each label stands among `classes`, or -1. Unlike in pandas, True equals 1."""
+    positions = {label: position for position, label in enumerate(classes)}
+    return np.array([positions.get(label, -1) for label in labels], dtype=np.intp)
+
+
 def target_of(sample: Sample) -> Array:
     """Return y as the estimator expects it, in an array that it may write to."""
     assert sample.y is not None

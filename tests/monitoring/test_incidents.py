@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from scipy import special
 from sklearn.feature_extraction.text import CountVectorizer
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import make_pipeline
 
@@ -167,6 +168,31 @@ def test_a_binary_classifier_is_reported_by_its_positive_class(rate, rng):
     assert alarm.after == pytest.approx(
         np.mean(since == "yes") - np.mean(y[:800] == "yes"), abs=0.02
     )
+
+
+@pytest.mark.parametrize("types", [(int, bool, bool), (bool, int, float), (int, int, bool)])
+def test_labels_are_the_same_as_booleans_or_as_numbers(types, rng):
+    X = rng.normal(size=(1500, 2))
+    y = X[:, 0] + rng.logistic(size=1500) > 0
+
+    def evidence(trained, history, batch):
+        model = FrozenEstimator(LogisticRegression().fit(X[:500], y[:500].astype(trained)))
+        monitor = OnlineMonitor(model).fit(X[500:1000], y[500:1000].astype(history))
+        return monitor.update(X[1000:], y[1000:].astype(batch)).evidence_
+
+    assert evidence(*types) == pytest.approx(evidence(int, int, int))
+
+
+def test_labels_that_the_model_does_not_know_are_named(rng):
+    X = rng.normal(size=(600, 2))
+    y = np.where(X[:, 0] + rng.logistic(size=600) > 0, "yes", "no")
+    renamed = np.where(y == "yes", "YES", y)
+    monitor = OnlineMonitor(FrozenEstimator(LogisticRegression().fit(X[:200], y[:200])))
+    monitor.fit(X[200:597], y[200:597])
+    with pytest.warns(InputWarning, match="labels 'YES', which are not among the model's classes"):
+        monitor.update(X[597:], ["no", "YES", "no"])
+    with pytest.warns(InputWarning, match="labels 'YES', which are not among the model's classes"):
+        monitor.fit(X[200:], renamed[200:])
 
 
 def test_the_positive_class_of_a_log_need_not_be_the_greater(rng):
