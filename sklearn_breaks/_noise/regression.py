@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 _DEPENDENT = 1e-11  # a singular value of products, beside the largest, that is rounding error
@@ -54,14 +54,16 @@ class ErrorRegression:
     def with_column(self, column: Array) -> Self:
         """Return the regression with one more changing column, unless it has the like."""
         c = self.n_changing
-        basis = orthonormalize([*self.changing, column], 1e-9)
+        # Only the column's own fit need be taken out of it, not each changing column in turn.
+        effects = psd_inverse(self.changing @ self.changing.T)[0] @ (self.changing @ column)
+        basis = orthonormalize([effects @ self.changing, column], 1e-9)
         if not basis.kept[-1]:
             return self
         design = np.insert(self.design, c, basis.vectors[-1], 0)
         if self.regressors is None:
             return type(self)(self.errors, design, c + 1)
         # The same mixture of the regressors, so that no instrument slips in among them.
-        added = basis.weights[:, -1] @ np.vstack([self.regressors[:c], column])
+        added = basis.weights[:, -1] @ [effects @ self.regressors[:c], column]
         return type(self)(self.errors, design, c + 1, np.insert(self.regressors, c, added, 0))
 
     def with_level_free(self) -> Self:

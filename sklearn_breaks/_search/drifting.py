@@ -58,11 +58,8 @@ def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
     has_cliff = any(each.log_pvalue for each in noise.changes)
     is_trend = is_straight and lead < _DATE_GAIN * (len(edges) - 2)
     is_trend = is_trend and not (has_cliff or problem.has_trend)
-    pvalues = [
-        drift_pvalue(homoskedastic(series, whitener.scale) * column)
-        for series, whitener in zip(errors, noise.whiteners, strict=True)
-        for column in noise.regression.changing
-    ]
+    even = map(homoskedastic, errors, (each.scale for each in noise.whiteners))
+    pvalues = [drift_pvalue(each * column) for each in even for column in noise.regression.changing]
     wanders = min(pvalues) * len(pvalues) < _LEVEL
     if not wanders and not (is_trend and len(edges) > 2):
         return None
