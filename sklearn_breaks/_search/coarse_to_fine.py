@@ -21,7 +21,8 @@ def thinned(splits: Array, max_count: int) -> Array:
     """Return at most `max_count` evenly spaced splits, with the first and the last."""
     if len(splits) <= max_count:
         return splits
-    return splits[np.linspace(0, len(splits) - 1, max_count).round().astype(int)]
+    stride = (len(splits) - 1) / (max_count - 1)
+    return splits[np.rint(stride * np.arange(max_count)).astype(int)]
 
 
 def surroundings(allowed: Array, edges: Array, offsets: Array) -> Array:

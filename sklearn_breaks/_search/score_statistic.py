@@ -31,24 +31,23 @@ class Projection(ABC):
         changing, shared = model.split_directions()
         rotation = np.hstack([changing, shared])
         regression = model.regression
-        if regression is not None:
-            fitted = (regression.first_stage @ rotation).T @ regression.instruments
-        else:
-            fitted = rotation.T @ model.slopes.mean(-1) * np.sqrt(model.n_moments)
-        basis = orthonormalize(fitted, floor=_NEGLIGIBLE)
-        directions = basis.vectors
+        # Instruments are orthonormal, so the first stage stands in for the fitted regressors.
+        slopes = model.slopes.mean(-1) if regression is None else regression.first_stage.T
+        basis = orthonormalize(rotation.T @ slopes * np.sqrt(model.n_moments), floor=_NEGLIGIBLE)
+        directions = basis.vectors / np.sqrt(model.n_moments)
         rotation = rotation @ basis.weights
         c = int(basis.kept[: changing.shape[1]].sum())
         if regression is None:
-            return _MomentProjection(model, directions / np.sqrt(model.n_moments), rotation, c)
+            return _MomentProjection(model, directions, rotation, c)
         # Ordering by smoothness puts the intercept and trends, whose scores inherit the errors'
         # persistence, in scores of their own, whichever way the user coded the columns.
         if c > 1:
-            steps = np.diff(directions[:c])
-            turn = np.linalg.eigh(steps @ steps.T)[1]
+            steps = np.diff(regression.instruments)
+            turn = np.linalg.eigh(directions[:c] @ (steps @ steps.T) @ directions[:c].T)[1]
             directions[:c] = turn.T @ directions[:c]
             rotation[:, :c] = rotation[:, :c] @ turn
-        return _ResidualProjection(model, directions, rotation, c, regression)
+        fitted = np.dot(directions, regression.instruments)
+        return _ResidualProjection(model, fitted, rotation, c, regression)
 
     @abstractmethod
     def scores(self) -> Array:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._search.coarse_to_fine import thinned
 from sklearn_breaks._search.running_sums import block_products
 from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
-from sklearn_breaks._utils.linalg import eliminate, prefix_sums, psd_inverse
+from sklearn_breaks._utils.linalg import apply, eliminate, prefix_sums, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 RAMP_PENALTY = 10.0  # the chi-square that a ramp must gain over a step, for its second date
@@ -59,7 +60,7 @@ def best_ramp(
     spans = limits
     sums_before = _filtered_sums(regression, date, correlation)
     while True:
-        firsts, lasts = (np.unique(np.linspace(a, b, _GRID).round().astype(int)) for a, b in spans)
+        firsts, lasts = (thinned(np.arange(a, b + 1), _GRID) for a, b in spans)
         pairs = np.full((2, 1 + len(firsts) * len(lasts)), date)
         pairs[:, 1:] = firsts.repeat(len(lasts)), np.tile(lasts, len(firsts))
         explained = _explained_by_ramps(sums_before, pairs, date, regression.changing.shape)
@@ -82,9 +83,10 @@ def _along_step(regression: ErrorRegression, date: int) -> ErrorRegression:
 def regime_coefficients(regression: ErrorRegression, edges: Array) -> Array:
     """Return each regime's least-squares fit (n_regimes, c) of one series of errors."""
     design = regression.changing
-    series = np.vstack([design, regression.errors])
-    sums = block_products(series, design, edges).transpose(2, 0, 1)
-    return (sums[:, -1:] @ psd_inverse(sums[:, :-1], PIVOT_TOLERANCE)[0])[:, 0]
+    # Apart from the errors, the design's products are symmetric and take half the time.
+    squares = block_products(design, design, edges).T
+    products = block_products(regression.errors, design, edges)[0].T
+    return apply(psd_inverse(squares, PIVOT_TOLERANCE)[0], products)
 
 
 def _filtered_sums(

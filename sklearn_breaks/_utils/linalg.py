@@ -177,10 +177,10 @@ def _eliminate_with_lapack(stack: Array, n_pivots: int, tol: float) -> Array | N
     matrices = np.moveaxis(stack, (0, 1), (-2, -1)).copy()
     trailing = np.arange(n_pivots, len(stack))
     matrices[..., trailing, trailing] = 1e200  # the trailing block need not be definite
-    try:
-        factor = np.linalg.cholesky(matrices)[..., :n_pivots]
-    except np.linalg.LinAlgError:
-        return None
+    for matrix in matrices.reshape(-1, len(stack), len(stack)):
+        if lapack.dpotrf(matrix.T, clean=False, overwrite_a=True)[1]:
+            return None
+    factor = matrices[..., :n_pivots]
     roots = factor.diagonal(0, -2, -1)
     if (roots**2 <= tol).any():
         return None

@@ -97,5 +97,5 @@ class RowWindows:
 
     def instrument_products(self, pick: Pick) -> Array:
         assert self.model.instruments is not None
-        instruments = self.model.instruments[:, self.rows]
-        return (instruments * self.inside[pick, None]) @ instruments.T
+        instruments = self.model.instruments[:, self.rows] * self.inside[pick, None]
+        return instruments @ instruments.mT
