@@ -108,7 +108,7 @@ def fit_dependence(spectrum: Array, n_rows: int, *, cautious: bool = False) -> D
         return Dependence(np.ones(1), 0.0, 0.0, 0.0)
     longest = min(max(n_rows // _ROWS_PER_LAG, 1), _LONG_ORDER)
     options = [
-        _seasonal_arma(spectrum, n_rows, cautious),
+        _seasonal_arma(spectrum, covariances, n_rows, cautious),
         _autoregression(covariances, n_rows, longest, cautious),
     ]
     return min(options, key=lambda option: option.cost(n_rows))
@@ -119,17 +119,17 @@ def fit_first_order(spectrum: Array, n_rows: int) -> Dependence:
     return _autoregression(autocovariances(spectrum), n_rows, 1, cautious=True)
 
 
-def _seasonal_arma(spectrum: Array, n_rows: int, cautious: bool) -> Dependence:
+def _seasonal_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: bool) -> Dependence:
     """Multiply a short ARMA model by autoregressions at single lags, while BIC falls."""
     n_lags = len(spectrum) - 1
-    best = short = _short_arma(spectrum, n_rows, cautious)
+    best = short = _short_arma(spectrum, covariances, n_rows, cautious)
     seasonal = Dependence(np.ones(1), 0.0, 0.0, 0.0)
     for _ in range(_MAX_SEASONAL_FACTORS):
         longest = min(n_rows // 3, _LONGEST_SEASON)
         longest = min(longest, 2 * _LONGEST_SEASON - len(seasonal.autoregression))
         if longest <= _SHORT_ORDER:
             break
-        left = autocovariances(spectrum * short.gain(n_lags))
+        left = autocovariances(spectrum * short.gain(n_lags)) if short.penalty else covariances
         correlations = left[_SHORT_ORDER + 1 : longest + 1] / max(left[0], _TINY)
         strongest = int(np.abs(correlations).argmax())
         correlation = np.clip(correlations[strongest], 1 / n_rows - 1, 1 - 1 / n_rows)
@@ -140,7 +140,8 @@ def _seasonal_arma(spectrum: Array, n_rows: int, cautious: bool) -> Dependence:
         factor = np.zeros(strongest + _SHORT_ORDER + 2)
         factor[[0, -1]] = 1.0, -correlation
         spectrum = spectrum * np.abs(fft.rfft(factor, 2 * n_lags)) ** 2
-        short = _short_arma(spectrum, n_rows, cautious)
+        covariances = autocovariances(spectrum)
+        short = _short_arma(spectrum, covariances, n_rows, cautious)
         weights = np.convolve(seasonal.autoregression, factor)
         seasonal = Dependence(weights, 0.0, 0.0, seasonal.penalty + penalty)
         joint = replace(
@@ -154,9 +155,9 @@ def _seasonal_arma(spectrum: Array, n_rows: int, cautious: bool) -> Dependence:
     return best
 
 
-def _short_arma(spectrum: Array, n_rows: int, cautious: bool) -> Dependence:
+def _short_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: bool) -> Dependence:
     longest = min(max(n_rows // _ROWS_PER_LAG, 1), _SHORT_ORDER)
-    best = _autoregression(autocovariances(spectrum), n_rows, longest, cautious)
+    best = _autoregression(covariances, n_rows, longest, cautious)
     thetas, sums = _moving_average_sums(len(spectrum) - 1)
     if longest < _SHORT_ORDER:
         return best

@@ -13,6 +13,15 @@ USUAL_SHARE = 0.9
 _LIMIT = 2.7
 
 
+def quantile(values: Array, share: float) -> float:
+    """Return `np.quantile` of finite values, in a fraction of its time."""
+    position = share * (len(values) - 1)
+    rank = int(position)
+    ordered = np.partition(values, rank)
+    following = ordered[min(rank + 1, len(values) - 1) :].min()
+    return ordered[rank] + (position - rank) * (following - ordered[rank])
+
+
 def median_deviations(errors: Array, window: int = WINDOW) -> Array:
     """Return the errors (k, n) less their running median, or zeros if they are too few."""
     if errors.shape[1] < 2 * window:

@@ -128,5 +128,8 @@ def _leftover(scores: Array, cov: str | HAC) -> Array:
     excess = pairs.sum(1) - np.sqrt(np.einsum("it,it->i", pairs, pairs))
     sizes = np.maximum(np.einsum("it,it->i", scores, scores), 1e-300)
     r = np.clip(excess / sizes, 0.0, MAX_PERSISTENCE)
-    rests = scores[:, 1:] - r[:, None] * scores[:, :-1]
-    return (1 + r) / (1 - r) * [variance_ratio(cov, rest) for rest in rests]
+    inflation = (1 + r) / (1 - r)
+    if isinstance(cov, HAC):
+        rests = scores[:, 1:] - r[:, None] * scores[:, :-1]
+        inflation *= [variance_ratio(cov, rest) for rest in rests]
+    return inflation

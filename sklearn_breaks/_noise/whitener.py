@@ -11,8 +11,9 @@ from scipy import fft, linalg, signal
 
 from sklearn_breaks._utils.typing import Array
 
-# Up to this many lags, direct sums are quicker than Fourier transforms.
-_FEW_LAGS = 192
+# Direct sums are quicker than Fourier transforms for this many lags, or this many products.
+_FEW_LAGS = 48
+_FEW_PRODUCTS = 2**21
 PERSISTENT_SHARE = 0.05  # the `level_share` of an AR(0.72), below which a jump is most of a break
 
 
@@ -119,7 +120,7 @@ def sum_of_lags(series: Array, weights: Array) -> Array:
     """Return ``sum(weights[j] * series[..., t - j])``, with zeros before the first row."""
     n = series.shape[-1]
     weights = weights[:n]
-    if len(weights) > _FEW_LAGS:
+    if len(weights) > _FEW_LAGS and series.size * len(weights) > _FEW_PRODUCTS:
         return signal.oaconvolve(series, np.array(weights, ndmin=series.ndim), axes=-1)[..., :n]
     total = np.empty(series.shape)
     for sums, values in zip(total.reshape(-1, n), series.reshape(-1, n), strict=True):

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._noise.outliers import is_continuous, outlying_excess
+from sklearn_breaks._noise.outliers import is_continuous, outlying_excess, quantile
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.large_moves import recent_move
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
@@ -142,10 +142,11 @@ def outlying_ends(noise: NoiseModel) -> list[int]:
 
 def _unproven_recent_moves(noise: NoiseModel, partition: Partition) -> list[int]:
     """Return the dates of large moves into the last rows, if no break accounts for them."""
-    if not noise.is_dependent or not noise.linear.may_have_outliers or outlying_ends(noise):
+    if not noise.is_dependent or not noise.linear.may_have_outliers:
         return []
     moves = filter(None, map(recent_move, noise.errors_of(partition.edges)))
-    return sorted(each.date for each in moves if each.first - each.width > partition.edges[-2])
+    dates = sorted(each.date for each in moves if each.first - each.width > partition.edges[-2])
+    return dates if dates and not outlying_ends(noise) else []
 
 
 def _failed_stretch(scorer: MultiscaleScorer, partition: Partition) -> list[int] | None:
@@ -156,7 +157,7 @@ def _failed_stretch(scorer: MultiscaleScorer, partition: Partition) -> list[int]
         return None
     steps = np.abs(np.diff(noise.errors_of(partition.edges))).max(0)
     sizes = ndimage.median_filter(steps, _SHORT_RUN)
-    usual = np.quantile(sizes, 0.8)
+    usual = quantile(sizes, 0.8)
     rows = np.flatnonzero(sizes > _GROSS * usual + 1e-9) + 1
     if not len(rows):
         return None

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from sklearn_breaks._noise.outliers import quantile
 from sklearn_breaks._utils.typing import Array
 
 # From a little heavier than Student's t(3), the usual model of returns, to nearly normal.
@@ -77,7 +78,7 @@ def _fit_tail(sizes: Array, edge: float, n_outliers: int) -> tuple[Array, Array]
     n_beyond = (sizes > edge).sum() + n_outliers / 2
     values, counts = _binned(sizes[sizes <= edge])
     dfs = _TAIL_DFS[:, None, None]
-    scales = max(np.median(sizes), edge / 100) * _TAIL_SCALES
+    scales = max(quantile(sizes, 0.5), edge / 100) * _TAIL_SCALES
     densities = -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
     densities -= special.betaln(dfs / 2, 0.5) + np.log(scales * dfs**0.5)
     tails = special.stdtr(dfs, -edge / scales)[..., 0]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._noise.outliers import outlying_excess
+from sklearn_breaks._noise.outliers import outlying_excess, quantile
 from sklearn_breaks._noise.scale import SHORTEST_BURST
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.pilot_penalty import break_penalty
@@ -25,7 +25,7 @@ def spike_changes(model: AffineMoments, cuts: AllowedBreaks) -> list[Transition]
     errors = model.own_errors()
     splits = cuts.between(0, cuts.n_rows)
     for series, excess in zip(errors, outlying_excess(errors), strict=True):
-        spread = np.median(np.abs(np.diff(series)))
+        spread = quantile(np.abs(np.diff(series)), 0.5)
         heights = excess * np.sign(np.sign(excess).sum())
         is_spike = heights > _MIN_HEIGHT * spread
         if is_spike.sum() < _MIN_SPIKES or not spread or not len(splits):

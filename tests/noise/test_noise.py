@@ -6,9 +6,9 @@ from scipy import linalg, signal
 
 from sklearn_breaks._gmm.moments import mean_model
 from sklearn_breaks._noise.dependence import autocovariances, fit_dependence, periodogram
-from sklearn_breaks._noise.outliers import outlying_excess
+from sklearn_breaks._noise.outliers import outlying_excess, quantile
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.whitener import Whitener
+from sklearn_breaks._noise.whitener import Whitener, sum_of_lags
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.pilot import PilotChooser
@@ -128,3 +128,33 @@ def test_a_large_break_between_the_points_of_a_coarse_grid_is_one_break():
     assert 12_346 not in WindowSums(regression, np.arange(n + 1)).rows
     chooser = PilotChooser(AllowedBreaks(n, 13, np.arange(n + 1)), False, False, False)
     assert chooser.choose(regression).edges(n) == (0, 12_346, n)
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 300])
+@pytest.mark.parametrize("share", [0.0, 0.5, 0.85, 1.0])
+def test_quantile_is_numpys(n, share):
+    values = np.random.default_rng(0).normal(size=n)
+    for each in (values, values.round()):
+        assert quantile(each, share) == pytest.approx(np.quantile(each, share), abs=1e-14)
+
+
+@pytest.mark.parametrize(("n", "n_lags"), [(30, 100), (300, 3), (30_000, 100)])
+def test_lags_are_summed_as_a_filter_does(n, n_lags):
+    rng = np.random.default_rng(0)
+    series, weights = rng.normal(size=(2, n)), rng.normal(size=n_lags)
+    expected = signal.lfilter(weights, [1.0], series)
+    np.testing.assert_allclose(sum_of_lags(series, weights), expected, atol=1e-10)
+
+
+def test_an_added_column_is_what_the_changing_ones_leave_of_it():
+    rng = np.random.default_rng(0)
+    design, regressors = rng.normal(size=(2, 4, 200))
+    regression = ErrorRegression(rng.normal(size=(1, 200)), design, 3, regressors)
+    assert regression.with_column(1e6 * design[0] - design[2]) is regression
+    column = np.arange(200.0)
+    effects = np.linalg.lstsq(design[:3].T, column)[0]
+    left = column - effects @ design[:3]
+    size = np.sqrt(np.mean(left**2))
+    wider = regression.with_column(column)
+    np.testing.assert_allclose(wider.changing[-1], left / size)
+    np.testing.assert_allclose(wider.regressors[3], (column - effects @ regressors[:3]) / size)
