@@ -67,12 +67,13 @@ class ByFingerprint:
             return
         self.training_rows = Checksum(values)
         hashes = _hash_rows(values)
-        rows = np.argsort(hashes)
-        hashes = hashes[rows]
         # A row that occurs twice has no one position, and makes a match by chance likely. Rows
         # that are alike only in being incomplete, as lags make them, do not count against the rest.
-        are_distinct = np.isnan(values[rows[_is_repeated(hashes)]]).any(1).all()
-        prints = hashes >> _DROPPED_BITS
+        are_distinct = not _is_repeated(np.sort(hashes[~np.isnan(values).any(1)])).any()
+        # Sorting each regime and merging them is several times quicker than one `argsort`.
+        hashes = np.concatenate([np.sort(each) for each in np.split(hashes, breakpoints)])
+        rows = np.argsort(hashes, kind="stable")
+        prints = hashes[rows] >> _DROPPED_BITS
         kept = ~_is_repeated(prints) & are_distinct
         self.prints = prints[kept]
         self.regimes = self._regimes_at(rows[kept]).astype(np.min_scalar_type(len(breakpoints)))
