@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, linalg, ndimage
 
+from sklearn_breaks._noise.outliers import quantile
 from sklearn_breaks._utils.linalg import prefix_sums
 from sklearn_breaks._utils.partition import cheapest_partition
 from sklearn_breaks._utils.typing import Array
@@ -127,13 +128,13 @@ def _by_time(sizes: Array, penalty: float) -> Array | float:
     """Return a scale that is constant between a few changes, or 1."""
     n = len(sizes)
     nearby = ndimage.median_filter(sizes, 2 * SHORTEST_BURST - 1, mode="mirror")
-    limits = np.maximum(_SPIKE * nearby, np.quantile(sizes, _USUAL_SHARE))
+    limits = np.maximum(_SPIKE * nearby, quantile(sizes, _USUAL_SHARE))
     sums = prefix_sums(np.minimum(sizes, limits))
     if not sums[-1]:
         return 1.0
     points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))
     means = np.diff(sums[points]) / np.diff(points)
-    floor = _SMALLEST * np.median(means[means > 1e-9 * means.max()])
+    floor = _SMALLEST * quantile(means[means > 1e-9 * means.max()], 0.5)
 
     def cost(starts: Array, stops: Array) -> Array:
         lengths = np.maximum(stops - starts, 1)

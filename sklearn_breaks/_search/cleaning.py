@@ -13,6 +13,7 @@ from sklearn_breaks._noise.outliers import (
     excess_of,
     is_continuous,
     median_deviations,
+    quantile,
 )
 from sklearn_breaks._noise.scale import SHORTEST_BURST, fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
@@ -95,7 +96,7 @@ def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:
         end[:] = end.max()
     sizes = np.abs(deviations) / scale
     nearby = ndimage.rank_filter(sizes, -SHORTEST_BURST, 3 * SHORTEST_BURST, mode="constant")
-    return scale * np.maximum(nearby / (np.quantile(sizes, USUAL_SHARE) + 1e-300), 1.0)
+    return scale * np.maximum(nearby / (quantile(sizes, USUAL_SHARE) + 1e-300), 1.0)
 
 
 def _high_leverage(model: AffineMoments) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import ndimage, special
 
-from sklearn_breaks._noise.outliers import SHORTEST_REGIME
+from sklearn_breaks._noise.outliers import SHORTEST_REGIME, quantile
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import roughness
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition, best_ramp
@@ -68,7 +68,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
         moves = means[2 * width :] - means[: -2 * width]
         if np.ptp(moves) < least:
             continue
-        sizes = np.abs(moves - np.median(moves))
+        sizes = np.abs(moves - quantile(moves, 0.5))
         peak = len(sizes) - 1 if at_end else int(sizes.argmax())
         # A few large steps are heavy-tailed shocks, or jumps for the other tests to judge.
         steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
@@ -95,7 +95,7 @@ class _Shocks(NamedTuple):
     @classmethod
     def of(cls, errors: Array) -> Self:
         sizes = np.abs(roughness(errors))
-        ceiling = np.quantile(sizes, 0.95)
+        ceiling = quantile(sizes, 0.95)
         return cls(sizes, _spread(sizes, 0.6), np.minimum(sizes, ceiling).mean())
 
 
