@@ -52,18 +52,13 @@ def without_outliers(
         around = {edge for a, b in spans if b - a < _FEW_ROWS * model.n_params for edge in (a, b)}
         edges = [0, *sorted(set(edges[1:-1]) - around), model.n_rows]
     # The fits have a step in the middle of each ramp, which makes its rows look like outliers.
-    # And a regime with few rows to spare fits any outlier. Such rows stay as they are.
     is_kept = np.zeros(model.n_rows, dtype=bool)
-    for first, last in pairwise(edges or ()):
-        is_kept[first:last] = last - first < 2 * model.n_params
     for each in ramps:
         is_kept[each.first : each.last] = True
     press_factors = _press_factors(model, edges or (0, model.n_rows), is_wild)
     scales = None
     for _ in range(_MAX_ROUNDS):
-        errors = cleaned.own_errors()
-        if edges is not None:
-            errors = cleaned.on_series_scale(FirstStepCriterion(cleaned).fit(edges).errors())
+        errors = cleaned.own_errors() if edges is None else _regime_errors(cleaned, edges)
         errors = errors * press_factors
         taken = model.series - cleaned.series
         deviations = median_deviations(errors + taken)
@@ -83,6 +78,23 @@ def without_outliers(
             break
         cleaned = model.with_series(model.series - excess)
     return cleaned
+
+
+def _regime_errors(model: AffineMoments, edges: Sequence[int]) -> Array:
+    """Return the errors (k, n) about each regime's fit, on the scale of the user's series.
+
+    A regime with few rows to spare fits any outlier. Each of its rows is therefore judged by the
+    longer regime before it or the one after it, whichever fits that row better.
+    """
+    fit = FirstStepCriterion(model).fit(edges)
+    regimes = np.arange(len(edges) - 1)
+    longer = regimes[np.diff(edges) >= 2 * model.n_params]
+    if len(longer) in (0, len(regimes)):
+        return model.on_series_scale(fit.errors())
+    earlier = longer.take(longer.searchsorted(regimes, "right") - 1, mode="clip")
+    later = longer.take(longer.searchsorted(regimes), mode="clip")
+    before, after = (fit._replace(thetas=fit.thetas[each]).errors() for each in (earlier, later))
+    return model.on_series_scale(np.where(np.abs(before) < np.abs(after), before, after))
 
 
 def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:

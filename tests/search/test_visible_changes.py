@@ -286,3 +286,16 @@ def test_a_short_outage_is_found_although_large_errors_come_in_runs():
         y[300:305] -= 12
         found += {300, 305} <= set(BreakDetector().fit(y).breakpoints_)
     assert found >= 9
+
+
+def test_outliers_beside_a_changed_slope_get_no_regimes_of_their_own():
+    extra_breaks = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(300, 2))
+        y = X[:, 0] * (2 - 4 * ramp(300, 150, 0)) + X[:, 1] + 0.1 * rng.normal(size=300)
+        y[[20, 63, 101]] += 15, -4, 8
+        found = BreakDetector().fit(X, y).breakpoints_
+        assert np.abs(found - 150).min() <= 2
+        extra_breaks += bool((found < 110).any())
+    assert extra_breaks <= 1
