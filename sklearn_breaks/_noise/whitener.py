@@ -15,6 +15,7 @@ from sklearn_breaks._utils.typing import Array
 _FEW_LAGS = 48
 _FEW_PRODUCTS = 2**21
 PERSISTENT_SHARE = 0.05  # the `level_share` of an AR(0.72), below which a jump is most of a break
+WALK_SHARE = 0.01  # a `level_share` below which the errors may be a random walk
 
 
 @dataclass

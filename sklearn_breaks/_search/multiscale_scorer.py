@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from sklearn_breaks._gmm.moments.linear import LinearModel
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
+from sklearn_breaks._noise.whitener import PERSISTENT_SHARE, WALK_SHARE
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable, thinned
 from sklearn_breaks._search.contrast import Contrast, WhitenedSegment
@@ -113,7 +113,7 @@ class MultiscaleScorer(SegmentScorer):
         guesses = [row for row in self.noise.edges if first <= row <= last and row != date]
         if log_p > _DECIDED and len(guesses) <= _MAX_GUESSES:
             tests += [self._test_step(core, row) for row in guesses if row not in self.settled]
-        if self._has_instruments and log_p > _DECIDED:
+        if self._has_instruments and log_p > _DECIDED and self.level_share > WALK_SHARE:
             tests += filter(None, [self._test_scores(segment)])
         if self._second_stage is not None:
             tests += filter(None, [self._second_stage(segment)])
@@ -145,7 +145,10 @@ class MultiscaleScorer(SegmentScorer):
         return not self.is_one_regression or self.noise.regression.regressors is not None
 
     def _test_scores(self, segment: Segment) -> SegmentTest | None:
-        """Run the score test, which keeps its power where filtering spoils the instruments."""
+        """Run the score test, which keeps its power where filtering spoils the instruments.
+
+        It needs a long-run variance, which a random walk does not have.
+        """
         side = max(
             DEFAULT_TRIM * self.cuts.n_rows,
             _ROWS_PER_SKEW * self.noise.squared_skewness,

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.whitener import WALK_SHARE
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition
 from sklearn_breaks._utils.linalg import autocorrelation
 from sklearn_breaks._utils.typing import Array
@@ -29,7 +30,6 @@ _STRONG = 2.5
 # Such breaks cost less by this, times the log of their strength and of how numerous they are.
 _DISCOUNT = 6.0
 _MANY_BREAKS = 5
-_WALK_SHARE = 0.01  # a `level_share` below which the errors may be a random walk
 GLS_SHARE = 0.1  # a `level_share` below which least squares is a poor fit
 
 
@@ -85,7 +85,7 @@ class PilotPenalty:
             return 0.0
         strength = weakest / self.level_price
         # With instruments the tests see other evidence, and check strong breaks afresh.
-        is_credible = rival_share > (_WALK_SHARE if strength > _STRONG else GLS_SHARE)
+        is_credible = rival_share > (WALK_SHARE if strength > _STRONG else GLS_SHARE)
         if self.is_instrumented and is_credible and level_share > GLS_SHARE:
             return -_DISCOUNT * n_added * (strength > _STRONG)
         surcharge = self.level_price * (strength < _STRONG)
