@@ -94,7 +94,9 @@ class ErrorRegression:
             inverse = np.linalg.pinv(regressors[:c, rows] @ design.T, _DEPENDENT)
             within[:, rows] -= within[:, rows] @ design.T @ inverse @ regressors[:c, rows]
         products = within @ instruments.T
-        effects = products[size:] @ np.linalg.pinv(products[:size], _DEPENDENT)
+        # The general SVD can fail to converge on a long season's many waves.
+        inverse = np.linalg.pinv(products[:size], _DEPENDENT, hermitian=self.regressors is None)
+        effects = products[size:] @ inverse
         return effects, within[size:] - effects @ within[:size]
 
     def by_series(self) -> list[Self]:
