@@ -39,12 +39,16 @@ def without_outliers(
 ) -> AffineMoments:
     """Return the model with the outliers about its regimes' fits pulled in.
 
-    Outliers distort those fits, so the two are found in turn, from the cleaned model `start`.
-    If nothing needs to change, `start` or the model itself is returned.
+    Outliers distort those fits, so the two are found in turn. If the result is like `start`,
+    an earlier cleaning, or like the model itself, then that is returned.
     """
-    cleaned = model if start is None else start
+    start = model if start is None else start
     if model.series is None or model.exact or not model.may_have_outliers:
-        return cleaned
+        return start
+    assert start.series is not None
+    # Rows that were taken for outliers may be a changed slope's, and would confirm their own fit.
+    has_slopes = model.n_params > len(model.series)
+    cleaned = model if has_slopes else start
     may_clean = is_continuous(model.series)[:, None]
     is_wild = _high_leverage(model)
     if edges is not None:  # a short regime about such a row is the row's own doing
@@ -67,17 +71,18 @@ def without_outliers(
         excess = excess_of(deviations, scales) * may_clean
         # Gross outliers are removed whole (Hampel), unless they may be a changed slope's doing,
         # or are so many that they may be a regime's.
-        is_level_known = edges is not None or model.n_params == len(errors)
+        is_level_known = edges is not None or not has_slopes
         if is_level_known and np.mean(excess != 0) < _RARE:
             sizes = np.abs(deviations)
             excess = np.clip(2 * excess, -sizes, sizes)
-        excess[:, is_kept] = taken[:, is_kept]
+        excess[:, is_kept] = (model.series - start.series)[:, is_kept]
         # A step not yet fitted would swell the errors' variance, but not their differences'.
-        squares = (np.diff(errors) ** 2).sum(1) / 2
-        if (((excess - taken) ** 2).sum(1) <= _SETTLED * squares).all():
+        tolerance = _SETTLED * (np.diff(errors) ** 2).sum(1) / 2
+        if (((excess - taken) ** 2).sum(1) <= tolerance).all():
             break
         cleaned = model.with_series(model.series - excess)
-    return cleaned
+    is_same = (((cleaned.series - start.series) ** 2).sum(1) <= tolerance).all()
+    return start if is_same else cleaned
 
 
 def _regime_errors(model: AffineMoments, edges: Sequence[int]) -> Array:
