@@ -68,6 +68,11 @@ def _with_return(errors: Errors, regimes: Array) -> Array:
     choose between two known ones takes few.
     """
     sizes = np.bincount(regimes)[regimes]
+    # A regime with few rows to spare may hold the end of an outage and the return together.
+    if regimes[-1] > 1 and sizes[-1] < 2 * errors.directions.shape[1]:
+        joined = np.minimum(regimes, regimes[-1] - 1)
+        if (returned := _with_return(errors, joined))[-1] != joined[-1]:
+            return returned
     earlier = regimes[sizes > sizes[-1]]
     if not len(earlier):
         return regimes

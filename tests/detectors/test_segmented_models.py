@@ -359,7 +359,8 @@ def forecast_after_an_outage(n_since, has_ended=True):
     y[600:640] = 0.3 * rng.normal(size=40)
     boosted = HistGradientBoostingRegressor(max_iter=15, learning_rate=0.3, max_depth=3)
     model = BreakWeighted(boosted).fit(inputs[:n], y[:n])
-    assert model.n_breaks_ == 1
+    assert model.breakpoints_[0] == 600
+    assert 640 not in model.breakpoints_
     return np.sqrt(np.mean((model.predict(inputs[n:]) - has_ended * y[n:]) ** 2))
 
 
