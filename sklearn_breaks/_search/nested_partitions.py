@@ -110,11 +110,31 @@ def _merge(
             edges = edges[np.concatenate([[True], ~dropped, [True]])]
             is_dated = False
         elif is_dated:
-            return edges, gains, variance
+            joined = _joined(sums, edges, threshold, min_size)
+            if len(joined) == len(edges):
+                return edges, gains, variance
+            edges = joined
+            is_dated = False
         if not is_dated and not too_short.any():
             edges = _redate(sums, _redate(sums, edges, 1, min_size), 2, min_size)
             is_dated = True
     return edges, np.empty(0), 1.0
+
+
+def _joined(sums: WindowSums, edges: Array, threshold: float, min_size: int) -> Array:
+    """Replace a shortest regime by one break inside it, if that loses less than the threshold.
+
+    With several columns, such a regime can fit a few rows from each side of a large break.
+    """
+    is_shortest = np.diff(sums.rows[edges[1:-1]]) < min_size + sums.step
+    for index in np.flatnonzero(is_shortest) if sums.n_changing > 1 else ():
+        around = edges[index : index + 4]
+        splits = np.arange(around[1], around[2] + 1)
+        starts, stops = around[[0, -1], None].repeat(len(splits), axis=1)
+        totals = sums.of_sides(starts, splits, stops)
+        if sums.explained(around[:-1], around[1:]).sum() - totals.max() < threshold:
+            return np.r_[edges[: index + 1], splits[totals.argmax()], edges[index + 3 :]]
+    return edges
 
 
 def _redate(sums: WindowSums, edges: Array, first: int, min_size: int) -> Array:

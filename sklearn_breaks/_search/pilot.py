@@ -5,6 +5,7 @@ many show persistence as breaks. So each candidate partition gets its own model 
 the pair with the best penalised likelihood wins.
 """
 
+from bisect import insort
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -72,6 +73,7 @@ class PilotChooser:
     is_instrumented: bool
     scale: Array | None = None
     n_constant: int = 0  # rows that have no noise, and so are no evidence of its size
+    incumbent: Sequence[Transition] = ()  # an earlier pilot, which is always a candidate
 
     def choose(self, regression: ErrorRegression) -> Pilot:
         """Return the best partition, in turn with its ramps and any shared coefficients."""
@@ -101,7 +103,14 @@ class PilotChooser:
 
     def _best(self, regression: ErrorRegression, guide: ErrorRegression) -> Pilot:
         """Return the best of the candidates that `guide` suggests."""
-        candidates = list(self._candidates(regression, guide.weighted(self.scale)))
+        guide = guide.weighted(self.scale)
+        candidates = list(self._candidates(regression, guide))
+        incumbent = list(self.incumbent)
+        if incumbent and all(each[0] != incumbent for each in candidates):
+            edges = np.array([0, *(each.date for each in incumbent), regression.n_rows])
+            gains, variance = WindowSums(guide, edges, edges, True).gains(np.arange(len(edges)))
+            candidate = incumbent, self.errors(regression, incumbent), gains.min() / variance
+            insort(candidates, candidate, key=lambda each: len(each[0]))
         best = self._cheapest(regression, candidates)
         # A large jump in persistent noise would pay for the false breaks that come with it.
         jumps = self._jumps(regression, best.changes)
