@@ -37,6 +37,7 @@ TABLES = {
     "2,000 rows": (designs.BREAKING, {}),
     "Obvious breaks": (designs.OBVIOUS, {}),
     "Ramps and uneven noise": (designs.UNEVEN, {}),
+    "Skewed series": (designs.SKEWED, {}),
     "Signals": (designs.SIGNALS, {}),
     "Signals, noise='independent'": (designs.SIGNALS, {"noise": "independent"}),
     "Instruments": (INSTRUMENTED, {"estimator": MODEL}),

@@ -305,3 +305,27 @@ UNEVEN = {
     ),
     "no break, with noise by day only, 480": daylight,
 }
+
+
+def demand(rng, rates):
+    return (rng.random(len(rates)) < rates) * rng.gamma(2, 3, len(rates))
+
+
+SKEWED = {
+    "lognormal (sd 1.5 in logs) times 5, 600": lambda rng: Draw(
+        rng.lognormal(sigma=1.5, size=600) * burst(600, 300, 600, 5), (300,)
+    ),
+    "exponential times 4, 200": lambda rng: Draw(
+        rng.exponential(size=200) * burst(200, 120, 200, 4), (120,)
+    ),
+    "negative binomial, mean 0.5 to 4.5, 500": lambda rng: Draw(
+        rng.negative_binomial(0.5, np.repeat([0.5, 0.1], [300, 200])), (300,)
+    ),
+    "demand on 5%, then 30% of days, 700": lambda rng: Draw(
+        demand(rng, np.repeat([0.05, 0.3], 350)), (350,)
+    ),
+    "no break, demand on 10% of days, 600": lambda rng: Draw(demand(rng, np.full(600, 0.1))),
+    "no break, skewed noise grows sixfold, 500": lambda rng: Draw(
+        (rng.gamma(0.5, size=500) - 0.5) * burst(500, 300, 500, 6)
+    ),
+}

@@ -44,4 +44,5 @@ def bridged(problem: BreakProblem) -> BreakProblem:
     if not moves.any():
         return problem
     to_series_scale = np.linalg.lstsq(errors.T, noise.linear.own_errors().T)[0].T
-    return replace(problem, model=problem.model.linearize().shifted(-to_series_scale @ moves))
+    model = problem.model.linearize().shifted(-to_series_scale @ moves)
+    return replace(problem, model=model, recorded=None)

@@ -87,7 +87,8 @@ class TimeTerms:
         problem = replace(
             self.given, model=model, method=method, has_trend=self.has_trend, n_absorbed=n_absorbed
         )
-        problem = replace(problem, cycles=[(self.time + 0.5) / period for period in self.periods])
+        cycles = [(self.time + 0.5) / period for period in self.periods]
+        problem = replace(problem, cycles=cycles, recorded=self.given.model.linearize().series)
         return replace(self, problem=problem, season=season)
 
     def refitted(self, edges: Sequence[int]) -> "TimeTerms":

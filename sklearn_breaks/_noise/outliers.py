@@ -49,3 +49,10 @@ def excess_of(deviations: Array, scales: Array | float = 1.0) -> Array:
 def is_continuous(series: Array) -> Array:
     """Mark the series (k, n) that can have outliers. In labels, the rare values are the signal."""
     return np.mean(np.diff(series) == 0, axis=1) < 0.5
+
+
+def is_intermittent(series: Array) -> Array:
+    """Mark the series (k, n) that mostly rest at one value, and often leave it for a lone row."""
+    rests = np.diff(series) == 0
+    is_lone = rests[:, :-3] & ~rests[:, 1:-2] & (series[:, 1:-3] == series[:, 3:-1]) & rests[:, 3:]
+    return (rests.sum(1) > series.shape[1] / 2) & (is_lone.sum(1) >= WINDOW)

@@ -42,6 +42,12 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
 
 
+def scale_of_regimes(errors: Array, edges: Sequence[int]) -> Array:
+    """Return the relative scale (n,) that is constant between given edges."""
+    sizes = np.array([each.std() for each in np.split(errors, edges[1:-1])])
+    return np.maximum(sizes / (errors.std() + 1e-300), _SMALLEST).repeat(np.diff(edges))
+
+
 def fits_better(shocks: Array, scale: Array) -> bool:
     """Whether a given relative scale suits the shocks better than a constant one does."""
     sizes = np.abs(shocks) + 1e-300

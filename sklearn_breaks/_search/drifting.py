@@ -12,6 +12,7 @@ from sklearn_breaks._search.limits import labels_at
 from sklearn_breaks._search.phases import main_phases
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.splitter import break_gains
+from sklearn_breaks._search.transitions import DATE_GAIN
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import DriftWarning, TrendWarning
@@ -22,7 +23,6 @@ DRIFT_ADVICE = (
 )
 _LEVEL = 0.01
 _LEFT_BY_LINE = 0.2  # the share of the slow variation that a trend may leave
-_DATE_GAIN = 4.0  # the chi-square that a step in a line gains by chance, from its date and level
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
         noise.regression.errors
     )
     has_cliff = any(each.log_pvalue for each in noise.changes)
-    is_trend = is_straight and lead < _DATE_GAIN * (len(edges) - 2)
+    is_trend = is_straight and lead < DATE_GAIN * (len(edges) - 2)
     is_trend = is_trend and not (has_cliff or problem.has_trend)
     even = map(homoskedastic, errors, (each.scale for each in noise.whiteners))
     pvalues = [drift_pvalue(each * column) for each in even for column in noise.regression.changing]

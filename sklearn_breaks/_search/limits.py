@@ -109,6 +109,13 @@ def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drif
             "of noise, so none is reported there. Check what happened in those rows.",
             DoubtfulBreakWarning,
         )
+    elif dates := [date for date in scorer.noise.dates_in_skewed if _is_new(date, partition)]:
+        warn(
+            f"The data seem to change at {labels_at(sample, dates)}, but their errors are too "
+            "skewed to prove it for this model, so no break is reported there. Fit the series "
+            "without a trend or regressors, or take its logarithm.",
+            DoubtfulBreakWarning,
+        )
     elif jumps := _unproven_jumps(scorer, partition):
         warn(
             f"The data jump at {labels_at(sample, jumps)} (the largest first), but their errors "
@@ -155,7 +162,8 @@ def _failed_stretch(scorer: MultiscaleScorer, partition: Partition) -> list[int]
     has_slopes = noise.regression.n_changing > 1 + scorer.problem.has_trend
     if noise.is_absent or not has_slopes or noise.series[0].chooser.may_be_discrete:
         return None
-    steps = np.abs(np.diff(noise.errors_of(partition.edges))).max(0)
+    errors = noise.errors_of(partition.edges) + noise.outlier_errors
+    steps = np.abs(np.diff(errors)).max(0)
     sizes = ndimage.median_filter(steps, _SHORT_RUN)
     usual = quantile(sizes, 0.8)
     rows = np.flatnonzero(sizes > _GROSS * usual + 1e-9) + 1
@@ -170,11 +178,14 @@ def _unproven_jumps(scorer: MultiscaleScorer, partition: Partition) -> list[int]
         return []
     jumps = []
     for contrast, date in filter(None, map(scorer.best_step, partition.segments)):
-        is_new = all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
         price = break_penalty(max(contrast.df, 1), scorer.cuts.n_rows)
-        if is_new and contrast.wald > _SUSPICIOUS * price:
+        if _is_new(date, partition) and contrast.wald > _SUSPICIOUS * price:
             jumps.append((contrast.wald, date))
     return [date for _, date in sorted(jumps, reverse=True)]
+
+
+def _is_new(date: int, partition: Partition) -> bool:
+    return all(abs(date - known) > _SAME_PLACE for known in partition.edges[1:-1])
 
 
 def labels_at(sample: Sample, rows: Sequence[int]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from sklearn_breaks._gmm.covariance.long_run import HAC
 from sklearn_breaks._gmm.moments.base import AffineMoments, MomentModel
-from sklearn_breaks._noise.outliers import is_continuous
+from sklearn_breaks._noise.outliers import is_continuous, is_intermittent
 from sklearn_breaks._noise.persistence import Persistence, score_persistence
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener, whiten_each
@@ -20,6 +20,7 @@ from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.series_noise import SeriesNoise
+from sklearn_breaks._search.skewed import changes_in_skewed, is_skewed
 from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened
 from sklearn_breaks._utils.linalg import autocorrelation
@@ -44,6 +45,8 @@ class NoiseModel:
         The number of coefficients, such as a season's, already fitted and taken out of the model.
     cycles
         For each known season, the time of every row in cycles.
+    recorded
+        The model's series (k, n) before a season was taken out, if one was.
 
     Attributes
     ----------
@@ -55,6 +58,8 @@ class NoiseModel:
         The noise of each of those series of errors. Empty if there is no error to model.
     changes
         The first guess, from all the series together.
+    dates_in_skewed
+        Where a bounded transform of a skewed series changes.
     """
 
     changes: list[Transition]
@@ -67,6 +72,7 @@ class NoiseModel:
         independent: bool = False,
         n_absorbed: int = 0,
         cycles: Sequence[Array] = (),
+        recorded: Array | None = None,
     ) -> None:
         self.given = model
         self.cuts = cuts
@@ -77,20 +83,25 @@ class NoiseModel:
         self._is_affine = model.is_affine
         self._errors: dict[tuple[int, ...], Array] = {}
         given = model.linearize()
-        is_cleaned = model.is_affine and not _is_rounding(given)
+        self.recorded = given.series if recorded is None else recorded
+        self.dates_in_skewed: list[int] = []
+        self._is_intermittent = self.recorded is not None and is_intermittent(self.recorded).all()
+        is_cleaned = model.is_affine and not (_is_rounding(given) or self._is_intermittent)
         self._fit(without_outliers(given, cycles=cycles) if is_cleaned else given)
-        if model.is_affine and self.changes:
+        if model.is_affine and self.changes and not self._is_intermittent:
             cleaned = without_outliers(given, self.edges, self.linear, cycles, self.changes)
             if cleaned is not self.linear:
                 self._fit(cleaned)
-        if not model.is_affine and self.series:
-            self._add_breaks_in_ranks(given)
-        if model.is_affine and given.may_have_outliers and given.series is not None and self.series:
-            self.changes = self._merged(self.series, spike_changes(given, cuts))
         self.outliers = None  # how far each of the user's series was pulled in, of shape (k, n)
         if given is not self.linear:
             assert given.series is not None
             self.outliers = given.series - self.linear.series
+        if not model.is_affine and self.series:
+            self._add_breaks_in_ranks(given)
+        if model.is_affine and given.may_have_outliers and given.series is not None and self.series:
+            in_skewed = self._add_changes_in_skewed_series(given)
+            in_spikes = spike_changes(given, cuts, [each.date for each in in_skewed])
+            self.changes = self._merged(self.series, in_skewed + in_spikes)
         self.model = self.linear if model.is_affine else model
 
     def _fit(self, linear: AffineMoments) -> None:
@@ -110,14 +121,14 @@ class NoiseModel:
         is_discrete = series is not None and not is_continuous(series).all()
         # The spread of labels and rare events follows from their rate, and says nothing more.
         is_rare = is_discrete and len(np.unique(np.asarray(series))) <= _MAX_EVENT_COUNTS
-        if is_rare or not self.linear.may_have_outliers:
+        if is_rare or self._is_intermittent or not self.linear.may_have_outliers:
             cycles = None
         is_instrumented = regression.regressors is not None
         may_be_discrete = is_discrete or cycles is None
         chooser = PilotChooser(self.cuts, self.independent, may_be_discrete, is_instrumented)
         # In a classifier's errors, or products of errors, a few rare values look like a large move.
-        is_skewed = self._is_affine and not self.linear.may_have_outliers
-        fit = SeriesNoise.without_moves if is_skewed else SeriesNoise.fit
+        has_rare_values = self._is_affine and not self.linear.may_have_outliers
+        fit = SeriesNoise.without_moves if has_rare_values else SeriesNoise.fit
         return [fit(each, chooser, cycles) for each in regression.by_series()]
 
     def _merged(
@@ -161,6 +172,32 @@ class NoiseModel:
         self.series = [
             replace(each, pilot=replace(each.pilot, changes=changes)) for each in self.series
         ]
+
+    def _add_changes_in_skewed_series(self, given: AffineMoments) -> list[Transition]:
+        """Return the changes in the skewed series' transforms, and refit their noise."""
+        assert self.recorded is not None
+        if self.regression.regressors is not None or len(self.recorded) != len(self.series):
+            return []
+        scales = 1.0 if given.row_scales is None else given.row_scales
+        design = replace(self.regression, design=self.regression.design / scales)
+        seasons = (self.recorded - given.series) / scales
+        # The transform of a series that its design mostly explains is not linear in that design.
+        is_noisy = given.own_errors().var(1) > self.recorded.var(1) / 2
+        is_spiky = is_skewed(self.linear.own_errors())
+        chooser = PilotChooser(self.cuts, self.independent, True, False)
+        found: list[Transition] = []
+        for index, noise in enumerate(self.series):
+            if not is_noisy[index] or not is_spiky[index]:
+                continue
+            values = self.recorded[index] / scales
+            if changes := changes_in_skewed(values, seasons[index], design, chooser):
+                self.series[index] = noise.with_scale_by_regime(changes)
+                ramps = [each for each in self.series[index].pilot.changes if each.width]
+                found += [each for each in changes if _has_room(each, ramps, 0)]
+        self.dates_in_skewed = sorted(each.date for each in found)
+        # It is never quite linear, so with more than a level the usual tests must decide.
+        is_level = len(design.design) == 1
+        return found if is_level else [each._replace(log_pvalue=0.0) for each in found]
 
     @property
     def is_absent(self) -> bool:
@@ -222,13 +259,18 @@ class NoiseModel:
         )
 
     @cached_property
-    def outlier_sizes(self) -> Array:
-        """How far each outlier was pulled in, on the scale of the innovations."""
+    def outlier_errors(self) -> Array:
+        """How far each row was pulled in, on the scale of the errors, of shape (n_series, n)."""
         if self.outliers is None:
-            return np.zeros((len(self.regression.errors), 0))
-        rows = self.outliers.any(0)
+            return np.zeros_like(self.regression.errors)
         users = self.linear.own_errors()
-        sizes = np.linalg.lstsq(users.T, self.regression.errors.T)[0].T @ self.outliers[:, rows]
+        return np.linalg.lstsq(users.T, self.regression.errors.T)[0].T @ self.outliers
+
+    @cached_property
+    def outlier_sizes(self) -> Array:
+        """The same for the outliers alone, on the scale of the innovations."""
+        rows = self.outlier_errors.any(0)
+        sizes = self.outlier_errors[:, rows]
         for own, whitener in zip(sizes, self.whiteners, strict=True):
             own /= 1.0 if whitener.scale is None else whitener.scale[rows]
         return sizes

@@ -44,6 +44,7 @@ class BreakProblem:
     has_trend: bool = False
     n_absorbed: int = 0  # the seasonal coefficients that were fitted and taken out of the model
     cycles: Sequence[Array] = ()  # for each season, the time of every row in cycles
+    recorded: Array | None = None  # the model's series (k, n) before the season was taken out
 
     steps: ClassVar[str] = "rows"  # what the model's rows are to the user
 
@@ -110,9 +111,8 @@ class BreakProblem:
         """The model of the noise. It looks for breaks anywhere, whatever the user's limits."""
         shortest = max(self.rows_needed, SHORTEST_REGIME)
         cuts = AllowedBreaks(len(self.sample), shortest, self.sample.regime_starts())
-        return NoiseModel(
-            self.model, cuts, self.method.cov, self.independent, self.n_absorbed, self.cycles
-        )
+        season = self.n_absorbed, self.cycles, self.recorded
+        return NoiseModel(self.model, cuts, self.method.cov, self.independent, *season)
 
     @cached_property
     def segment_cost(self) -> FirstStepCriterion:

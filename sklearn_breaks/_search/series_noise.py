@@ -15,6 +15,7 @@ from sklearn_breaks._noise.scale import (
     fit_scale,
     fits_better,
     roughness,
+    scale_of_regimes,
 )
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
@@ -94,8 +95,21 @@ class SeriesNoise:
         scale = first.whitener.scale
         if _are_alike(scale, chooser.scale):
             return first
-        chooser = replace(chooser, scale=scale)
+        # Very uneven weights, as in an outage, can trap the search for candidates.
+        chooser = replace(chooser, scale=scale, incumbent=first.pilot.changes)
         return replace(first, chooser=chooser, pilot=chooser.choose(regression))
+
+    def with_scale_by_regime(self, changes: Sequence[Transition]) -> Self:
+        """Return the noise with a scale that moves at these changes, if that fits better."""
+        edges = [0, *(each.date for each in changes), self.regression.n_rows]
+        left = self.regression.left_by(edges)[0]
+        scale = scale_of_regimes(left, edges)
+        present = 1.0 if self.whitener.scale is None else self.whitener.scale
+        if not fits_better(left / present, scale / present):
+            return self
+        untested = [each._replace(log_pvalue=0.0) for each in changes]
+        chooser = replace(self.chooser, scale=scale, incumbent=untested)
+        return self.without_moves(self.regression, chooser, None, self.moves)
 
     @cached_property
     def errors(self) -> Array:

@@ -1,5 +1,7 @@
 """Spikes that start or stop recurring. Each is an outlier, but together they move the mean."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -16,10 +18,13 @@ _MIN_SPIKES = 10
 _MIN_HEIGHT = 10  # times the usual move from one row to the next
 
 
-def spike_changes(model: AffineMoments, cuts: AllowedBreaks) -> list[Transition]:
+def spike_changes(
+    model: AffineMoments, cuts: AllowedBreaks, known: Sequence[int]
+) -> list[Transition]:
     """Return, for each of the model's series, the date at which its rate of spikes changes, if any.
 
     The spikes must lie on one side, and matter more to the mean than the noise does to a row.
+    A change at one of the `known` dates must not explain them too.
     """
     found = []
     errors = model.own_errors()
@@ -41,7 +46,8 @@ def spike_changes(model: AffineMoments, cuts: AllowedBreaks) -> list[Transition]
         path = 2 * special.xlogy(spikes, rates * cuts.n_rows / counts[-1]).sum(0)
         peak = int(path.argmax())
         shift = np.ptp(rates[:, peak]) * np.median(np.abs(excess[is_first]))
-        if shift > spread and path[peak] > break_penalty(1, cuts.n_rows):
+        gain = path[peak] - path[np.isin(splits, known)].max(initial=0.0)
+        if shift > spread and gain > break_penalty(1, cuts.n_rows):
             log_p = log_chance_of_split(path[peak], 1, cuts.n_rows, cuts.min_size, 1.0)
             found.append(Transition(int(splits[peak]), int(splits[peak]), log_p))
     return found

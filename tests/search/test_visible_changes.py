@@ -299,3 +299,33 @@ def test_outliers_beside_a_changed_slope_get_no_regimes_of_their_own():
         assert np.abs(found - 150).min() <= 2
         extra_breaks += bool((found < 110).any())
     assert extra_breaks <= 1
+
+
+def test_rows_that_a_changed_slope_explains_are_not_cleaned_into_regimes():
+    right = 0
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        X = rng.lognormal(sigma=1.5, size=(400, 2))
+        y = X[:, 0] * (1 + ramp(400, 150, 0)) + X[:, 1] + rng.normal(size=400)
+        right += BreakDetector().fit(X, y).n_breaks_ == 1
+    assert right >= 25
+
+
+def test_an_outage_that_a_regression_fits_exactly_is_found():
+    rng = np.random.default_rng([2, 7])  # the row after it happens to have no error either
+    X = rng.normal(size=(400, 3))
+    y = X.sum(1) + 20 + 0.5 * rng.normal(size=400)
+    y[200:212] = 0
+    assert BreakDetector().fit(X, y).breakpoints_.tolist() == [200, 212]
+
+
+def test_a_few_gross_rows_are_found_or_warned_of_even_if_some_are_pulled_in():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        X = rng.normal(size=(300, 2))
+        y = X.sum(1) + 0.3 * rng.normal(size=300)
+        y[150:155] += 30 * X[150:155, 0]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            detector = BreakDetector().fit(X, y)
+        assert detector.n_breaks_ or any("fails badly" in str(each.message) for each in caught)
