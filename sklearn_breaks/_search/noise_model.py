@@ -4,7 +4,6 @@ from bisect import bisect, insort
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -16,13 +15,14 @@ from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener, whiten_each
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.cleaning import without_outliers
+from sklearn_breaks._search.flatlines import flatline_changes
 from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.series_noise import SeriesNoise
 from sklearn_breaks._search.skewed import changes_in_skewed, is_skewed
 from sklearn_breaks._search.spikes import spike_changes
-from sklearn_breaks._search.transitions import Transition, sharpened
+from sklearn_breaks._search.transitions import Transition, sharpened_at
 from sklearn_breaks._utils.linalg import autocorrelation
 from sklearn_breaks._utils.typing import Array
 
@@ -99,9 +99,7 @@ class NoiseModel:
         if not model.is_affine and self.series:
             self._add_breaks_in_ranks(given)
         if model.is_affine and given.may_have_outliers and given.series is not None and self.series:
-            in_skewed = self._add_changes_in_skewed_series(given)
-            in_spikes = spike_changes(given, cuts, [each.date for each in in_skewed])
-            self.changes = self._merged(self.series, in_skewed + in_spikes)
+            self._add_tested_changes(given)
         self.model = self.linear if model.is_affine else model
 
     def _fit(self, linear: AffineMoments) -> None:
@@ -173,6 +171,17 @@ class NoiseModel:
             replace(each, pilot=replace(each.pilot, changes=changes)) for each in self.series
         ]
 
+    def _add_tested_changes(self, given: AffineMoments) -> None:
+        """Add the changes that the noise's likelihood overlooks, each with a test of its own."""
+        assert self.recorded is not None
+        found = self._add_changes_in_skewed_series(given)
+        for values, errors in zip(self.recorded, given.own_errors(), strict=True):
+            found = flatline_changes(values, errors, self.cuts) + found
+        ramps = [each for noise in self.series for each in noise.pilot.changes if each.width]
+        spikes = spike_changes(given, self.cuts, [each.date for each in found])
+        found = [_as_ramp(each, ramps) for each in found]
+        self.changes = self._merged(self.series, found + spikes)
+
     def _add_changes_in_skewed_series(self, given: AffineMoments) -> list[Transition]:
         """Return the changes in the skewed series' transforms, and refit their noise."""
         assert self.recorded is not None
@@ -192,8 +201,7 @@ class NoiseModel:
             values = self.recorded[index] / scales
             if changes := changes_in_skewed(values, seasons[index], design, chooser):
                 self.series[index] = noise.with_scale_by_regime(changes)
-                ramps = [each for each in self.series[index].pilot.changes if each.width]
-                found += [each for each in changes if _has_room(each, ramps, 0)]
+                found += changes
         self.dates_in_skewed = sorted(each.date for each in found)
         # It is never quite linear, so with more than a level the usual tests must decide.
         is_level = len(design.design) == 1
@@ -245,12 +253,7 @@ class NoiseModel:
         return self._errors[edges]
 
     def _fit_regimes(self, edges: tuple[int, ...]) -> Array:
-        ramps = {each.date: each for each in self.changes}
-        changes = [ramps.get(edge, Transition(edge, edge)) for edge in edges[1:-1]]
-        if any(first.is_near(second, 1) for first, second in pairwise(changes)):
-            changes = []
-        regression = self.regression.on_regressors()
-        errors = np.vstack([sharpened(each, changes).errors for each in regression.by_series()])
+        errors = sharpened_at(self.regression, edges, self.changes).errors
         return np.vstack(
             [
                 replace(self.regression, errors=own[None]).left_by(edges, whitener.scale)
@@ -297,6 +300,12 @@ class NoiseModel:
         squares = self.innovations**2
         cubes = np.mean(squares * self.innovations, axis=1)
         return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300)))
+
+
+def _as_ramp(change: Transition, ramps: Sequence[Transition]) -> Transition:
+    """Return a tested change in the shape of any ramp that it touches."""
+    shape = next((each for each in ramps if each.is_near(change, 1)), change)
+    return shape._replace(log_pvalue=change.log_pvalue)
 
 
 def _has_room(change: Transition, others: Sequence[Transition], n_rows: int) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -158,3 +159,15 @@ def sharpened(regression: ErrorRegression, transitions: Sequence[Transition]) ->
             is_after = np.arange(rows.start, rows.stop) >= change.date
             errors[0, rows] -= move @ design[:, rows] * (phase - is_after)
     return replace(regression, errors=errors)
+
+
+def sharpened_at(
+    regression: ErrorRegression, edges: Sequence[int], known: Sequence[Transition]
+) -> ErrorRegression:
+    """Sharpen, in every series, the `known` ramps whose dates are among the edges."""
+    ramps = {each.date: each for each in known}
+    changes = [ramps.get(edge, Transition(edge, edge)) for edge in edges[1:-1]]
+    if any(first.is_near(second, 1) for first, second in pairwise(changes)):
+        return regression
+    errors = [sharpened(each, changes).errors for each in regression.on_regressors().by_series()]
+    return replace(regression, errors=np.vstack(errors))
