@@ -28,12 +28,16 @@ from sklearn_breaks._gmm.moments import AffineMoments
 from sklearn_breaks._input import Clock
 from sklearn_breaks._input.spelled_dates import possible_dates
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.cleaning import without_outliers
+from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.options import SearchOptions
+from sklearn_breaks._search.phases import main_phases
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.searches.multiscale import unlimited_search
 from sklearn_breaks._search.splitter import Partition
+from sklearn_breaks._search.transitions import Transition, sharpened_at
 from sklearn_breaks._utils.options import check_choice, is_number
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
@@ -301,8 +305,9 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
     """Estimate the season and the breaks in turn, since each distorts the other."""
     if not (terms.periods or find) or not terms.has_errors:
         return terms
-    edges: tuple[int, ...] = (0, len(terms.time))
     model = without_outliers(terms.problem.model.linearize())
+    edges = _first_edges(terms, terms.unadjusted(model))
+    changes: list[Transition] = []
     for round_ in range(_MAX_ROUNDS):
         regression = terms.unadjusted(model)
         if find:
@@ -310,6 +315,8 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
                 terms = replace(terms, periods=())
             terms = replace(terms, periods=_more_periods(terms, regression, edges))
         if terms.periods:
+            # Or the season would copy what a step leaves of each ramp.
+            regression = sharpened_at(regression, edges, changes)
             season = fit_season(terms.periods, terms.time, regression, edges, smooth=not round_)
             terms = terms.with_season(terms.growing(season, regression, edges))
         elif terms.season is not None:
@@ -320,9 +327,19 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         if round_ and found == edges:
             break
         edges = found
-        raw = terms.problem.model.linearize()
-        model = without_outliers(raw, edges)
+        changes = terms.problem.noise.changes
+        model = without_outliers(terms.problem.model.linearize(), edges, ramps=changes)
     return terms
+
+
+def _first_edges(terms: TimeTerms, regression: ErrorRegression) -> tuple[int, ...]:
+    """Return the ends of the large moves, which a season of few cycles would copy into each."""
+    n = regression.n_rows
+    if not terms.periods or np.ptp(terms.time) >= MANY_CYCLES * max(terms.periods):
+        return 0, n
+    moves = [move for errors in regression.errors for move in large_moves(errors, True)[0]]
+    ends = (row for move in moves for row in (move.first, move.last))
+    return _without_echoes(terms, sorted({0, *ends, n}), regression)
 
 
 def _breaks_beside_season(
@@ -335,14 +352,26 @@ def _breaks_beside_season(
     # Only tested breaks count: a false one would bend the season into confirming it.
     search = unlimited_search(terms.problem, SearchOptions.alpha)
     edges = search.significant.edges
-    # A season that was fitted with no break holds enough of one to put it in doubt.
+    # A season that was fitted with no break holds enough of one to put it in doubt, or of a huge
+    # one to make it pass for wandering.
     if is_first and len(edges) == 2:
-        edges = search.redate(Partition((0, *noise.near_misses, len(time)))).edges
+        edges = (0, *noise.near_misses, len(time))
+        if not noise.near_misses and search.scorer.level_share < PERSISTENT_SHARE:
+            edges = tuple(main_phases(terms.problem, noise.cuts, len(time)))
+        edges = search.redate(Partition(edges)).edges
     if np.ptp(time) >= MANY_CYCLES * max(terms.periods):
         return edges
-    frequencies = np.concatenate(harmonics(terms.periods, time))
-    season_terms = stretched(waves(frequencies, time), time, terms.season.gain)
-    return without_echoes(edges, season_terms, regression)
+    return _without_echoes(terms, edges, regression)
+
+
+def _without_echoes(
+    terms: TimeTerms, edges: Sequence[int], regression: ErrorRegression
+) -> tuple[int, ...]:
+    frequencies = np.concatenate(harmonics(terms.periods, terms.time))
+    gain = terms.season and terms.season.gain
+    return without_echoes(
+        edges, stretched(waves(frequencies, terms.time), terms.time, gain), regression
+    )
 
 
 def _more_periods(

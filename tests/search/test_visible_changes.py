@@ -329,3 +329,14 @@ def test_a_few_gross_rows_are_found_or_warned_of_even_if_some_are_pulled_in():
             warnings.simplefilter("always")
             detector = BreakDetector().fit(X, y)
         assert detector.n_breaks_ or any("fails badly" in str(each.message) for each in caught)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+def test_a_season_of_few_cycles_does_not_absorb_a_huge_pulse():
+    rows = np.arange(150)
+    pulse = 250 * np.interp(rows, [75, 86, 101, 105], [0, 1, 1, 0.3])
+    for seed in range(12):
+        shocks = np.random.default_rng(seed).normal(size=150) * np.where(rows < 75, 1, 0.1)
+        y = shocks.cumsum() + np.sin(2 * np.pi * rows / 48) + pulse
+        found = BreakDetector(season=48).fit(y).breakpoints_
+        assert all(np.any(np.abs(found - date) <= 5) for date in (81, 103))
