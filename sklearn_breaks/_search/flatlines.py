@@ -13,6 +13,7 @@ from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.typing import Array
 
 _RECURRING = 5  # runs of one length that make it usual, as the nights do in solar power
+_ROUNDING = 1e-12  # of the series' range
 _LEVEL = 0.001  # above which a run is left to the other tests
 
 
@@ -21,7 +22,8 @@ def flatline_changes(values: Array, errors: Array, cuts: AllowedBreaks) -> list[
 
     The `values` (n,) are as the user recorded them, and `errors` (n,) are those with no break.
     """
-    runs = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))
+    moves = np.abs(np.diff(values, prepend=np.inf, append=np.inf))
+    runs = np.flatnonzero(moves > _ROUNDING * np.ptp(values))
     lengths = np.diff(runs)
     if len(lengths) < 2 * _RECURRING:
         return []

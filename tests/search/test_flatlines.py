@@ -51,3 +51,9 @@ def test_a_regression_that_holds_while_a_machine_is_off_does_not_break():
     load = is_on * rng.uniform(5, 10, 400)
     power = 3 * load + is_on * rng.normal(size=400)
     assert BreakDetector().fit(load[:, None], power).n_breaks_ == 0
+
+
+def test_rounding_error_does_not_end_a_run():
+    for seed in range(6):
+        counts = np.r_[np.zeros(300), np.random.default_rng(seed).poisson(200, 100)]
+        assert BreakDetector(variance=True).fit(counts).breakpoints_.min() >= 295
