@@ -135,7 +135,7 @@ class NoiseModel:
         """Return the series' changes less those too near another, large moves having priority."""
         moves = sorted((move for each in series for move in each.moves), key=lambda m: m.log_pvalue)
         kept: list[Transition] = []
-        for change in [*moves, *others]:
+        for change in [*map(self._at_allowed_date, moves), *others]:
             if _has_room(change, kept, self.cuts.min_size):
                 insort(kept, change)
         guessed: list[Transition] = []
@@ -149,6 +149,13 @@ class NoiseModel:
                     insort(kept, change)
             guessed = sorted([*guessed, *each.pilot.changes])
         return kept
+
+    def _at_allowed_date(self, move: Transition) -> Transition:
+        """Date a move that lies too near an end as near as it may be, if it fills half a regime."""
+        allowed = self.cuts.between(0, self.cuts.n_rows)
+        date = int(np.clip(move.date, *allowed[[0, -1]])) if len(allowed) else move.date
+        is_near = 0 < abs(date - move.date) <= self.cuts.min_size / 2
+        return Transition(date, date, move.log_pvalue) if is_near else move
 
     def _add_breaks_in_ranks(self, given: AffineMoments) -> None:
         """Add the breaks in the ranks of a nonlinear model's scores, and remove all from the noise.

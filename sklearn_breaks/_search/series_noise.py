@@ -60,7 +60,7 @@ class SeriesNoise:
         # one after which the noise looks larger.
         if regression.n_changing > 1:
             noise = cls._with_moves(regression, chooser, cycles, with_steps=False)
-            if all(move.width for move in large_moves(noise.errors, with_steps=True)[0]):
+            if not large_moves(noise.errors, with_steps=True)[0]:
                 return noise
         return cls._with_moves(regression, chooser, cycles, with_steps=True)
 

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
-from sklearn.linear_model import LogisticRegression
+from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
+from benchmarks.backtest_data import load_problems
 from benchmarks.ordinary_designs import AWKWARD, STABLE, TRENDING, UNEVEN, ramp
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
 from sklearn_breaks._gmm.moments.weighted import mean_model
@@ -340,3 +344,15 @@ def test_a_season_of_few_cycles_does_not_absorb_a_huge_pulse():
         y = shocks.cumsum() + np.sin(2 * np.pi * rows / 48) + pulse
         found = BreakDetector(season=48).fit(y).breakpoints_
         assert all(np.any(np.abs(found - date) <= 5) for date in (81, 103))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn_breaks.exceptions.BreakLimitWarning")
+@pytest.mark.parametrize("end", ["2020-03-24", "2020-05-19"])
+def test_a_refitted_model_sees_chicagos_collapse_soon_after(shared_data, end):
+    chicago = load_problems(shared_data)["Chicago"]
+    encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+    categories = make_column_selector(dtype_include="category")
+    columns = make_column_transformer((encoder, categories), remainder=StandardScaler())
+    detector = BreakDetector(make_pipeline(columns, Ridge()))
+    last = detector.fit(chicago.X[:end], chicago.y[:end]).break_dates_[-1]
+    assert pd.Timestamp("2020-03-12") <= last <= pd.Timestamp("2020-03-18")
