@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 
@@ -47,7 +48,7 @@ def _with_and_without_lags(loaded):
 def _chicago(folder):
     data = pd.read_csv(folder / "chicago_transit.csv", parse_dates=["service_date"])
     data = data.drop_duplicates("service_date").set_index("service_date").sort_index()
-    calendar = {"weekday": data.index.dayofweek, "month": data.index.month}
+    calendar = {"weekday": data.index.day_of_week, "month": data.index.month}
     X = data[["day_type"]].assign(**calendar).astype("category")
     return Problem(X, data["total_rides"] / 1e6, horizon=28, day=1), [1, 7]
 
@@ -68,20 +69,20 @@ def _electricity(folder):
 
 def _madrid(folder):
     y = _daily(folder / "series" / "madrid_bikes.csv")
-    calendar = {"weekday": y.index.dayofweek, "month": y.index.month}
+    calendar = {"weekday": y.index.day_of_week, "month": y.index.month}
     return Problem(pd.DataFrame(calendar, y.index, dtype="category"), y, horizon=28, day=1), [1, 7]
 
 
 def _spending(folder):
     y = _daily(folder / "series" / "us_spending.csv")
-    X = pd.DataFrame({"weekday": y.index.dayofweek}, y.index, dtype="category")
+    X = pd.DataFrame({"weekday": y.index.day_of_week}, y.index, dtype="category")
     return Problem(X, y, horizon=28, day=1), [1, 7]
 
 
 def _daily(path):
     """Return a series as far as it is daily."""
     y = pd.read_csv(path, index_col="time", parse_dates=True)["value"]
-    return y[(y.index - y.index[0]).days == range(len(y))]
+    return y[(y.index - y.index[0]).days == np.arange(len(y))]
 
 
 def _water():
