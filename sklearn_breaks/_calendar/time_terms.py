@@ -73,6 +73,11 @@ class TimeTerms:
         """Whether the model leaves anything to fit a season to."""
         return not self.problem.model.exact and self.problem.model.n_params > 0
 
+    @property
+    def has_few_cycles(self) -> bool:
+        """Whether the longest season recurs so seldom that it could copy a break."""
+        return bool(self.periods) and np.ptp(self.time) < MANY_CYCLES * max(self.periods)
+
     def with_season(self, season: Season | None) -> "TimeTerms":
         """Take a season out."""
         model = self.given.model
@@ -335,7 +340,7 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
 def _first_edges(terms: TimeTerms, regression: ErrorRegression) -> tuple[int, ...]:
     """Return the ends of the large moves, which a season of few cycles would copy into each."""
     n = regression.n_rows
-    if not terms.periods or np.ptp(terms.time) >= MANY_CYCLES * max(terms.periods):
+    if not terms.has_few_cycles:
         return 0, n
     moves = [move for errors in regression.errors for move in large_moves(errors, True)[0]]
     ends = (row for move in moves for row in (move.first, move.last))
@@ -359,9 +364,7 @@ def _breaks_beside_season(
         if not noise.near_misses and search.scorer.level_share < PERSISTENT_SHARE:
             edges = tuple(main_phases(terms.problem, noise.cuts, len(time)))
         edges = search.redate(Partition(edges)).edges
-    if np.ptp(time) >= MANY_CYCLES * max(terms.periods):
-        return edges
-    return _without_echoes(terms, edges, regression)
+    return _without_echoes(terms, edges, regression) if terms.has_few_cycles else edges
 
 
 def _without_echoes(

@@ -39,13 +39,16 @@ def weighted_fit(estimator: Any, training: Training, is_drifting: bool) -> tuple
     move = _Move(held_out.basis, errors.residuals, sample, weights)
     model = training.fit(estimator, slice(None), weights)
     shortfall = move.shortfall(model)
+    if not move.is_missed(shortfall):
+        return model, weights
+
     is_light = weights < np.average(weights, weights=weights) / 2
     # A tree that is grown in full heeds any weight but 0, which could cost a classifier a class.
     heavy = np.where(is_light, 0.0 if sample.classes is None else SMALLEST_WEIGHT, weights)
     # The backtest has weighed what light rows do to the main effects, unless the move is fresh.
     foreseen = move.foreseen(relearnt, heavy) - move.foreseen(relearnt, weights)
     is_fresh = np.sum(~is_light) <= np.sqrt(len(weights))
-    if move.is_missed(shortfall) and (is_fresh or move.exceeds(shortfall, foreseen)):
+    if is_fresh or move.exceeds(shortfall, foreseen):
         with suppress(ValueError, ZeroDivisionError):  # an inner fold may be left with no weight
             refitted = training.fit(estimator, slice(None), heavy)
             left = move.shortfall(refitted)

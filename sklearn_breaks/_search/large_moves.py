@@ -153,15 +153,15 @@ def _step_or_ramp(rows: Array, ramp: Transition, variance: float) -> Transition:
     left_by_step = rows @ rows - gain
     if left_by_step < left_by_ramp + RAMP_PENALTY * max(variance, left_by_ramp / len(rows)):
         return Transition(split, split)
-    larger, gain = _two_moves(rows, split, RAMP_PENALTY * variance)
+    at_split, gain = _two_moves(rows, split, RAMP_PENALTY * variance)
     left_by_two = left_by_step - gain
     # Two moves must halve the errors in the ramp's own rows, whatever lies around them.
     margin = left_by_two * ramp.width / len(rows) + RAMP_PENALTY * variance
-    return larger if left_by_two + margin < left_by_ramp else ramp
+    return at_split if left_by_two + margin < left_by_ramp else ramp
 
 
 def _two_moves(rows: Array, split: int, penalty: float) -> tuple[Transition, float]:
-    """Add a second move to a step at `split`. Return the first one's shape, and what they gain.
+    """Add a second move to a step at `split`. Return the move there, and what the two gain.
 
     They may be ramps if the series rests between them. Otherwise they would fit any curved move.
     """

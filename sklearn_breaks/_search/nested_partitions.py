@@ -126,8 +126,10 @@ def _joined(sums: WindowSums, edges: Array, threshold: float, min_size: int) -> 
 
     With several columns, such a regime can fit a few rows from each side of a large break.
     """
+    if sums.n_changing <= 1:
+        return edges
     is_shortest = np.diff(sums.rows[edges[1:-1]]) < min_size + sums.step
-    for index in np.flatnonzero(is_shortest) if sums.n_changing > 1 else ():
+    for index in np.flatnonzero(is_shortest):
         around = edges[index : index + 4]
         splits = np.arange(around[1], around[2] + 1)
         starts, stops = around[[0, -1], None].repeat(len(splits), axis=1)

@@ -80,7 +80,6 @@ class NoiseModel:
         self.independent = independent
         self.n_absorbed = n_absorbed
         self.cycles = cycles
-        self._is_affine = model.is_affine
         self._errors: dict[tuple[int, ...], Array] = {}
         given = model.linearize()
         self.recorded = given.series if recorded is None else recorded
@@ -114,7 +113,7 @@ class NoiseModel:
         # If the level breaks and may not, the noise would take that for persistence.
         regression = regression.with_level_free()
         # A nonlinear model's scores are worked out afresh in each segment, on another scale.
-        cycles = self.cycles if self._is_affine else None
+        cycles = self.cycles if self.given.is_affine else None
         series = self.linear.series
         is_discrete = series is not None and not is_continuous(series).all()
         # The spread of labels and rare events follows from their rate, and says nothing more.
@@ -125,7 +124,7 @@ class NoiseModel:
         may_be_discrete = is_discrete or cycles is None
         chooser = PilotChooser(self.cuts, self.independent, may_be_discrete, is_instrumented)
         # In a classifier's errors, or products of errors, a few rare values look like a large move.
-        has_rare_values = self._is_affine and not self.linear.may_have_outliers
+        has_rare_values = self.given.is_affine and not self.linear.may_have_outliers
         fit = SeriesNoise.without_moves if has_rare_values else SeriesNoise.fit
         return [fit(each, chooser, cycles) for each in regression.by_series()]
 
