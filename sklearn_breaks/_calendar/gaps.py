@@ -19,14 +19,16 @@ def bridged(problem: BreakProblem) -> BreakProblem:
     is removed with it. Independent noise is left alone, and so is an innovation too large for the
     gap to explain, so real breaks still show.
     """
+    if not (problem.model.is_affine and problem.has_noise_model and problem.noise.is_dependent):
+        return problem
     sample = problem.sample
     ticks = sample.positions if sample.clock is None else sample.clock.ticks[sample.positions]
     gaps = np.diff(ticks).astype(float)
-    if not (gaps > 0).any() or not problem.model.is_affine or not problem.has_noise_model:
+    if not gaps.any():
         return problem
-    lengths = np.r_[1, gaps / np.median(gaps[gaps > 0])]
+    lengths = np.append(1, gaps / np.median(gaps[gaps > 0]))
     rows = np.flatnonzero(lengths >= _LONG_GAP)
-    if not len(rows) or not problem.noise.is_dependent:
+    if not len(rows):
         return problem
     noise = problem.noise
     errors = noise.regression.errors

@@ -114,13 +114,15 @@ def assigner(sample: Sample, breakpoints: Array) -> ByClock | ByFingerprint:
 
 def _is_repeated(ordered: Array) -> Array:
     same = ordered[1:] == ordered[:-1]
-    return np.r_[same, False] | np.r_[False, same]
+    return np.append(same, False) | np.append(False, same)
 
 
 def _hash_rows(values: Array) -> Array:
     """Return a 64-bit hash of each row, the same on every platform and in every process."""
     # Adding zero merges the two zeros; every NaN gets the same bits.
-    frame = pd.DataFrame(np.where(np.isnan(values), np.nan, values + 0.0), copy=False)
-    hashes = pd.util.hash_pandas_object(frame, index=False).to_numpy()
-    # pandas' hash of one column can be undone. Adding its input to a hash cannot.
+    bits = np.where(np.isnan(values), np.nan, values + 0.0).view(np.uint64)
+    hashes = np.zeros(len(values), dtype=np.uint64)
+    for column in bits.T:
+        hashes = pd.util.hash_array(hashes ^ column)
+    # pandas' hash can be undone. Adding its input to it cannot.
     return hashes + pd.util.hash_array(hashes)

@@ -20,6 +20,7 @@ from sklearn_breaks._detectors.report import columns_of_tests, reported_position
 from sklearn_breaks._detectors.sampled_labels import SampledLabels, take_labels
 from sklearn_breaks._detectors.searching import fit_regimes, search_sample
 from sklearn_breaks._detectors.settled import SettledRegimes
+from sklearn_breaks._detectors.std_errors import has_dependent_noise
 from sklearn_breaks._input import Sample, check_columns
 from sklearn_breaks._input.weights import weighted
 from sklearn_breaks._search.finding import SearchResult, check_options
@@ -111,8 +112,8 @@ def detect(
 
 
 def _persistence(problem: BreakProblem, options: SearchOptions) -> float:
-    has_noise_model = options.statistic == "auto" and problem.has_noise_model
-    return problem.noise.persistence.correlation if has_noise_model else 0.0
+    is_measured = options.statistic == "auto" and has_dependent_noise(problem)
+    return problem.noise.persistence.correlation if is_measured else 0.0
 
 
 def checked_options(detector: Any) -> SearchOptions:

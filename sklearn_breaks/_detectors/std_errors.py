@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._gmm.covariance.long_run import tune_long_run
+from sklearn_breaks._noise.dependence import NoiseFit
 from sklearn_breaks._noise.outliers import outlying_excess
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
@@ -101,7 +102,9 @@ def _filters_of(errors: Array, spans: Spans) -> list[Whitener]:
     filters = []
     for series in errors:
         standard = ErrorRegression(series[None] / (series.std() or 1.0), constant, 1)
-        whitener, is_dependent = fit_whitener(standard, len(spans) - 1, None)
+        whitener, is_dependent = fit_whitener(
+            standard, len(spans) - 1, NoiseFit.of(standard.errors[0])
+        )
         filters.append(whitener if is_dependent else Whitener())
     return filters
 

@@ -1,6 +1,7 @@
 """Recognising a matrix without storing it."""
 
 import numpy as np
+import pandas as pd
 
 from sklearn_breaks._utils.typing import Array
 
@@ -24,8 +25,9 @@ class Checksum:
     def _sums(self, values: Array) -> Array:
         centred = (np.nan_to_num(block - self.center, copy=False) for block in _blocks(values))
         rows = np.concatenate([block @ self.weights for block in centred])
-        # Fixed, not random: RandomState gives the same numbers in every version of NumPy.
-        mixture = np.random.RandomState(0).uniform(-1, 1, size=(2, len(rows)))
+        # Hashes serve as random numbers between -1 and 1 that are the same on every call.
+        hashes = pd.util.hash_array(np.arange(1, 2 * len(rows) + 1))
+        mixture = hashes.view(np.int64).reshape(2, -1) / 2.0**63
         return mixture @ rows / np.sqrt(len(rows))
 
     def begins(self, values: Array) -> bool:

@@ -6,10 +6,12 @@ its ends, so unlike the usual autocovariances it does not understate a unit root
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import fft, linalg
 
+from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._utils.typing import Array
 
@@ -55,6 +57,20 @@ class Dependence:
             weights = weights * (1 - shrinkage) ** np.arange(len(weights))
             shrinkage = min(3 * shrinkage, 0.5)
         return whitener
+
+
+class NoiseFit(NamedTuple):
+    """A series of errors (n,), the periodogram of their even-sized version, and its model."""
+
+    errors: Array
+    spectrum: Array
+    dependence: Dependence
+
+    @classmethod
+    def of(cls, errors: Array, scale: Array | None = None, n_constant: int = 0) -> Self:
+        """Fit errors of this relative scale, of which `n_constant` rows have no noise."""
+        spectrum = periodogram(homoskedastic(errors, scale))
+        return cls(errors, spectrum, fit_dependence(spectrum, len(errors) - n_constant))
 
 
 def periodogram(series: Array) -> Array:
@@ -123,16 +139,17 @@ def _seasonal_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: b
     """Multiply a short ARMA model by autoregressions at single lags, while BIC falls."""
     n_lags = len(spectrum) - 1
     best = short = _short_arma(spectrum, covariances, n_rows, cautious)
-    seasonal = Dependence(np.ones(1), 0.0, 0.0, 0.0)
+    seasonal = np.ones(1)
+    paid = 0.0
     for _ in range(_MAX_SEASONAL_FACTORS):
         longest = min(n_rows // 3, _LONGEST_SEASON)
-        longest = min(longest, 2 * _LONGEST_SEASON - len(seasonal.autoregression))
+        longest = min(longest, 2 * _LONGEST_SEASON - len(seasonal))
         if longest <= _SHORT_ORDER:
             break
         left = autocovariances(spectrum * short.gain(n_lags)) if short.penalty else covariances
         correlations = left[_SHORT_ORDER + 1 : longest + 1] / max(left[0], _TINY)
         strongest = int(np.abs(correlations).argmax())
-        correlation = np.clip(correlations[strongest], 1 / n_rows - 1, 1 - 1 / n_rows)
+        correlation = min(max(correlations[strongest], 1 / n_rows - 1), 1 - 1 / n_rows)
         # The lag is chosen, not merely fitted.
         penalty = np.log(n_rows) + 2 * np.log(len(correlations))
         if -n_rows * np.log1p(-(correlation**2)) < penalty / 2:
@@ -142,13 +159,10 @@ def _seasonal_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: b
         spectrum = spectrum * np.abs(fft.rfft(factor, 2 * n_lags)) ** 2
         covariances = autocovariances(spectrum)
         short = _short_arma(spectrum, covariances, n_rows, cautious)
-        weights = np.convolve(seasonal.autoregression, factor)
-        seasonal = Dependence(weights, 0.0, 0.0, seasonal.penalty + penalty)
-        joint = replace(
-            short,
-            autoregression=np.convolve(short.autoregression, weights),
-            penalty=short.penalty + seasonal.penalty,
-        )
+        seasonal = np.convolve(seasonal, factor)
+        paid += penalty
+        weights = np.convolve(short.autoregression, seasonal)
+        joint = replace(short, autoregression=weights, penalty=short.penalty + paid)
         if joint.cost(n_rows) >= best.cost(n_rows):
             break
         best = joint
@@ -164,14 +178,15 @@ def _short_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: bool
     # Levinson's recursion to the second order, for every moving average at once.
     variance, lag_one, lag_two = sums @ spectrum
     variance = np.maximum(variance, _TINY)
-    first = np.clip(lag_one / variance, 1e-9 - 1, 1 - 1e-9)
-    second = np.clip((lag_two / variance - first**2) / (1 - first**2), 1e-9 - 1, 1 - 1e-9)
-    variances = variance * np.cumprod([np.ones_like(first), 1 - first**2, 1 - second**2], axis=0)
-    at_one = np.cumprod([np.ones_like(first), 1 - first, 1 - second], axis=0)
+    first = (lag_one / variance).clip(1e-9 - 1, 1 - 1e-9)
+    left = 1 - first**2
+    second = ((lag_two / variance - first**2) / left).clip(1e-9 - 1, 1 - 1e-9)
+    variances = np.array([variance, variance * left, variance * left * (1 - second**2)])
+    at_one = np.array([np.ones(len(thetas)), 1 - first, (1 - first) * (1 - second)])
     costs = n_rows * np.log(variances) + np.log(n_rows) * np.arange(1, 4)[:, None]
     # Fitting too many regimes empties the low frequencies, which such a model would reward.
     costs[(thetas < 0) & (at_one > 1 + thetas)] = np.inf
-    order, index = np.unravel_index(costs.argmin(), costs.shape)
+    order, index = divmod(int(costs.argmin()), len(thetas))
     if costs[order, index] >= best.cost(n_rows):
         return best
     last = second[index] * (order == 2)
@@ -195,9 +210,8 @@ def _autoregression(covariances: Array, n_rows: int, longest: int, cautious: boo
     order = int(costs.argmin())
     weights = np.ones(order + 1)
     if order:
-        weights[1:] = -linalg.lapack.dpotrs(factor[:order, :order], toeplitz[1 : order + 1, 0], 1)[
-            0
-        ]
+        slopes, _ = linalg.lapack.dpotrs(factor[:order, :order], covariances[1 : order + 1], 1)
+        weights[1:] = -slopes
     return Dependence(weights, 0.0, variances[order], penalties[order])
 
 

@@ -1,8 +1,8 @@
 """Pulling in isolated outliers, which would hide breaks or pass for them."""
 
 import numpy as np
-from scipy import ndimage
 
+from sklearn_breaks._utils.order_statistics import running_median
 from sklearn_breaks._utils.typing import Array
 
 # The median of this many rows ignores a run of two, and follows a run of three.
@@ -13,24 +13,13 @@ USUAL_SHARE = 0.9
 _LIMIT = 2.7
 
 
-def quantile(values: Array, share: float) -> float:
-    """Return `np.quantile` of finite values, in a fraction of its time."""
-    position = share * (len(values) - 1)
-    rank = int(position)
-    ordered = np.partition(values, rank)
-    following = ordered[min(rank + 1, len(values) - 1) :].min()
-    return ordered[rank] + (position - rank) * (following - ordered[rank])
-
-
 def median_deviations(errors: Array, window: int = WINDOW) -> Array:
     """Return the errors (k, n) less their running median, or zeros if they are too few."""
     if errors.shape[1] < 2 * window:
         return np.zeros_like(errors)
-    medians = np.array([ndimage.median_filter(series, window) for series in errors])
+    medians = running_median(errors, window)
     reach = window // 2
-    medians[:, :reach] = medians[:, reach, None]
-    medians[:, -reach:] = medians[:, -reach - 1, None]
-    return errors - medians
+    return errors - np.hstack([medians[:, :1]] * reach + [medians] + [medians[:, -1:]] * reach)
 
 
 def outlying_excess(errors: Array, window: int = WINDOW) -> Array:
@@ -43,12 +32,12 @@ def excess_of(deviations: Array, scales: Array | float = 1.0) -> Array:
     rank = int(USUAL_SHARE * deviations.shape[1])
     usual = np.partition(np.abs(deviations) / scales, rank, axis=1)[:, rank, None]
     limits = _LIMIT * usual * scales
-    return deviations - np.clip(deviations, -limits, limits)
+    return deviations - deviations.clip(-limits, limits)
 
 
 def is_continuous(series: Array) -> Array:
     """Mark the series (k, n) that can have outliers. In labels, the rare values are the signal."""
-    return np.mean(np.diff(series) == 0, axis=1) < 0.5
+    return 2 * (series[:, 1:] == series[:, :-1]).sum(1) < series.shape[1] - 1
 
 
 def is_intermittent(series: Array) -> Array:

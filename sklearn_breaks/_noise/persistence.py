@@ -10,12 +10,12 @@ from sklearn_breaks._gmm.covariance import HAC, variance_ratio
 from sklearn_breaks._gmm.covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._noise.dependence import (
     Dependence,
+    NoiseFit,
     fit_dependence,
     fit_first_order,
     periodogram,
 )
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE, Whitener
 from sklearn_breaks._utils.typing import Array
 
@@ -48,17 +48,16 @@ class Persistence(NamedTuple):
 
 
 def fit_whitener(
-    pilot: ErrorRegression, n_breaks: int, scale: Array | None, has_ramp: bool = False
+    pilot: ErrorRegression, n_breaks: int, first: NoiseFit, has_ramp: bool = False
 ) -> tuple[Whitener, bool]:
-    """Return a filter for the pilot's one series of errors, and whether BIC asks for it.
+    """Return a filter for the errors of a `first` fit, and whether BIC asks for it.
 
     Fitting the regimes took out part of the noise at the design's own frequencies. It is put
     back as the fitted model expects it, which is a step of restricted maximum likelihood.
     """
     n = pilot.n_rows
     absorbed = _absorbed_share(pilot, n_breaks)
-    spectrum = periodogram(homoskedastic(pilot.errors[0], scale))
-    fit = fit_dependence(spectrum, n)
+    _, spectrum, fit = first
     if not fit.penalty:
         return fit_first_order(spectrum + absorbed * fit.variance, n).whitener(n), False
     for _ in range(_RESTORING_ROUNDS):

@@ -68,11 +68,11 @@ class ErrorRegression:
 
     def with_level_free(self) -> Self:
         """Return the regression with its constant, if it has one, among the changing columns."""
-        ones = np.ones(self.n_rows)
-        c = self.n_changing
-        if c == len(self.design) or orthonormalize([*self.design, ones], 1e-9).kept[-1]:
+        if self.n_changing == len(self.design):
             return self
-        return self.with_column(ones)
+        ones = np.ones(self.n_rows)
+        lacks_constant = orthonormalize([*self.design, ones], 1e-9).kept[-1]
+        return self if lacks_constant else self.with_column(ones)
 
     def left_by(self, edges: Sequence[int], scale: Array | None = None) -> Array:
         """Return the errors (n_series, n) that these regimes' weighted least-squares fits leave."""
@@ -91,13 +91,20 @@ class ErrorRegression:
         within = np.vstack([more, regressors[c:], self.errors])
         for rows in map(slice, edges, edges[1:]):
             design = self.design[:c, rows]
-            inverse = np.linalg.pinv(regressors[:c, rows] @ design.T, _DEPENDENT)
-            within[:, rows] -= within[:, rows] @ design.T @ inverse @ regressors[:c, rows]
+            inverse = self._inverse(regressors[:c, rows] @ design.T)
+            within[:, rows] -= np.dot(within[:, rows] @ design.T @ inverse, regressors[:c, rows])
+        if not size:
+            return within[:, :0], within
         products = within @ instruments.T
         # The general SVD can fail to converge on a long season's many waves.
         inverse = np.linalg.pinv(products[:size], _DEPENDENT, hermitian=self.regressors is None)
         effects = products[size:] @ inverse
         return effects, within[size:] - effects @ within[:size]
+
+    def _inverse(self, products: Array) -> Array:
+        if self.regressors is None:
+            return psd_inverse(products, _DEPENDENT)[0]
+        return np.linalg.pinv(products, _DEPENDENT)
 
     def by_series(self) -> list[Self]:
         """Return a regression for each series of errors."""
@@ -128,6 +135,4 @@ class ErrorRegression:
     def take(self, start: int, stop: int) -> Self:
         rows = slice(start, stop)
         regressors = None if self.regressors is None else self.regressors[:, rows]
-        return replace(
-            self, errors=self.errors[:, rows], design=self.design[:, rows], regressors=regressors
-        )
+        return type(self)(self.errors[:, rows], self.design[:, rows], self.n_changing, regressors)

@@ -4,12 +4,13 @@ Both are fitted to absolute values by Laplace's likelihood, which heavy tails do
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from sklearn_breaks._noise.outliers import quantile
 from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.order_statistics import neighbours, quantile
 from sklearn_breaks._utils.partition import cheapest_partition
 from sklearn_breaks._utils.typing import Array
 
@@ -35,11 +36,13 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     if n < 4 * SHORTEST_BURST or not sizes.any():
         return None
     penalty = overlap * _PENALTY * np.log(n)
-    by_phase = np.ones(n)
+    by_phase: Array | float = 1.0
     for cycle in cycles or _clear_cycles(sizes, penalty):
         by_phase = by_phase * _by_phase(sizes / by_phase, cycle, penalty)
     scale = by_phase * _by_time(sizes / by_phase, penalty)
-    return None if np.ptp(scale) == 0 else scale / np.sqrt(np.mean(scale**2))
+    if isinstance(scale, float) or np.ptp(scale) == 0:
+        return None
+    return scale / np.sqrt(np.mean(scale**2))
 
 
 def scale_of_regimes(errors: Array, edges: Sequence[int]) -> Array:
@@ -64,7 +67,10 @@ def count_constant(shocks: Array, scale: Array | None) -> int:
 
 def roughness(series: Array) -> Array:
     """Return shocks that neither a level nor a ramp disturbs: the second differences."""
-    return np.pad(np.diff(series, 2), 1, "edge") if len(series) > 2 else np.zeros_like(series)
+    if len(series) < 3:
+        return np.zeros_like(series)
+    shocks = np.diff(series, 2)
+    return np.concatenate([shocks[:1], shocks, shocks[-1:]])
 
 
 def _laplace_cost(sizes: Array, scale: Array | float) -> float:
@@ -90,7 +96,7 @@ def _clear_cycles(sizes: Array, penalty: float) -> list[Array]:
     """Return each row's time in the sizes' strongest cycle, if it could be worth its penalty."""
     n = len(sizes)
     centred = np.minimum(sizes / sizes.mean(), _SPIKE)
-    centred -= centred.mean()
+    centred = (centred - centred.mean()).astype(np.float32)  # which halves the time
     for padding in (2, _PADDING):  # most series have no cycle, which a coarse grid shows quickly
         size = fft.next_fast_len(padding * n, real=True)
         lowest = _MIN_CYCLES * size // n
@@ -133,26 +139,29 @@ def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
 def _by_time(sizes: Array, penalty: float) -> Array | float:
     """Return a scale that is constant between a few changes, or 1."""
     n = len(sizes)
-    nearby = ndimage.median_filter(sizes, 2 * SHORTEST_BURST - 1, mode="mirror")
-    limits = np.maximum(_SPIKE * nearby, quantile(sizes, _USUAL_SHARE))
-    sums = prefix_sums(np.minimum(sizes, limits))
+    sums = prefix_sums(_without_spikes(sizes))
     if not sums[-1]:
         return 1.0
-    points = np.unique(np.linspace(0, n, _N_BLOCKS + 1).astype(int))
+    n_blocks = min(n, _N_BLOCKS)
+    points = np.arange(n_blocks + 1) * n // n_blocks
     means = np.diff(sums[points]) / np.diff(points)
     floor = _SMALLEST * quantile(means[means > 1e-9 * means.max()], 0.5)
 
     def cost(starts: Array, stops: Array) -> Array:
-        lengths = np.maximum(stops - starts, 1)
-        means = np.maximum((sums[stops] - sums[starts]) / lengths, floor)
-        return np.where(stops - starts >= SHORTEST_BURST, 2 * lengths * np.log(means), np.inf)
+        lengths = np.maximum(stops - starts, 1.0)
+        costs = 2 * lengths * np.log(np.maximum((sums[stops] - sums[starts]) / lengths, floor))
+        costs[lengths < SHORTEST_BURST] = np.inf
+        return costs
 
     def scale_between(edges: Array) -> Array:
         lengths = np.diff(edges)
         return np.maximum(np.diff(sums[edges]) / lengths, floor).repeat(lengths)
 
-    costs = cost(points[:, None], points)
-    with_burst = costs[0, :, None] + costs + costs[:, -1]
+    firsts, lasts = _pairs(len(points))
+    between = cost(points[firsts], points[lasts])
+    costs = np.full((len(points), len(points)), np.inf)
+    costs[firsts, lasts] = between
+    with_burst = costs[0][firsts] + between + costs[:, -1][lasts]
     if with_burst.min() > costs[0, -1] - penalty:
         return 1.0
     edges = points[cheapest_partition(costs, penalty)]
@@ -167,6 +176,21 @@ def _by_time(sizes: Array, penalty: float) -> Array | float:
         before, after = scale_between(edges)[edges[index] - 1 :][:2]
         edges[index] = plausible[-1 if before > after else 0]
     return scale_between(edges) if len(edges) > 2 else 1.0
+
+
+def _without_spikes(sizes: Array) -> Array:
+    """Return the sizes, with those clipped that dwarf the median of their neighbours."""
+    usual = quantile(sizes, _USUAL_SHARE)
+    rows = np.flatnonzero(sizes > usual)
+    medians = neighbours(sizes, rows, 2 * SHORTEST_BURST - 1)[:, SHORTEST_BURST - 1]
+    clipped = sizes.copy()
+    clipped[rows] = np.minimum(sizes[rows], np.maximum(_SPIKE * medians, usual))
+    return clipped
+
+
+@lru_cache(maxsize=8)
+def _pairs(n_points: int) -> tuple[Array, ...]:
+    return np.triu_indices(n_points, 1)
 
 
 def homoskedastic(errors: Array, scale: Array | None) -> Array:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import fft, linalg, signal
+from scipy import fft, signal
 
 from sklearn_breaks._utils.typing import Array
 
@@ -56,6 +56,8 @@ class Whitener:
 
     def with_scale(self, scale: Array | None) -> Self:
         """Return the same filter with another scale, and without factorising it again."""
+        if scale is self.scale:
+            return self
         whitener = copy(self)
         whitener.scale = scale
         return whitener
@@ -100,15 +102,15 @@ class Whitener:
     def _head(self) -> Array:
         """The lower triangular matrix that whitens the first `order` rows.
 
-        Their precision is a Toeplitz matrix less two corners (Gohberg and Semencul).
+        Their precision sums these terms down each diagonal (Gohberg and Semencul).
         """
-        lags = np.correlate(self.weights, self.weights, "full")[self.order : -1]
-        # The square of the weights' Hankel matrix, by sums along its diagonals.
-        corner = np.outer(self.weights[1:], self.weights[1:])
-        for row in reversed(range(self.order - 1)):
-            corner[row, :-1] += corner[row + 1, 1:]
-        precision = linalg.toeplitz(lags) - corner - corner[::-1, ::-1]
-        return np.linalg.cholesky(precision).T[::-1, ::-1].copy()
+        p = self.order
+        forward, backward = self.weights[:-1], self.weights[:0:-1]
+        terms = np.outer(forward, forward) - np.outer(backward, backward)
+        # In rows that are longer by one, each diagonal of the upper triangle is a column.
+        sums = np.append(terms, np.zeros(p)).reshape(p, p + 1).cumsum(0)
+        precision = sums.ravel()[: p * p].reshape(p, p)
+        return np.linalg.cholesky(precision, upper=True)[::-1, ::-1].copy()
 
     def is_stationary(self) -> bool:
         try:

@@ -13,12 +13,12 @@ from sklearn_breaks._noise.outliers import (
     excess_of,
     is_continuous,
     median_deviations,
-    quantile,
 )
 from sklearn_breaks._noise.scale import SHORTEST_BURST, fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.order_statistics import quantile
 from sklearn_breaks._utils.typing import Array
 
 _HIGH_LEVERAGE = 0.2  # of a row on the whole sample's fit

@@ -48,26 +48,29 @@ def find_drift(problem: BreakProblem, edges: Sequence[int]) -> Drift | None:
     errors = noise.errors_of(edges)
     if np.abs(errors).max() < 1e-9:
         return None
+    even = map(homoskedastic, errors, (each.scale for each in noise.whiteners))
+    pvalues = [drift_pvalue(each * column) for each in even for column in noise.regression.changing]
+    wanders = min(pvalues) * len(pvalues) < _LEVEL
+    n_breaks = len(edges) - 2
+    is_trend = (wanders or n_breaks > 0) and _is_trend(problem, errors, n_breaks)
+    return Drift(problem, is_trend) if wanders or is_trend else None
+
+
+def _is_trend(problem: BreakProblem, errors: Array, n_breaks: int) -> bool:
+    """Whether one line explains the data as well as the breaks that leave these errors (k, n)."""
+    noise = problem.noise
+    has_cliff = any(each.log_pvalue for each in noise.changes)
+    if has_cliff or problem.has_trend:
+        return False
     n = errors.shape[1]
     line = noise.regression.with_column(np.ones(n)).with_column(np.arange(n, dtype=float))
     by_line = line.left_by((0, n))
     lead = n * np.log((by_line**2).sum(1) / ((errors**2).sum(1) + 1e-300) + 1e-300).sum()
-    is_straight = _slow_variation(by_line) < _LEFT_BY_LINE * _slow_variation(
-        noise.regression.errors
+    if lead >= DATE_GAIN * n_breaks:
+        return False
+    return bool(
+        slow_squares(by_line).sum() < _LEFT_BY_LINE * slow_squares(noise.regression.errors).sum()
     )
-    has_cliff = any(each.log_pvalue for each in noise.changes)
-    is_trend = is_straight and lead < DATE_GAIN * (len(edges) - 2)
-    is_trend = is_trend and not (has_cliff or problem.has_trend)
-    even = map(homoskedastic, errors, (each.scale for each in noise.whiteners))
-    pvalues = [drift_pvalue(each * column) for each in even for column in noise.regression.changing]
-    wanders = min(pvalues) * len(pvalues) < _LEVEL
-    if not wanders and not (is_trend and len(edges) > 2):
-        return None
-    return Drift(problem, is_trend)
-
-
-def _slow_variation(errors: Array) -> float:
-    return float(slow_squares(errors).sum())
 
 
 def warn_of_drift(problem: BreakProblem, drift: Drift, n_breaks: int) -> None:

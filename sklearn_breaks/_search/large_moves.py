@@ -8,13 +8,14 @@ so this test gains power with the move's size. It needs no model of the noise.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
-from sklearn_breaks._noise.outliers import SHORTEST_REGIME, quantile
+from sklearn_breaks._noise.outliers import SHORTEST_REGIME, WINDOW
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import roughness
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition, best_ramp
 from sklearn_breaks._utils.linalg import mean_shift_gains, prefix_sums
+from sklearn_breaks._utils.order_statistics import quantile, running_median
 from sklearn_breaks._utils.typing import Array
 
 _USUAL_SHARE = 0.8  # of the moves, whose quantile measures the noise
@@ -58,10 +59,13 @@ def recent_move(errors: Array) -> Transition | None:
 
 def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transition | None:
     """Compare the means of windows that lie their own width apart, at every width."""
-    smooth = ndimage.median_filter(errors, 2 * SHORTEST_REGIME - 1, mode="mirror")
+    widths = 2 ** np.arange(1, int(np.log2(max(len(errors) / _MIN_WINDOWS, 1))) + 1)
+    if not len(widths):
+        return None
+    mirrored = np.concatenate([errors[2:0:-1], errors, errors[-2:-4:-1]])
+    (smooth,) = running_median(mirrored[None], WINDOW)
     sums = prefix_sums(smooth)
     shocks = _Shocks.of(errors)
-    widths = 2 ** np.arange(1, int(np.log2(max(len(errors) / _MIN_WINDOWS, 1))) + 1)
     clearest = Transition(0, 0, np.log(_RECENT_LEVEL if at_end else _LEVEL))
     for width in widths.tolist():
         means = (sums[width:] - sums[:-width]) / width
@@ -72,7 +76,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
         peak = len(sizes) - 1 if at_end else int(sizes.argmax())
         # A few large steps are heavy-tailed shocks, or jumps for the other tests to judge.
         steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
-        largest = steps[-np.clip(width // 4, 1, SHORTEST_REGIME) :].sum()
+        largest = steps[-min(width // 4 or 1, SHORTEST_REGIME) :].sum()
         size = min(sizes[peak], _WITHOUT_STEPS * (sizes[peak] - largest))
         size = max(size, sizes[peak] / _VAST)
         if sizes[peak] > least and (spread := _usual_move(shocks, sizes, peak, width)):

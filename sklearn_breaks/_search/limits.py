@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
-from sklearn_breaks._noise.outliers import is_continuous, outlying_excess, quantile
+from sklearn_breaks._noise.outliers import is_continuous, outlying_excess
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.large_moves import recent_move
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
@@ -16,6 +16,7 @@ from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.searches.multiscale import MultiscaleSearch, unlimited_search
 from sklearn_breaks._search.splitter import Partition
+from sklearn_breaks._utils.order_statistics import quantile
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import BreakLimitWarning, DoubtfulBreakWarning, ShortSampleWarning

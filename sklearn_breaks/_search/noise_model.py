@@ -174,7 +174,8 @@ class NoiseModel:
         self.changes = self._merged([*self.series, *self.noise_of(ranked)])
         changes = tuple(self.changes)
         self.series = [
-            replace(each, pilot=replace(each.pilot, changes=changes)) for each in self.series
+            replace(each, pilot=replace(each.pilot, changes=changes, noise=None))
+            for each in self.series
         ]
 
     def _add_tested_changes(self, given: AffineMoments) -> None:

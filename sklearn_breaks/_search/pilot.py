@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_breaks._noise.dependence import Dependence, fit_dependence, periodogram
+from sklearn_breaks._noise.dependence import NoiseFit
 from sklearn_breaks._noise.regression import ErrorRegression
-from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.nested_partitions import nested_partitions, refined
@@ -58,6 +57,7 @@ class Pilot:
     changes: tuple[Transition, ...]
     cost: float  # minus twice the penalised log-likelihood
     near_misses: tuple[int, ...] = ()  # breaks that fit better, but by too little
+    noise: NoiseFit | None = None  # of the errors that it leaves, if that was needed to choose it
 
     def edges(self, n_rows: int) -> tuple[int, ...]:
         return (0, *(each.date for each in self.changes), n_rows)
@@ -82,7 +82,7 @@ class PilotChooser:
         n = regression.n_rows
         if _PERFECT_FIT**0.5 < (size := regression.errors.std()) < _REMNANT:
             pilot = self.choose(replace(regression, errors=regression.errors / size))
-            return replace(pilot, cost=pilot.cost + 2 * n * np.log(size))
+            return replace(pilot, cost=pilot.cost + 2 * n * np.log(size), noise=None)
         pilot = self._best(regression, regression)
         has_shared = regression.n_changing < len(regression.design)
         for _ in range(_MAX_ROUNDS):
@@ -148,17 +148,18 @@ class PilotChooser:
             scaled = innovations = self._scaled(errors)
             cost = paid + penalty(changes, scaled)
             level_share = 1.0
+            noise = None
             # Once fewer breaks leave white errors, any dependence with more is their own doing.
             if not is_white:
-                errors, fit, whitener = self.refit(errors, regression.changing, changes)
-                innovations, level_share = whitener(errors), whitener.level_share
-                cost += fit.penalty
-                is_white = not fit.penalty
+                noise, whitener = self.refit(errors, regression.changing, changes)
+                innovations, level_share = whitener(noise.errors), whitener.level_share
+                cost += noise.dependence.penalty
+                is_white = not noise.dependence.penalty
             cost += self._deviance(innovations)
             n_added = max(len(changes) - len(best.changes), 0)
             margin = penalty.margin(n_added, weakest, scaled, level_share, best_share)
             if cost + margin < best.cost:
-                best = Pilot(tuple(changes), cost + margin)
+                best = Pilot(tuple(changes), cost + margin, noise=noise)
                 best_share = level_share
                 paid += margin
             elif cost - penalty.markup * n_added * (best_share < 1) < best.cost:
@@ -210,10 +211,11 @@ class PilotChooser:
         Under the normal one alone, each large shock to heavy-tailed noise would pay for a break.
         Under Laplace's, so would each gap between rare events.
         """
-        variance = np.mean(innovations**2) + _PERFECT_FIT
-        laplace = np.mean(np.abs(innovations)) ** 2 + _PERFECT_FIT
+        n = len(innovations)
+        variance = innovations @ innovations / n + _PERFECT_FIT
+        laplace = (np.abs(innovations).sum() / n) ** 2 + _PERFECT_FIT
         size = variance if self.may_be_discrete else laplace
-        return float((len(innovations) - self.n_constant) * np.log(variance * size) / 2)
+        return float((n - self.n_constant) * np.log(variance * size) / 2)
 
     def _scaled(self, errors: Array) -> Array:
         return errors if self.scale is None else errors / self.scale
@@ -228,8 +230,8 @@ class PilotChooser:
 
     def refit(
         self, errors: Array, design: Array, changes: Sequence[Transition]
-    ) -> tuple[Array, Dependence, Whitener]:
-        """Return the errors, their dependence and filter, after a generalised least-squares step.
+    ) -> tuple[NoiseFit, Whitener]:
+        """Return the errors' fit and their filter, after a generalised least-squares step.
 
         Under persistent noise the regimes' means differ by more than the jump between them, and
         least squares leaves a spike at each break.
@@ -238,17 +240,16 @@ class PilotChooser:
         fit, whitener = self._dependence(errors)
         is_costly = n * (len(design) * (len(changes) + 1)) ** 2 > _MAX_REFIT_WORK
         if whitener.level_share > GLS_SHARE or is_costly:
-            return errors, fit, whitener
+            return fit, whitener
         columns = np.vstack([design, *(design * each.phase(n) for each in changes)])
         white = whitener(np.vstack([columns, errors]))
         products = white @ white[:-1].T
         errors = errors - products[-1] @ psd_inverse(products[:-1])[0] @ columns
-        return errors, *self._dependence(errors)
+        return self._dependence(errors)
 
-    def _dependence(self, errors: Array) -> tuple[Dependence, Whitener]:
-        spectrum = periodogram(homoskedastic(errors, self.scale))
-        fit = fit_dependence(spectrum, len(errors) - self.n_constant)
-        return fit, fit.whitener(len(errors)).with_scale(self.scale)
+    def _dependence(self, errors: Array) -> tuple[NoiseFit, Whitener]:
+        fit = NoiseFit.of(errors, self.scale, self.n_constant)
+        return fit, fit.dependence.whitener(len(errors)).with_scale(self.scale)
 
 
 def _with_ramps(

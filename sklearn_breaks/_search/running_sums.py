@@ -1,7 +1,7 @@
 """Prefix sums of arrays too large to hold for every row."""
 
 from collections.abc import Callable, Iterator
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,10 +76,13 @@ class RunningSums:
     def along(self, positions: Array) -> Array:
         """Return `before` for increasing positions close together, on a new last axis."""
         if self._are_sparse(positions):
-            totals = (self._total(slice(*rows)) for rows in pairwise(positions.tolist()))
-            return np.moveaxis(
-                np.array([*accumulate(totals, initial=self.before(positions[0]))]), 0, -1
-            )
+            found = [self.before(positions[0])]
+            for start, stop in pairwise(positions.tolist()):
+                is_far = stop - start > self._spacing
+                found.append(
+                    self.before(stop) if is_far else found[-1] + self._total(slice(start, stop))
+                )
+            return np.moveaxis(np.array(found), 0, -1)
         first = int(positions[0])
         last = int(positions[-1])
         if self._table is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sklearn_breaks._noise.outliers import quantile
+from sklearn_breaks._utils.order_statistics import quantile
 from sklearn_breaks._utils.typing import Array
 
 # From a little heavier than Student's t(3), the usual model of returns, to nearly normal.

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from sklearn_breaks._noise.dependence import NoiseFit
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import (
@@ -111,27 +112,33 @@ class SeriesNoise:
         chooser = replace(self.chooser, scale=scale, incumbent=untested)
         return self.without_moves(self.regression, chooser, None, self.moves)
 
-    @cached_property
+    @property
     def errors(self) -> Array:
         """What the pilot's regimes leave, of shape (n,)."""
-        changes, scale = self.pilot.changes, self.chooser.scale
-        regression = self.regression
-        n = regression.n_rows
+        return self._fit.errors
+
+    @cached_property
+    def _fit(self) -> NoiseFit:
+        regression, changes, known = self.regression, self.pilot.changes, self.pilot.noise
+        # The pilot was chosen with no instruments, and with any shared coefficients held fixed.
+        is_same = regression.regressors is None and regression.n_changing == len(regression.design)
+        if is_same and known is not None and np.abs(known.errors).max() > _ROUNDING:
+            return known
         errors = sharpened(regression.on_regressors(), changes).errors
-        left = replace(regression, errors=errors).left_by(self.pilot.edges(n), scale)[0]
+        edges = self.pilot.edges(regression.n_rows)
+        (left,) = replace(regression, errors=errors).left_by(edges, self.chooser.scale)
         left *= np.abs(left).max() > _ROUNDING
         if self.chooser.independent:
-            return left
+            return NoiseFit.of(left)
         return self.chooser.refit(left, regression.changing, changes)[0]
 
     @cached_property
     def _filter(self) -> tuple[Whitener, bool]:
         if self.chooser.independent:
             return Whitener(), False
-        left = replace(self.regression, errors=self.errors[None])
         changes = self.pilot.changes
         has_ramp = any(each.width for each in changes)
-        return fit_whitener(left, len(changes), self.chooser.scale, has_ramp)
+        return fit_whitener(self.regression, len(changes), self._fit, has_ramp)
 
     @property
     def is_dependent(self) -> bool:
@@ -174,5 +181,7 @@ def _without_changed_slopes(
 
 def _are_alike(first: Array | None, second: Array | None) -> bool:
     """Whether weighting by one scale in place of the other loses little precision."""
+    if first is second:
+        return True
     ratios = (1.0 if first is None else first) / (1.0 if second is None else second)
     return bool(np.mean(ratios**2) * np.mean(ratios**-2.0) < _TOLERATED_LOSS)

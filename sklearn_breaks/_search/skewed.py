@@ -10,7 +10,7 @@ from itertools import compress
 
 import numpy as np
 
-from sklearn_breaks._noise.outliers import USUAL_SHARE, median_deviations, quantile
+from sklearn_breaks._noise.outliers import USUAL_SHARE, median_deviations
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable
 from sklearn_breaks._search.contrast import WhitenedSegment
@@ -18,6 +18,7 @@ from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.scan_pvalues import log_chance_of_split
 from sklearn_breaks._search.series_noise import SeriesNoise
 from sklearn_breaks._search.transitions import DATE_GAIN, RAMP_PENALTY, Transition, sharpened
+from sklearn_breaks._utils.order_statistics import quantile
 from sklearn_breaks._utils.typing import Array
 
 _ASYMMETRY = 0.15  # beyond chance; 0 is symmetric, and 1 is all on one side

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import special
 
 from sklearn_breaks._gmm.moments.base import AffineMoments
-from sklearn_breaks._noise.outliers import outlying_excess, quantile
+from sklearn_breaks._noise.outliers import outlying_excess
 from sklearn_breaks._noise.scale import SHORTEST_BURST
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.pilot_penalty import break_penalty
 from sklearn_breaks._search.scan_pvalues import log_chance_of_split
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.order_statistics import quantile
 
 _MIN_SPIKES = 10
 _MIN_HEIGHT = 10  # times the usual move from one row to the next

@@ -1,6 +1,6 @@
 """Changes that take several rows: their shape, and where they begin and end."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,9 +9,9 @@ import numpy as np
 
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.coarse_to_fine import thinned
-from sklearn_breaks._search.running_sums import block_products
+from sklearn_breaks._search.running_sums import RunningSums, block_products
 from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
-from sklearn_breaks._utils.linalg import apply, eliminate, prefix_sums, psd_inverse
+from sklearn_breaks._utils.linalg import apply, eliminate, psd_inverse
 from sklearn_breaks._utils.typing import Array
 
 RAMP_PENALTY = 10.0  # the chi-square that a ramp must gain over a step, for its second date
@@ -37,7 +37,10 @@ class Transition(NamedTuple):
 
     def phase(self, n_rows: int) -> Array:
         """Return how much of the change each row has: 0 before it, and 1 after."""
-        return np.clip((np.arange(n_rows) - self.first + 1) / (self.width + 1), 0.0, 1.0)
+        phase = np.zeros(n_rows)
+        phase[self.last :] = 1.0
+        phase[self.first : self.last] = np.arange(1, self.width + 1) / (self.width + 1)
+        return phase
 
     def shifted(self, rows: int) -> "Transition":
         return Transition(self.first + rows, self.last + rows, self.log_pvalue)
@@ -58,19 +61,33 @@ def best_ramp(
     n = regression.n_rows
     if regression.n_changing > _FEW_COLUMNS:
         regression = _along_step(regression, date)
-    limits = np.array([[min(min_size, date), date], [date, max(n - min_size, date)]])
-    spans = limits
-    sums_before = _filtered_sums(regression, date, correlation)
+    sums = _filtered_sums(regression, date, correlation)
+    # Most changes are steps, which a grid that is finest near the date shows in one round.
+    firsts = date - _growing_offsets(max(date - min_size, 0))[::-1]
+    lasts = date + _growing_offsets(max(n - min_size - date, 0))
     while True:
-        firsts, lasts = (thinned(np.arange(a, b + 1), _GRID) for a, b in spans)
         pairs = np.full((2, 1 + len(firsts) * len(lasts)), date)
         pairs[:, 1:] = firsts.repeat(len(lasts)), np.tile(lasts, len(firsts))
-        explained = _explained_by_ramps(sums_before, pairs, date, regression.changing.shape)
-        best = pairs[:, explained.argmax(), None]
-        stride = -(-np.diff(spans) // (_GRID - 1))
-        if stride.max() <= 1:
-            return Transition(*best.ravel().tolist()), float(explained.max() - explained[0])
-        spans = np.clip(best + stride * [-1, 1], limits[:, :1], limits[:, 1:])
+        explained = _explained_by_ramps(sums, pairs, date, regression.changing.shape)
+        first, last = pairs[:, explained.argmax()].tolist()
+        near_first, near_last = _around(first, firsts), _around(last, lasts)
+        if {*near_first} <= {*firsts} and {*near_last} <= {*lasts}:
+            return Transition(first, last), float(explained.max() - explained[0])
+        firsts, lasts = near_first, near_last
+
+
+def _growing_offsets(largest: int) -> Array:
+    """Return a few distinct integers from zero to `largest`, in a geometric progression."""
+    counts = np.arange(min(_GRID, largest + 1))
+    geometric = (largest + 1) ** (counts / (_GRID - 1)) - 1
+    return np.maximum(np.rint(geometric).astype(int), counts)
+
+
+def _around(row: int, tried: Array) -> Array:
+    """Return a finer grid about a row, which reaches to its neighbours among those `tried`."""
+    low = tried[tried < row].max(initial=tried[0])
+    high = tried[tried > row].min(initial=tried[-1])
+    return thinned(np.arange(low, high + 1), _GRID)
 
 
 def _along_step(regression: ErrorRegression, date: int) -> ErrorRegression:
@@ -91,24 +108,30 @@ def regime_coefficients(regression: ErrorRegression, edges: Array) -> Array:
     return apply(psd_inverse(squares, PIVOT_TOLERANCE)[0], products)
 
 
-def _filtered_sums(
-    regression: ErrorRegression, centre: int, correlation: float
-) -> Callable[[Array], Array]:
-    """Return the sums of the filtered series' products times 1, t and t squared, before points."""
+def _filtered_sums(regression: ErrorRegression, centre: int, correlation: float) -> RunningSums:
+    """Return the running sums of the filtered series' products times 1, t and t squared."""
     c, n = regression.changing.shape
-    given = np.vstack([regression.changing, regression.errors])
-    lagged = correlation * np.hstack([given[:, :1], given[:, :-1]])
-    series = np.vstack([given - lagged, lagged[:c]])
-    columns = np.delete(series, c, 0)
-    time = np.arange(n, dtype=float) - centre
-    powers = np.vstack([columns, columns * time, columns * time**2])
-    return lambda points: np.array(
-        np.hsplit(prefix_sums(block_products(series, powers, points)), 3)
+    series = np.empty((2 * c + 1, n))  # the filtered columns and errors, then the lagged columns
+    series[:c], series[c] = regression.changing, regression.errors
+    lagged = correlation * np.hstack([series[: c + 1, :1], series[: c + 1, :-1]])
+    series[: c + 1] -= lagged
+    series[c + 1 :] = lagged[:c]
+
+    def by_powers(rows: slice) -> Array:
+        time = np.arange(rows.start, rows.stop, dtype=float) - centre
+        columns = np.concatenate([series[:c, rows], series[c + 1 :, rows]])
+        return np.concatenate([columns, columns * time, columns * time**2])
+
+    return RunningSums(
+        lambda rows: series[:, None, rows] * by_powers(rows),
+        n,
+        len(series) * 2 * c * 3,
+        lambda rows: series[:, rows] @ by_powers(rows).T,
     )
 
 
 def _explained_by_ramps(
-    sums_before: Callable[[Array], Array], pairs: Array, centre: int, shape: tuple[int, ...]
+    running: RunningSums, pairs: Array, centre: int, shape: tuple[int, ...]
 ) -> Array:
     """Return the sum of squares explained with each of `pairs` (2, m) of firsts and lasts.
 
@@ -118,9 +141,9 @@ def _explained_by_ramps(
     c, n = shape
     rising = np.minimum(pairs + np.array([[0], [1]]), n)
     points = np.union1d(rising, [0, n])
-    sums = sums_before(points)
+    sums = running.along(points).reshape(2 * c + 1, 3, 2 * c, -1).swapaxes(0, 1)
     first, last = points.searchsorted(rising)
-    plain, linear, square = sums[..., last] - sums[..., first]
+    plain, linear, square = sums.take(last, -1) - sums.take(first, -1)
     whole = sums[0, : c + 1, :c, -1:]
     after = whole - sums[0, : c + 1, :c][..., last]
     origin, run = pairs[0] - 1.0 - centre, pairs[1] - pairs[0] + 1.0
@@ -146,6 +169,8 @@ def regime_spans(transitions: Sequence[Transition], n_rows: int) -> list[tuple[i
 
 def sharpened(regression: ErrorRegression, transitions: Sequence[Transition]) -> ErrorRegression:
     """Return the regression with each ramp replaced by a step at its date."""
+    if not any(each.width for each in transitions):
+        return regression
     errors = regression.errors.copy()
     design = regression.changing
     spans = regime_spans(transitions, regression.n_rows)

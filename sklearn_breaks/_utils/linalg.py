@@ -36,6 +36,9 @@ def orthonormalize(
     size, n = series.shape if isinstance(series, np.ndarray) else (len(series), len(series[0]))
     if 2 < size < n and (basis := _by_cholesky(series, precision, floor)):
         return basis
+    if size == 1 and 2 * floor < (norm := np.sqrt(series[0] @ series[0] / n)) < np.inf:
+        scale = np.array([[norm]])
+        return Basis(series[0][None] / norm, 1 / scale, scale, np.array([True]))
     vectors = np.empty((size, n))
     weights = np.zeros((size, size))
     coordinates = np.zeros((size, size))
@@ -101,6 +104,8 @@ def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
     be in standardised coordinates. A matrix that is not finite gives NaN.
     """
     size = matrices.shape[-1]
+    if size == 1 and ((matrices > 0) & (matrices < np.inf)).all():
+        return 1 / matrices, np.ones(matrices.shape[:-2], dtype=int)
     if matrices.size == size**2 > 0:  # one matrix: NumPy's wrappers would cost more than the work
         matrix = matrices.reshape(size, size)
         factor, inverse, failed = lapack.dposv(matrix, np.eye(size), lower=True)
@@ -201,7 +206,7 @@ def times_transpose(left: Array, right: Array) -> Array:
 def prefix_sums(values: Array) -> Array:
     """Return the sums of the first 0, 1, ... n entries along the last axis."""
     sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
-    np.cumsum(values, axis=-1, out=sums[..., 1:])
+    values.cumsum(-1, out=sums[..., 1:])
     return sums
 
 

@@ -6,13 +6,14 @@ from scipy import linalg, signal
 
 from sklearn_breaks._gmm.moments import mean_model
 from sklearn_breaks._noise.dependence import autocovariances, fit_dependence, periodogram
-from sklearn_breaks._noise.outliers import outlying_excess, quantile
+from sklearn_breaks._noise.outliers import outlying_excess
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import Whitener, sum_of_lags
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.window_sums import WindowSums
+from sklearn_breaks._utils.order_statistics import quantile
 
 FILTERS = {
     "AR(1)": np.array([1, -0.8]),

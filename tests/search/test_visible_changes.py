@@ -15,6 +15,7 @@ from benchmarks.backtest_data import load_problems
 from benchmarks.ordinary_designs import AWKWARD, STABLE, TRENDING, UNEVEN, ramp
 from sklearn_breaks import BreakDetector, GMMRegressor, stability_test
 from sklearn_breaks._gmm.moments.weighted import mean_model
+from sklearn_breaks._noise.dependence import NoiseFit
 from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.cleaning import without_outliers
@@ -223,8 +224,10 @@ def test_a_ramp_cannot_hide_the_unit_root_of_a_random_walk():
     columns = np.vstack([np.ones(600), Transition(150, 450).phase(600)])
     errors = ErrorRegression(walk[None], columns, 2).left_by((0, 600))
     left = ErrorRegression(errors, np.ones((1, 600)), 1)
-    assert fit_whitener(left, 1, None)[0].weights.sum() > 5 / 600
-    assert fit_whitener(left, 1, None, has_ramp=True)[0].weights.sum() < 2 / 600
+    assert fit_whitener(left, 1, NoiseFit.of(left.errors[0]))[0].weights.sum() > 5 / 600
+    assert (
+        fit_whitener(left, 1, NoiseFit.of(left.errors[0]), has_ramp=True)[0].weights.sum() < 2 / 600
+    )
 
 
 @pytest.mark.parametrize("season", [None, 12, "auto"])

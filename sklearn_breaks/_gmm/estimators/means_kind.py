@@ -1,5 +1,7 @@
 """The means of X's columns, with the closed forms that they allow."""
 
+from copy import copy
+
 from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
@@ -30,7 +32,7 @@ class MeansKind(FunctionKind):
         return mean_model(sample.X.T, may_change, sample.weights)
 
     def unfitted(self, table: Table) -> BaseEstimator:
-        estimator = super().unfitted(table)
+        estimator = copy(self.estimator)  # cloning would take as long as the fit
         estimator.theta0 = dict.fromkeys(table.names, 0.0)
         return estimator
 
