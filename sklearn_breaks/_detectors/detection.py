@@ -1,6 +1,7 @@
 """Fitting a detector: from its options and the data to its attributes."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def detect(
     intervals = DateIntervals(periods, searched.edges, found.intervals)
     expanded, level_changes = kind.changing_columns(searched.terms.given.model, sample.table)
     largest = periods.position_of(found.drift.largest_changes if found.drift else [])
-    reported = np.concatenate([reported_positions(breakpoints, intervals), largest])
+    reported = partial(reported_positions, breakpoints, intervals, largest)
     regimes = Regimes(
         kind=kind,
         models=models,

@@ -34,9 +34,9 @@ _LEVEL = 0.95
 _PERSISTENT = 0.7  # a lag-one correlation at which the tests have lost much of their power
 
 
-def reported_positions(breakpoints: Array, intervals: DateIntervals) -> Array:
+def reported_positions(breakpoints: Array, intervals: DateIntervals, largest: Array) -> Array:
     """Return the positions, besides the first and the last, whose labels a summary shows."""
-    return np.concatenate([breakpoints - 1, breakpoints, intervals(_LEVEL).ravel()])
+    return np.concatenate([breakpoints - 1, breakpoints, intervals(_LEVEL).ravel(), largest])
 
 
 def summarize(detector: Any) -> Summary:

@@ -1,5 +1,7 @@
 """As much of the rows' labels as reports and plots need, in a space that does not grow."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -15,10 +17,12 @@ class SampledLabels:
     Short samples lose none, and nor do row numbers or dates with a frequency.
     """
 
-    def __init__(self, labels: pd.Index, wanted: Array) -> None:
+    def __init__(self, labels: pd.Index, wanted: Callable[[], Array]) -> None:
         self.n_rows = len(labels)
-        evenly = np.linspace(0, self.n_rows - 1, _N_GAPS + 1).round()
-        self.positions = np.union1d(evenly, wanted).astype(np.intp)
+        self.positions = np.arange(self.n_rows)
+        if self.n_rows > _N_GAPS:
+            evenly = np.linspace(0, self.n_rows - 1, _N_GAPS + 1).round()
+            self.positions = np.union1d(evenly, wanted()).astype(np.intp)
         self.labels = take_labels(labels, self.positions)
         self.range = labels if isinstance(labels, pd.RangeIndex) else None
         self.frequency = labels.freq if isinstance(labels, pd.DatetimeIndex) else None

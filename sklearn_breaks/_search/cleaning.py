@@ -81,7 +81,7 @@ def without_outliers(
         if (((excess - taken) ** 2).sum(1) <= tolerance).all():
             break
         cleaned = model.with_series(model.series - excess)
-    is_same = (((cleaned.series - start.series) ** 2).sum(1) <= tolerance).all()
+    is_same = cleaned is start or (((cleaned.series - start.series) ** 2).sum(1) <= tolerance).all()
     return start if is_same else cleaned
 
 

@@ -25,7 +25,7 @@ def flatline_changes(values: Array, errors: Array, cuts: AllowedBreaks) -> list[
     moves = np.abs(np.diff(values, prepend=np.inf, append=np.inf))
     runs = np.flatnonzero(moves > _ROUNDING * np.ptp(values))
     lengths = np.diff(runs)
-    if len(lengths) < 2 * _RECURRING:
+    if len(lengths) < 2 * _RECURRING or lengths.max() < _RECURRING:
         return []
     # Beyond their usual length, runs grow rarer at least as fast as waiting times of that mean.
     usual = np.partition(lengths, -_RECURRING)[-_RECURRING]

@@ -70,22 +70,23 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
     for width in widths.tolist():
         means = (sums[width:] - sums[:-width]) / width
         moves = means[2 * width :] - means[: -2 * width]
-        if np.ptp(moves) < least:
+        if moves.max() - moves.min() < least:
             continue
         sizes = np.abs(moves - quantile(moves, 0.5))
         peak = len(sizes) - 1 if at_end else int(sizes.argmax())
+        if sizes[peak] <= least or not (spread := _usual_move(shocks, sizes, peak, width)):
+            continue
         # A few large steps are heavy-tailed shocks, or jumps for the other tests to judge.
         steps = np.sort(np.diff(smooth[peak : peak + 3 * width]) * np.sign(moves[peak]))
         largest = steps[-min(width // 4 or 1, SHORTEST_REGIME) :].sum()
         size = min(sizes[peak], _WITHOUT_STEPS * (sizes[peak] - largest))
         size = max(size, sizes[peak] / _VAST)
-        if sizes[peak] > least and (spread := _usual_move(shocks, sizes, peak, width)):
-            n_windows = len(sizes) / width
-            df = 1 / (1 / _TAIL_DF + 2 / n_windows)
-            n_chances = len(widths) * (2 if at_end else n_windows / _LEVEL_SHARE)
-            log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + 1e-300))
-            if log_p < clearest.log_pvalue:
-                clearest = Transition(peak + width, peak + 2 * width, log_p)
+        n_windows = len(sizes) / width
+        df = 1 / (1 / _TAIL_DF + 2 / n_windows)
+        n_chances = len(widths) * (2 if at_end else n_windows / _LEVEL_SHARE)
+        log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + 1e-300))
+        if log_p < clearest.log_pvalue:
+            clearest = Transition(peak + width, peak + 2 * width, log_p)
     return clearest if clearest.width else None
 
 

@@ -334,7 +334,7 @@ class MultiscaleScorer(SegmentScorer):
         if not instrumented:
             regression = regression.on_regressors()
         noise = self.noise
-        before, _, after = np.split(noise.innovations, segment, axis=1)
+        before, after = noise.innovations[:, : segment[0]], noise.innovations[:, segment[1] :]
         outside = [before[:, -_MAX_OUTSIDE:], after[:, :_MAX_OUTSIDE]]
         n_seen = regression.n_rows + sum(part.shape[1] for part in outside)
         outliers = noise.outlier_sizes[:, :: self.cuts.n_rows // n_seen]  # as rare as they were

@@ -140,34 +140,39 @@ def _joined(sums: WindowSums, edges: Array, threshold: float, min_size: int) -> 
 
 
 def _redate(sums: WindowSums, edges: Array, first: int, min_size: int) -> Array:
-    """Move every other break, from the `first`, to its best place between its neighbours.
+    """Move every other break, from the `first`, to its best place between its neighbours."""
+    points = edges.tolist()
+    segments = list(zip(points[first - 1 :: 2], points[first + 1 :: 2], strict=False))
+    new = [first + 2 * i for i, each in enumerate(segments) if each not in sums.best_splits]
+    if new:
+        before, dates, after = edges[np.add.outer([-1, 0, 1], new)]
+        found = _best_splits(sums, before, dates, after, min_size).tolist()
+        keys = [(points[index - 1], points[index + 1]) for index in new]
+        sums.best_splits.update(zip(keys, found, strict=True))
+    points[first:-1:2] = [sums.best_splits[each] for each in segments]
+    return np.array(points)
+
+
+def _best_splits(
+    sums: WindowSums, before: Array, dates: Array, after: Array, min_size: int
+) -> Array:
+    """Return the best split of each segment, which is no worse than its present date.
 
     Where there are too many places, evenly spaced ones are tried, then those around the best.
     """
-    moved = slice(first, -1, 2)
-    dates = edges[moved]
-    if not len(dates):
-        return edges
-    before = edges[first - 1 : -2 : 2]
-    after = edges[first + 1 :: 2]
     low = sums.rows.searchsorted(sums.rows[before] + min_size)
     high = sums.rows.searchsorted(sums.rows[after] - min_size, side="right") - 1
-    budget = splits_affordable(sums.n_changing)
+    budget = max(splits_affordable(sums.n_changing), _MIN_TRIED * len(dates))
     while True:
-        spans = high - low
-        stride = -(-int(spans.sum() + 1) // max(budget, _MIN_TRIED * len(dates)))
-        # The present date is always among those tried.
+        stride = -(-int((high - low).sum() + 1) // budget)
         firsts = low + (dates - low) % stride
         counts = (high - firsts) // stride + 1
         offsets = counts.cumsum() - counts
         splits = (firsts - stride * offsets).repeat(counts) + stride * np.arange(counts.sum())
         totals = sums.of_sides(before.repeat(counts), splits, after.repeat(counts))
         best = np.maximum.reduceat(totals, offsets).repeat(counts)
-        dates = np.maximum.reduceat(np.where(totals == best, splits, 0), offsets)
+        dates = np.maximum.reduceat(splits * (totals == best), offsets)
         if stride == 1:
-            break
+            return dates
         low = np.maximum(low, dates - stride)
         high = np.minimum(high, dates + stride)
-    edges = edges.copy()
-    edges[moved] = dates
-    return edges

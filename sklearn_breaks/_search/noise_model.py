@@ -194,12 +194,13 @@ class NoiseModel:
         assert self.recorded is not None
         if self.regression.regressors is not None or len(self.recorded) != len(self.series):
             return []
+        if not (is_spiky := is_skewed(self.linear.own_errors())).any():
+            return []
         scales = 1.0 if given.row_scales is None else given.row_scales
         design = replace(self.regression, design=self.regression.design / scales)
         seasons = (self.recorded - given.series) / scales
         # The transform of a series that its design mostly explains is not linear in that design.
         is_noisy = given.own_errors().var(1) > self.recorded.var(1) / 2
-        is_spiky = is_skewed(self.linear.own_errors())
         chooser = PilotChooser(self.cuts, self.independent, True, False)
         found: list[Transition] = []
         for index, noise in enumerate(self.series):

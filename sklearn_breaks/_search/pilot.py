@@ -9,6 +9,7 @@ from bisect import insort
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -224,8 +225,10 @@ class PilotChooser:
         """Return what the regimes' fits by weighted least squares leave, of shape (n,)."""
         weighted = sharpened(regression.weighted(self.scale), changes)
         edges = np.array([0, *(each.date for each in changes), regression.n_rows])
-        coefficients = regime_coefficients(weighted, edges).repeat(np.diff(edges), axis=0)
-        left = weighted.errors[0] - np.vecdot(coefficients, weighted.changing.T)
+        design = weighted.changing
+        regimes = zip(regime_coefficients(weighted, edges), pairwise(edges.tolist()), strict=True)
+        fitted = [np.dot(own, design[:, start:stop]) for own, (start, stop) in regimes]
+        left = weighted.errors[0] - np.concatenate(fitted)
         return left if self.scale is None else left * self.scale
 
     def refit(

@@ -19,7 +19,7 @@ def log_chance_of_split(
     """Return the log p-value of the best of a segment's splits."""
     sides = n / 2 * min((2 * min_size - 1) / n, 1) ** _NODES
     rates = _crossing_rate(statistic, df, sides * (1 - sides / n), level_share, 1)
-    crossings = 2 * np.trapezoid(rates, sides)
+    crossings = (rates[1:] + rates[:-1]) @ (sides[1:] - sides[:-1])  # of both halves
     return _log_pvalue(statistic, df, 1 + crossings)
 
 

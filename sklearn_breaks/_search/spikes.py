@@ -31,6 +31,8 @@ def spike_changes(
     errors = model.own_errors()
     splits = cuts.between(0, cuts.n_rows)
     for series, excess in zip(errors, outlying_excess(errors), strict=True):
+        if np.count_nonzero(excess) < _MIN_SPIKES:
+            continue
         spread = quantile(np.abs(np.diff(series)), 0.5)
         heights = excess * np.sign(np.sign(excess).sum())
         is_spike = heights > _MIN_HEIGHT * spread

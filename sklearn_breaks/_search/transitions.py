@@ -16,7 +16,7 @@ from sklearn_breaks._utils.typing import Array
 
 RAMP_PENALTY = 10.0  # the chi-square that a ramp must gain over a step, for its second date
 DATE_GAIN = 4.0  # the chi-square that a step in a line gains by chance, from its date and level
-_FEW_COLUMNS = 3  # beyond which a ramp is taken to move them as a step does, to save time
+_FEW_COLUMNS = 2  # beyond which a ramp is taken to move them as a step does, to save time
 _GRID = 12  # candidates for each end of a ramp, in each round of a coarse-to-fine search
 
 

@@ -50,6 +50,7 @@ class WindowSums:
         squares = np.einsum("it,it->t", regression.errors, regression.errors)
         self.squares = prefix_sums(np.add.reduceat(squares, self.rows[:-1]))
         self.tol = _PIVOT_TOLERANCE * regression.n_rows
+        self.best_splits: dict[tuple[int, int], int] = {}  # of the segments searched so far
         self._known = None
         if self.n_changing > 1 and n_points <= _MAX_REMEMBERED:
             self._known = np.full(n_points**2, np.nan)
@@ -67,10 +68,10 @@ class WindowSums:
 
     def _solve(self, starts: Array, stops: Array) -> Array:
         c = self.n_changing
-        if c == 1:
-            sums = self.table[:, 0].take(stops, axis=1)
-            sums -= self.table[:, 0].take(starts, axis=1)
-            return (sums[1:] ** 2).sum(0) / np.where(sums[0] > self.tol, sums[0], np.inf)
+        if len(self.table) == 2:  # one column and one series
+            sizes, products = (each[stops] - each[starts] for each in self.table[:, 0])
+            sizes[sizes <= self.tol] = np.inf
+            return products**2 / sizes
         size = len(self.table)
         batch = max(_BATCH_SIZE // size**2, 1)
         found = np.empty(len(starts))
@@ -105,10 +106,11 @@ class WindowSums:
         left = np.maximum(squares[1:] - squares[:-1] - alone, 0.0)
         spare = np.maximum(lengths - self.n_changing, 1)
         usual = max(left.sum() / spare.sum(), self.tol / self.rows[-1])
-        of_means = left / spare / lengths
-        local = (of_means[:-1] + of_means[1:]) / (1 / lengths[:-1] + 1 / lengths[1:])
-        excess = np.maximum(local / usual, 1.0) if self.is_uneven else 1.0
-        return gains / excess, usual * self.n_changing / self.df
+        if self.is_uneven:
+            of_means = left / spare / lengths
+            local = (of_means[:-1] + of_means[1:]) / (1 / lengths[:-1] + 1 / lengths[1:])
+            gains /= np.maximum(local / usual, 1.0)
+        return gains, usual * self.n_changing / self.df
 
     def windows(self, min_size: int) -> tuple[Array, Array, Array]:
         """Return the centres, half-widths and scales of windows that overlap at every scale."""

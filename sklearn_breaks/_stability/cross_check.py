@@ -13,6 +13,7 @@ from sklearn_breaks._search.limits import UNASKED_LEVEL, labels_at
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._search.searches.multiscale import unlimited_search
+from sklearn_breaks._search.splitter import Partition
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
 from sklearn_breaks.exceptions import DoubtfulBreakWarning
@@ -59,12 +60,12 @@ def warn_if_test_misses(problem: BreakProblem, splits: Array, pvalue: float) -> 
 
 def _warn_of_unsupported(problem: BreakProblem, dates: Sequence[int]) -> None:
     """Warn of several breaks for which the default test sees no evidence. One may be chance."""
-    if len(dates) < 2:
+    pilot = problem.noise.edges  # whose breaks have paid a higher price than this test asks
+    if sum(date not in pilot for date in dates) < 2:
         return
     scorer = unlimited_search(problem, UNASKED_LEVEL).scorer
-    edges = (0, *dates, len(problem.sample))
-    segments = zip(edges, edges[2:], strict=False)
-    pairs = zip(dates, segments, strict=True)
+    around = Partition((0, *dates, len(problem.sample))).neighbourhoods
+    pairs = zip(dates, around, strict=True)
     if len(rows := [row for row, segment in pairs if scorer.pvalue(segment) > _NO_EVIDENCE]) > 1:
         shown = labels_at(problem.sample, rows)
         warn(

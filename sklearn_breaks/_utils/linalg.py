@@ -104,7 +104,7 @@ def psd_inverse(matrices: Array, rtol: float = 1e-10) -> tuple[Array, Array]:
     be in standardised coordinates. A matrix that is not finite gives NaN.
     """
     size = matrices.shape[-1]
-    if size == 1 and ((matrices > 0) & (matrices < np.inf)).all():
+    if size == 1 and all(0 < each < np.inf for each in matrices.ravel().tolist()):
         return 1 / matrices, np.ones(matrices.shape[:-2], dtype=int)
     if matrices.size == size**2 > 0:  # one matrix: NumPy's wrappers would cost more than the work
         matrix = matrices.reshape(size, size)

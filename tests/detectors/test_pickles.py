@@ -120,7 +120,7 @@ def test_the_training_matrix_is_told_from_a_slight_change_of_it():
     ],
 )
 def test_regular_labels_and_short_ones_are_all_kept(labels):
-    pd.testing.assert_index_equal(SampledLabels(labels, np.array([7])).every_row(), labels)
+    pd.testing.assert_index_equal(SampledLabels(labels, lambda: [7]).every_row(), labels)
 
 
 def deviations(theta, X, y):
