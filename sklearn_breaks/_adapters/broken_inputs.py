@@ -15,7 +15,7 @@ from sklearn_breaks._adapters.changes import break_size
 from sklearn_breaks._adapters.cross_fit import Errors
 from sklearn_breaks._adapters.directions import standardized
 from sklearn_breaks._adapters.logged import logged_columns
-from sklearn_breaks._adapters.outputs import FoldModel, observed
+from sklearn_breaks._adapters.outputs import FoldModel
 from sklearn_breaks._adapters.time_tracking import binned_r2, is_used
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
 from sklearn_breaks._input import Sample, Table
@@ -88,7 +88,7 @@ def broken_regressors(
         start, split, stop = edges[index : index + 3]
         part = sample.take(start, stop)
         design = np.vstack([np.ones(len(part)), standardized(part.X.T)])
-        errors = Errors(observed(part, None)[:1], design[None], np.zeros(len(part)))
+        errors = Errors(part.observed[:1], design[None], np.zeros(len(part)))
         table = replace(part.table, values=part.table.values * is_suspect)
         found[index] = broken_input(replace(part, table=table), errors, split - start, None)
     return found
@@ -134,7 +134,7 @@ def _likeliest_fault(
     """Return the column and row of the fault in the most useful input, of those that matter."""
     rows = sample.callers_rows()
     table = sample.table
-    target = observed(sample, None)[:1]
+    target = sample.observed[:1]
 
     def faults_in(table: Table) -> list[tuple[int, int]]:
         return [(column, row) for column, row in fault_edges(table, rows, split) if matters(row)]

@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn_breaks._adapters.cross_fit import CALIBRATION, LEVEL, ErrorBasis, Errors
 from sklearn_breaks._adapters.moments import fitted, slopes
 from sklearn_breaks._gmm.estimators.reporting import coefficient_table
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # A feature is named if it adds this share to what the level explains. A change in one of two
@@ -60,7 +61,7 @@ def break_size(errors: Errors, split: int) -> float:
     """Return the square root of the chi-square for a change in every slope at this row."""
     pooled = _squares(errors, split, [])
     apart = _squares(errors, split, slice(None))
-    shares = (pooled - apart).clip(0.0) / pooled.clip(1e-300)
+    shares = (pooled - apart).clip(0.0) / pooled.clip(TINY)
     return float(np.sqrt(len(errors.losses) * shares.sum()))
 
 
@@ -77,7 +78,7 @@ def largest_change(errors: Errors, split: int, names: list[str], changing: Array
     squares = partial(_squares, errors, split)
     about = np.array(names)
     level = np.arange(len(names)) == 0
-    variances = np.maximum(squares(changing) / len(errors.losses), 1e-300)
+    variances = np.maximum(squares(changing) / len(errors.losses), TINY)
     with_level = squares(level)
     level_gain = np.sum((squares([]) - with_level) / variances)
     gains = {LEVEL: _BEYOND_THE_LEVEL * level_gain} if changing[0] else {}

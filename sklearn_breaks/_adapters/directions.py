@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse, special
 
 from sklearn_breaks._input import Sample, Table
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _N_KNOTS = 33
@@ -95,7 +96,7 @@ def _plainly_moving(series: Array, residuals: Array) -> list[int]:
     centred = (residuals - residuals.mean(1, keepdims=True)).astype(series.dtype)
     sums = np.array([np.add.reduceat(series * each, starts, axis=1) for each in centred], float)
     sums -= sums.sum(-1, keepdims=True) * np.diff(starts, append=n) / n
-    cusums = np.abs(sums.cumsum(-1)).max(-1) / (np.linalg.norm(sums, axis=-1) + 1e-300)
+    cusums = np.abs(sums.cumsum(-1)).max(-1) / (np.linalg.norm(sums, axis=-1) + TINY)
     is_moving = cusums.max(0) > special.kolmogi(_BY_CHANCE / cusums.size)
     return np.argsort(-cusums.max(0), kind="stable")[: is_moving.sum()].tolist()
 

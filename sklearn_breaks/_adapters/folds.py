@@ -61,7 +61,7 @@ def without_bursts(sample: Sample, predictions: Array) -> Sample | None:
     block to block throughout the sample. None means that there is no such burst.
     """
     assert sample.y is not None
-    target = sample.y.reshape(len(sample), -1)
+    target = sample.observed.T
     squares = np.sum((target - predictions.T) ** 2, axis=1)
     is_gross = squares > _GROSS**2 * np.quantile(squares, USUAL_SHARE)
     length = math.isqrt(len(sample))

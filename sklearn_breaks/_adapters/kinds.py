@@ -97,4 +97,12 @@ def read_for(
     The `columns` are `time` and `unit`.
     """
     kind = kind_or_default(estimator, y, missing)
+    has_intercept = isinstance(kind, LinearKind | MeansKind | PredictorKind)
+    if columns.get("unit") is not None and not has_intercept:
+        raise ValueError(
+            "unit= cannot give each unit an intercept in a moment function, or inside a "
+            "Pipeline that ends in one of this package's estimators. Use GMMRegressor or "
+            "GELRegressor by itself, or leave unit out: rows that share a time are one "
+            "cluster even so."
+        )
     return kind, kind.read(X, y, missing=missing, **columns)

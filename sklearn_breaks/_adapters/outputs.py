@@ -91,7 +91,6 @@ def class_positions(sample: Sample, classes: Array) -> Array:
 
 def observed(sample: Sample, classes: Array | None) -> Array:
     """Return y with shape (k, n): its columns, or an indicator of each class."""
-    assert sample.y is not None
     if classes is None:
-        return sample.y.reshape(len(sample), -1).T
+        return sample.observed
     return (class_positions(sample, classes) == np.arange(len(classes))[:, None]).astype(float)

@@ -32,12 +32,7 @@ from sklearn_breaks._adapters.moments import (
 )
 from sklearn_breaks._adapters.monitored import MonitoredPredictor, as_rows
 from sklearn_breaks._adapters.time_tracking import warn_if_time_is_learnt
-from sklearn_breaks._gmm.estimators.protocol import (
-    ModelKind,
-    MonitoredModel,
-    RegimeRows,
-    UnitUse,
-)
+from sklearn_breaks._gmm.estimators.protocol import ModelKind, MonitoredModel, RegimeRows
 from sklearn_breaks._gmm.estimators.scoring import accuracy, r2
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import Rows
@@ -110,8 +105,6 @@ class RawInputKind(ModelKind):
 
 
 class PredictorKind(RawInputKind):
-    units: UnitUse = "added"
-
     def __init__(self, estimator: Any, params: Mapping[str, Any] | None = None) -> None:
         super().__init__(estimator)
         self.params = params or {}  # of the estimator's `fit`

@@ -19,6 +19,7 @@ from sklearn_breaks._input import Table, resolve
 from sklearn_breaks._input.columns import as_list
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.pilot_penalty import break_penalty
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _MAX_WAVES = 12  # that each regime has to itself
@@ -74,7 +75,7 @@ def row_of_new_pattern(frequencies: Array, time: Array, regression: ErrorRegress
     if not len(splits) or not errors.any():
         return None
     terms = waves(frequencies, time)
-    scaled = errors / (errors.std(1, keepdims=True) + 1e-300)
+    scaled = errors / (errors.std(1, keepdims=True) + TINY)
     squares = sum(((terms * each).cumsum(1)[:, splits - 1] ** 2).sum(0) for each in scaled)
     row = int(splits[np.argmax(squares / (splits * (n - splits)))])
 
@@ -86,7 +87,7 @@ def row_of_new_pattern(frequencies: Array, time: Array, regression: ErrorRegress
     change = Season(frequencies, fits[1][0].effects - fits[0][0].effects)
     left = np.hstack([each for _, each in fits])
     # The change is as uncertain as each side's own noise makes it.
-    noise = np.mean(left**2, axis=1) + 1e-300
+    noise = np.mean(left**2, axis=1) + TINY
     spread = sum(
         max(((each**2).mean(1) / noise).max(), 1) / (each.shape[1] - 2 * len(frequencies))
         for _, each in fits

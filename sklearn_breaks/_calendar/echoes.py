@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._utils.linalg import sizes_of
 from sklearn_breaks._utils.typing import Array
 
 _MAX_BREAKS = 40  # the work grows with their square
@@ -27,7 +28,7 @@ def without_echoes(
         return tuple(edges)
     n = regression.n_rows
     columns = np.vstack([regression.design, terms, regression.errors])
-    columns /= np.sqrt(np.mean(columns**2, axis=1, keepdims=True)) + 1e-300
+    columns /= sizes_of(columns)
     pieces = [columns[:, a:b] @ columns[:, a:b].T for a, b in pairwise(edges)]
     before = dict(zip(edges, np.cumsum([0 * pieces[0], *pieces], axis=0), strict=True))
 

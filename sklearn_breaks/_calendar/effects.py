@@ -182,7 +182,7 @@ class TimeEffects:
 
 def _is_additive(model: MomentModel, sample: Sample) -> bool:
     series = model.linearize().series if model.is_affine else None
-    observed = sample.X.T if sample.y is None else sample.y.reshape(len(sample), -1).T
+    observed = sample.observed
     return series is not None and series.shape == observed.shape and np.allclose(series, observed)
 
 

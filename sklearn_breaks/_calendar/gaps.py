@@ -6,6 +6,7 @@ import numpy as np
 from scipy import signal
 
 from sklearn_breaks._search.problem import BreakProblem
+from sklearn_breaks._utils.tolerances import TINY
 
 _LONG_GAP = 5  # times the median gap
 _PLAUSIBLE = 4.0  # standard deviations
@@ -40,7 +41,7 @@ def bridged(problem: BreakProblem) -> BreakProblem:
         response = whitener.impulse_response(n)
         spreads = np.sqrt(np.cumsum(response**2))[np.minimum(lengths[rows], n).astype(int) - 1]
         jumps = whitener.with_scale(None)(series)[rows]
-        sizes = np.abs(whitener(series)[rows]) / (_PLAUSIBLE * shocks.std() + 1e-300)
+        sizes = np.abs(whitener(series)[rows]) / (_PLAUSIBLE * shocks.std() + TINY)
         move[rows] = jumps * (1 - 1 / spreads) * (sizes > 0.5) * (sizes < spreads)
         move[:] = signal.lfilter([1.0], whitener.weights, move)
     if not moves.any():

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from sklearn_breaks._calendar.seasons import SHORT_SEASON, waves
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _FALSE_PERIOD_CHANCE = 0.005
@@ -56,7 +57,7 @@ def _peaks(series: Array) -> Array:
     peaks = np.array([a + power[a:b].argmax() for a, b in pairwise(bands.round().astype(int))])
     reach = _NEIGHBOURS * size // n
     backgrounds = [np.median(power[max(each - reach, each // 2) : each + reach]) for each in peaks]
-    return peaks[np.argsort(backgrounds / (power[peaks] + 1e-300))[:_N_PEAKS]] / size
+    return peaks[np.argsort(backgrounds / (power[peaks] + TINY))[:_N_PEAKS]] / size
 
 
 class _Wave(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_breaks._noise.dependence import fit_dependence, periodogram
-from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.regression import ErrorRegression, log_squares
+from sklearn_breaks._utils.tolerances import PERFECT_FIT
 from sklearn_breaks._utils.typing import Array
 
 # A year of days resolves a holiday week with this many harmonics.
@@ -118,7 +119,7 @@ def wave_evidence(season: Season, residuals: Array, time: Array) -> Array:
     evidence = np.zeros(len(season.frequencies))
     for effect, spectrum in zip(season.effects, periodogram(residuals), strict=True):
         noise = fit_dependence(spectrum, n)
-        variance = noise.variance / max(1 - len(effect) / n, 0.1) + 1e-26
+        variance = noise.variance / max(1 - len(effect) / n, 0.1) + PERFECT_FIT
         gains = np.interp(season.frequencies * spacing, np.linspace(0, 0.5, 1025), noise.gain(1024))
         evidence += n / 2 * (effect.reshape(2, -1) ** 2).sum(0) * gains / variance
     return evidence
@@ -152,11 +153,6 @@ def with_gain(
     if grown + 2 * np.log(len(time)) >= plain:
         return season
     return refit_season(season.frequencies, time, regression, edges, gain)[0]
-
-
-def log_squares(errors: Array) -> float:
-    """Return minus twice the log-likelihood of independent normal errors, less a constant."""
-    return float(errors.shape[1] * np.log(np.mean(errors**2, axis=1) + 1e-300).sum())
 
 
 def harmonics(periods: Sequence[float], time: Array, smooth: bool = False) -> list[Array]:

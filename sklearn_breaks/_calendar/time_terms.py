@@ -16,7 +16,6 @@ from sklearn_breaks._calendar.seasons import (
     Season,
     fit_season,
     harmonics,
-    log_squares,
     refit_season,
     stretched,
     waves,
@@ -27,7 +26,7 @@ from sklearn_breaks._calendar.trend_model import with_trend
 from sklearn_breaks._gmm.moments import AffineMoments
 from sklearn_breaks._input import Clock
 from sklearn_breaks._input.spelled_dates import possible_dates
-from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.regression import ErrorRegression, log_squares
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.large_moves import large_moves

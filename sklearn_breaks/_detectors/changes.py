@@ -10,6 +10,7 @@ from sklearn_breaks._calendar.effects import Patterns, TimeEffects, with_trend_r
 from sklearn_breaks._detectors.measures import reported_trends
 from sklearn_breaks._detectors.regimes import Regimes
 from sklearn_breaks._gmm.estimators.protocol import FittedModel
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _SHOWN = ["estimate", "std. error", "p-value"]
@@ -102,7 +103,7 @@ def _season_change(patterns: Patterns, sides: list[int]) -> Change:
     weights = np.where(alternates, 1.0, 0.5)
     effects = patterns.effects[sides]
     sizes = np.sqrt(effects**2 @ weights)
-    slopes = effects * weights / (sizes[:, None] + 1e-300)
+    slopes = effects * weights / (sizes[:, None] + TINY)
     error = np.linalg.norm(slopes * patterns.std_errors[sides])
     return Change("season", sizes[0], sizes[1], float(error))
 
@@ -129,5 +130,5 @@ def _in_std_errors(changes: list[Change]) -> Array:
     """Return the absolute z-score of each change."""
     before, after, errors = np.reshape([change[1:] for change in changes], (-1, 3)).T
     # Without noise, any change beyond rounding error gets a huge score.
-    rounding = 1e-9 * (np.abs(before) + np.abs(after)).max(initial=0.0) + 1e-300
+    rounding = 1e-9 * (np.abs(before) + np.abs(after)).max(initial=0.0) + TINY
     return np.nan_to_num(np.abs(after - before) / (errors + rounding))

@@ -29,7 +29,7 @@ from sklearn_breaks._search.intervals import DateIntervals
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._utils.min_change import read_min_change
-from sklearn_breaks._utils.options import check_choice
+from sklearn_breaks._utils.options import check_choice, check_flag
 from sklearn_breaks._utils.state import set_state
 from sklearn_breaks._utils.warn import once_a_fit
 
@@ -41,15 +41,11 @@ class Detection(NamedTuple):
     found: SearchResult
 
 
-def fit_detector(detector: Any, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Sample:
-    """Fit a `BreakDetector` in place, and return the sample that it read."""
-    return detect(detector, X, y, sample_weight, **params).sample
-
-
 @once_a_fit()
 def detect(
     detector: Any, X: Any, y: Any = None, sample_weight: Any = None, **params: Any
 ) -> Detection:
+    """Fit a `BreakDetector` in place."""
     options = checked_options(detector)
     reading = {"unit": detector.unit, "time": detector.time, "missing": detector.missing}
     kind, sample = read_for(detector.estimator, X, y, **reading)
@@ -87,7 +83,9 @@ def detect(
         time_column=sample.table.time_column,
         unit_column=None if sample.table.units is None else sample.table.units.column,
         unit_intercepts=unit_intercepts,
-        n_periods=None if periods is sample else len(periods),
+        rows=searched.problem.describe_rows(),
+        is_by_period=periods is not sample,
+        min_size_steps="rows" if detector.unit is None else "periods",
     )
 
     # Only now, so that a fit that fails leaves the detector as it was.
@@ -126,6 +124,5 @@ def checked_options(detector: Any) -> SearchOptions:
     check_choice("encode", detector.encode, ENCODINGS)
     check_choice("handle_untimed", detector.handle_untimed, ("warn", "last", "error"))
     check_time_options(detector.noise, detector.trend, detector.season)
-    if not isinstance(detector.variance, bool | np.bool_):
-        raise ValueError(f"variance must be True or False; got {detector.variance!r}.")
+    check_flag("variance", detector.variance)
     return options

@@ -1,6 +1,7 @@
 """The break detector."""
 
-from typing import Any, ClassVar, Self
+import functools
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,7 @@ from sklearn.utils import Tags, get_tags
 
 from sklearn_breaks._adapters.capabilities import takes_missing
 from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
-from sklearn_breaks._detectors.detection import fit_detector
-from sklearn_breaks._detectors.encoding import keeping_dtypes
+from sklearn_breaks._detectors.detection import detect
 from sklearn_breaks._detectors.regimes import assign, detector_parts, read_features, regimes_of
 from sklearn_breaks._detectors.report import (
     summarize,
@@ -18,14 +18,35 @@ from sklearn_breaks._detectors.report import (
     tabulate_changes,
     tabulate_outliers,
 )
-from sklearn_breaks._input import Table
+from sklearn_breaks._input import Table, frames
+from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.options import check_between
 from sklearn_breaks._utils.state import VersionedEstimator
 from sklearn_breaks._utils.summary import Summary
 from sklearn_breaks._utils.typing import Array
 
+Family = TypeVar("Family", bound=Any)
 
-@keeping_dtypes
+
+def _keeping_dtypes(transformer: Family) -> Family:
+    """Make a class's `transform` give the columns that it hands on their dtypes, in a frame.
+
+    It must wrap the finished class: only what `set_output` returns shows that a frame is wanted.
+    """
+    transform = transformer.transform
+
+    @functools.wraps(transform)
+    def typed_transform(self: Any, X: Any) -> Any:
+        encoded = transform(self, X)
+        if not frames.column_names(encoded):
+            return encoded
+        return frames.with_dtypes_of(as_column(X), encoded, [self.time, self.unit])
+
+    transformer.transform = typed_transform
+    return transformer
+
+
+@_keeping_dtypes
 class BreakDetector(TransformerMixin, VersionedEstimator):
     """Find and date the breaks in a model, and encode its regimes as features.
 
@@ -253,7 +274,7 @@ class BreakDetector(TransformerMixin, VersionedEstimator):
         -------
         self
         """
-        fit_detector(self, X, y, sample_weight, **params)
+        detect(self, X, y, sample_weight, **params)
         return self
 
     @property

@@ -1,22 +1,18 @@
 """Regimes as columns."""
 
-import functools
 import math
 import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sklearn_breaks._input import frames
-from sklearn_breaks._input.table import as_column
 from sklearn_breaks._utils.typing import Array
 
 ENCODINGS = ("interact", "onehot", "ordinal")
-Family = TypeVar("Family", bound=Any)
 
 
 @dataclass(frozen=True)
@@ -101,21 +97,3 @@ def _physical_memory() -> float:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # Windows, which refuses what it cannot provide
         return math.inf
-
-
-def keeping_dtypes(transformer: Family) -> Family:
-    """Make a class's `transform` give the columns that it hands on their dtypes, in a frame.
-
-    It must wrap the finished class: only what `set_output` returns shows that a frame is wanted.
-    """
-    transform = transformer.transform
-
-    @functools.wraps(transform)
-    def typed_transform(self: Any, X: Any) -> Any:
-        encoded = transform(self, X)
-        if not frames.column_names(encoded):
-            return encoded
-        return frames.with_dtypes_of(as_column(X), encoded, [self.time, self.unit])
-
-    transformer.transform = typed_transform
-    return transformer

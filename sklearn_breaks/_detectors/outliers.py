@@ -7,7 +7,7 @@ import pandas as pd
 
 from sklearn_breaks._detectors.sampled_labels import take_labels
 from sklearn_breaks._detectors.searching import SearchOutcome
-from sklearn_breaks._noise.outliers import SHORTEST_REGIME
+from sklearn_breaks._noise.outliers import median_deviations
 from sklearn_breaks._utils.typing import Array
 
 
@@ -30,9 +30,6 @@ def find_outliers(searched: SearchOutcome) -> Outliers | None:
         return None
     noise = problem.noise
     errors = noise.linear.on_series_scale(noise.segment_cost.fit(noise.edges).errors()) + excess
-    offsets = np.arange(1 - SHORTEST_REGIME, SHORTEST_REGIME)
-    centres = np.clip(rows, offsets[-1], errors.shape[1] - len(offsets) + offsets[-1])
-    medians = np.median(errors[series, centres + offsets[:, None]], axis=0)
     positions = problem.sample.position_of(rows)
     labels = take_labels(problem.sample.labels, positions)
-    return Outliers(labels, positions, errors[series, rows] - medians, series)
+    return Outliers(labels, positions, median_deviations(errors)[series, rows], series)

@@ -43,7 +43,9 @@ class Regimes:
     time_column: int | None  # its position once the unit column is dropped
     unit_column: int | None
     unit_intercepts: UnitIntercepts | None
-    n_periods: int | None  # where rows share times
+    rows: str  # how many there were, in words
+    is_by_period: bool  # whether rows share times
+    min_size_steps: str  # what `min_size_` counts
 
 
 def regimes_of(detector: BaseEstimator) -> Regimes:

@@ -57,23 +57,17 @@ def _facts(detector: Any) -> dict[str, str]:
         tests = "tests" if detector.statistic == "auto" else f"{detector.statistic} tests"
         chosen_by = f"by {tests} at {100 * detector.alpha:g}%"
     regimes = regimes_of(detector)
-    rows = str(sum(model.n_rows for model in regimes.models))
-    if regimes.n_periods is not None:
-        rows += f" in {regimes.n_periods} periods"
-    steps = "rows"
-    if regimes.unit_intercepts is not None:
-        rows += f", of {len(regimes.unit_intercepts.labels)} units"
-        steps = "periods"
     if read_min_change(detector.min_change):
         chosen_by += f", of at least {detector.min_change}"
     facts = {"Breaks": f"{detector.n_breaks_ or 'none'} ({chosen_by})"}
     if detector.is_drifting_:
         facts["Drift"] = "yes, so the model is not stable"
     facts |= describe_breaks(detector)
-    facts["Rows"] = rows
+    facts["Rows"] = regimes.rows
     if regimes.outliers is not None:
         facts["Outliers"] = f"{len(regimes.outliers.sizes)} (see outliers_)"
-    facts["Search"] = f"{regimes.search}, regimes of at least {detector.min_size_} {steps}"
+    shortest = f"{detector.min_size_} {regimes.min_size_steps}"
+    facts["Search"] = f"{regimes.search}, regimes of at least {shortest}"
     if regimes.time_effects is not None:
         facts |= regimes.time_effects.describe()
     if detector.trend:

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_breaks._detectors.changes import Change, changes_at_breaks, largest_changes
 from sklearn_breaks._detectors.regimes import Regimes, regimes_of
 from sklearn_breaks._utils.summary import format_label
+from sklearn_breaks._utils.tolerances import TINY
 
 _MOST_DESCRIBED = 10
 _FAMILIAR_SCORES = ("MAE", "accuracy", "AUC", "Brier score")
@@ -63,7 +64,7 @@ def _describe(regimes: Regimes, changes: list[Change], largest: str) -> str:
             cause = f"the mean error {_describe_change(changes[0], False)}"
         return f"{' and '.join(moves)}; {cause}"
     if largest == "variance" and scores:
-        change = max(scores, key=lambda each: abs(each.change) / (each.std_error + 1e-300))
+        change = max(scores, key=lambda each: abs(each.change) / (each.std_error + TINY))
         return f"the {change.parameter} {_describe_change(change, True)}"
     place, change = next(pair for pair in enumerate(changes) if pair[1].parameter == largest)
     is_amount = regimes.measures.is_amount

@@ -12,6 +12,7 @@ from sklearn_breaks._detectors.searching import RegimeFits, SearchOutcome, fit_r
 from sklearn_breaks._gmm.estimators.protocol import ModelKind
 from sklearn_breaks._gmm.moments import ResidualMoments
 from sklearn_breaks._input import Sample
+from sklearn_breaks._input.labels import target_of
 from sklearn_breaks._utils.state import state_of
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import deferring_warnings
@@ -80,12 +81,10 @@ class SettledRegimes:
 
     def target(self, part: Sample) -> Array:
         """Return what is predicted, of shape (k, n): for a classifier, an indicator a class."""
-        if part.y is None:
-            return part.X.T
         if part.classes is None:
-            return part.y.reshape(len(part), -1).T
+            return part.observed
         classes = self.fits.models[0].estimator.classes_
-        return (part.classes[part.y.astype(np.intp)] == classes[:, None]).astype(float)
+        return (target_of(part) == classes[:, None]).astype(float)
 
     def errors(self, regime: int, among: int) -> Array:
         """Return the errors (k, n) of a regime's model `among` the rows of any regime."""

@@ -13,6 +13,7 @@ import numpy as np
 
 from sklearn_breaks._adapters.cross_fit import Errors
 from sklearn_breaks._adapters.moments import RIDGE, solve_slopes
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _STRENGTHS = np.geomspace(1e-3, 1e7, 101)
@@ -51,7 +52,7 @@ class Stretches(NamedTuple):
     @property
     def long_run_squares(self) -> float:
         """The errors' sum of squares, raised by as much as they persist within a stretch."""
-        return max(np.sum(self.targets[..., 0] ** 2), self.squares.sum(), 1e-300)
+        return max(np.sum(self.targets[..., 0] ** 2), self.squares.sum(), TINY)
 
     def between(self, start: int, stop: int) -> "Stretches":
         inside = slice(*self.stops.searchsorted([start, stop], side="right"))
@@ -90,7 +91,7 @@ class Weightings(NamedTuple):
         if past.counts @ members[past.regimes[-1]] < past.counts.max():
             row_variance *= past.squares.sum() / past.long_run_squares
         gaps = _gaps(past, members)
-        distances = gaps.diagonal() / max(gaps.max(), 1e-300)
+        distances = gaps.diagonal() / max(gaps.max(), TINY)
         options = 1 / (1 + _STRENGTHS[:, None] * distances)
         by_age = _decay(past.ages, half_lives)
         masses = ((by_age * past.counts) @ members.T)[:, None] * options

@@ -19,7 +19,7 @@ from sklearn_breaks._adapters.fitting import fit_rows, learns_from_gaps, predict
 from sklearn_breaks._adapters.kinds import find_kind, is_moment_estimator
 from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._detectors.comparison import is_same_model
-from sklearn_breaks._detectors.detection import fit_detector
+from sklearn_breaks._detectors.detection import detect
 from sklearn_breaks._detectors.detector import BreakDetector
 from sklearn_breaks._detectors.regimes import assign, read_features, read_rows, regimes_of
 from sklearn_breaks._gmm.estimators.scoring import weights_of
@@ -247,7 +247,7 @@ def _fit_and_read(
 ) -> Sample:
     """Fit the detector, and return its sample without reading the data again."""
     if type(detector).fit is BreakDetector.fit:
-        return fit_detector(detector, X, y, sample_weight, **params)
+        return detect(detector, X, y, sample_weight, **params).sample
     weights = {} if sample_weight is None else {"sample_weight": sample_weight}
     return read_rows(detector.fit(X, y, **weights), X, y)  # a subclass's own fit must run
 

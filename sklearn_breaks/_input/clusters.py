@@ -36,6 +36,16 @@ class Clusters:
         return self.units
 
     @property
+    def n_units(self) -> int:
+        """The number of units that have rows here; zero outside a panel."""
+        return 0 if self.units is None else int(np.count_nonzero(np.bincount(self.units)))
+
+    @property
+    def n_absorbed(self) -> int:
+        """The degrees of freedom that the units' intercepts take, beyond the model's own."""
+        return max(self.n_units - 1, 0)
+
+    @property
     def sizes(self) -> Array:
         return np.diff(self.starts)
 

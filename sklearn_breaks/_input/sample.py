@@ -43,6 +43,11 @@ class Sample:
     def weights(self) -> Array | None:
         return None if self.callers_weights is None else self.callers_weights[self.callers_rows()]
 
+    @property
+    def observed(self) -> Array:
+        """What a model explains, of shape (k, n): the columns of y, or with no y those of X."""
+        return self.X.T if self.y is None else self.y.reshape(len(self), -1).T
+
     def take(self, start: int, stop: int) -> Self:
         return self.select(slice(start, stop))
 

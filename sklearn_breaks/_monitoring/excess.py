@@ -16,6 +16,7 @@ from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.steps import CHUNK_ROWS, Snapshot, StepScores
 from sklearn_breaks._monitoring.watched import Watched
 from sklearn_breaks._utils.min_change import MinChange
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # The direction of a change in several coefficients is renewed after this many steps, and the
@@ -101,7 +102,7 @@ class ExcessScorer:
         self.scales = np.where(self.scales > 0, self.scales, np.finfo(float).eps)
         self.n_combined = fit.n_residuals if fit.n_weights > 1 else 0
         self.recent = self._by_residual(changes).copy()
-        self.direction = self._unit_direction()
+        self.direction = self._recent_direction()
         self.n_steps = 0
 
     def shares(self, shares: Array) -> Array:
@@ -145,13 +146,13 @@ class ExcessScorer:
         self.recent += self._by_residual(raw.sum(axis=1))
         self.n_steps += len(sizes)
         if self.n_steps % _STEPS_A_DIRECTION == 0:
-            self.direction = self._unit_direction()
+            self.direction = self._recent_direction()
             self.recent *= _DECAY
         spreads = [steps.variances, steps.variances, variances(squares)]
         return steps, np.concatenate(excesses), np.concatenate(spreads)
 
-    def _unit_direction(self) -> Array:
-        return self.recent / np.linalg.norm(self.recent, axis=1, keepdims=True).clip(1e-300)
+    def _recent_direction(self) -> Array:
+        return self.recent / np.linalg.norm(self.recent, axis=1, keepdims=True).clip(TINY)
 
     def _by_residual(self, channels: Array) -> Array:
         n_weights = self.fit.n_weights

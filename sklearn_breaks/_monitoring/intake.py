@@ -143,7 +143,7 @@ class BatchChecker:
         """Raise if a batch with no clock holds an earlier one's end, as rolling windows do."""
         if sample is None or self.ending is None or len(sample) < 2:
             return
-        outcomes = sample.X[:, -1] if sample.y is None else sample.y.reshape(len(sample), -1)[:, -1]
+        outcomes = sample.observed[-1]
         before, last = self.ending[:, -1]
         for row in np.flatnonzero((outcomes[:-1] == before) & (outcomes[1:] == last)):
             if np.array_equal(_values(sample, slice(row, row + 2)), self.ending):

@@ -20,7 +20,7 @@ from sklearn_breaks._monitoring.state import MonitorState
 from sklearn_breaks._monitoring.stream import AlarmRule
 from sklearn_breaks._monitoring.watched import Watched
 from sklearn_breaks._utils.min_change import read_min_change
-from sklearn_breaks._utils.options import check_between, check_choice, check_count
+from sklearn_breaks._utils.options import check_between, check_choice, check_count, check_flag
 from sklearn_breaks._utils.state import VersionedEstimator, set_state, state_of
 from sklearn_breaks._utils.summary import Summary
 from sklearn_breaks._utils.warn import deferring_warnings, once_a_fit
@@ -158,8 +158,7 @@ class OnlineMonitor(MetaEstimatorMixin, VersionedEstimator):
         check_choice("alarm_on", self.alarm_on, ("any", "worse"))
         check_choice("missing", self.missing, ("raise", "drop"))
         min_change = read_min_change(self.min_change)
-        if not isinstance(self.restart, bool | np.bool_):
-            raise ValueError(f"restart must be True or False; got {self.restart!r}.")
+        check_flag("restart", self.restart)
         kind, history = read_for(self.estimator, X, y, time=self.time, missing=self.missing)
         if len(history.regime_starts()) < 3:
             raise ValueError(

@@ -11,6 +11,7 @@ from sklearn_breaks._monitoring.periods import PeriodRows
 from sklearn_breaks._monitoring.scores import RunningFit
 from sklearn_breaks._monitoring.step_log import Break, StepLog
 from sklearn_breaks._monitoring.steps import Standardizer, StepScores
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # In measuring a change, a value counts for at most this many times its winsorizing limit, so that
@@ -133,7 +134,7 @@ class Stream:
     def _explained(self, terms: Array) -> Array:
         """Return the sum of squares that a change in each channel alone explains."""
         squares, _, products = self._split(terms)
-        return products**2 / squares[self.first_fit.channel_weights].clip(1e-300)
+        return products**2 / squares[self.first_fit.channel_weights].clip(TINY)
 
     def _date(self) -> Break:
         allowances = 0.0 if self.excess is None else self.excess.allowances()

@@ -13,6 +13,7 @@ from scipy import fft, linalg
 
 from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._noise.whitener import Whitener
+from sklearn_breaks._utils.tolerances import PERFECT_FIT
 from sklearn_breaks._utils.typing import Array
 
 _MAX_LAGS = 1024  # of the autocovariances kept: twice the longest season, and a margin
@@ -26,7 +27,6 @@ _ROWS_PER_LAG = 8
 _MOVING_AVERAGES = np.array([-0.97, -0.94, -0.9, -0.84, -0.75, -0.62, -0.45, -0.25, 0.3, 0.55, 0.8])
 _FORGOTTEN = 0.005  # the weight at which a moving average's inverse is cut off
 _HARMLESS = 0.01  # a correlation that moves a variance by 2%
-_TINY = 1e-26  # the variance of a perfect fit, beside errors of unit size
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Dependence:
     penalty: float  # for the parameters, on the scale of a chi-square
 
     def cost(self, n_rows: int) -> float:
-        return n_rows * np.log(max(self.variance, _TINY)) + self.penalty
+        return n_rows * np.log(max(self.variance, PERFECT_FIT)) + self.penalty
 
     def gain(self, n_lags: int) -> Array:
         """Return the factor by which whitening multiplies a spectrum."""
@@ -120,7 +120,7 @@ def fit_dependence(spectrum: Array, n_rows: int, *, cautious: bool = False) -> D
     positive AR(1) coefficient.
     """
     covariances = autocovariances(spectrum)
-    if not covariances[0] > _TINY:
+    if not covariances[0] > PERFECT_FIT:
         return Dependence(np.ones(1), 0.0, 0.0, 0.0)
     longest = min(max(n_rows // _ROWS_PER_LAG, 1), _LONG_ORDER)
     options = [
@@ -147,7 +147,7 @@ def _seasonal_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: b
         if longest <= _SHORT_ORDER:
             break
         left = autocovariances(spectrum * short.gain(n_lags)) if short.penalty else covariances
-        correlations = left[_SHORT_ORDER + 1 : longest + 1] / max(left[0], _TINY)
+        correlations = left[_SHORT_ORDER + 1 : longest + 1] / max(left[0], PERFECT_FIT)
         strongest = int(np.abs(correlations).argmax())
         correlation = min(max(correlations[strongest], 1 / n_rows - 1), 1 - 1 / n_rows)
         # The lag is chosen, not merely fitted.
@@ -177,7 +177,7 @@ def _short_arma(spectrum: Array, covariances: Array, n_rows: int, cautious: bool
         return best
     # Levinson's recursion to the second order, for every moving average at once.
     variance, lag_one, lag_two = sums @ spectrum
-    variance = np.maximum(variance, _TINY)
+    variance = np.maximum(variance, PERFECT_FIT)
     first = (lag_one / variance).clip(1e-9 - 1, 1 - 1e-9)
     left = 1 - first**2
     second = ((lag_two / variance - first**2) / left).clip(1e-9 - 1, 1 - 1e-9)
@@ -200,7 +200,7 @@ def _autoregression(covariances: Array, n_rows: int, longest: int, cautious: boo
     """Return the best autoregression of at most `longest` lags."""
     lags = np.arange(longest + 1)
     toeplitz = covariances[np.abs(lags[:, None] - lags)]
-    toeplitz[lags, lags] = max(covariances[0], _TINY) * (1 + 1e-12)
+    toeplitz[lags, lags] = max(covariances[0], PERFECT_FIT) * (1 + 1e-12)
     factor, failed_at = linalg.lapack.dpotrf(toeplitz, lower=True)
     variances = factor.diagonal()[: failed_at - 1 if failed_at else None] ** 2
     penalties = np.log(n_rows) * lags[: len(variances)]

@@ -9,6 +9,7 @@ Econometrica 76, 979-1016.
 import numpy as np
 from scipy import fft, special
 
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _MAX_TERMS = 24  # of the cosine transform
@@ -33,7 +34,7 @@ def drift_pvalue(series: Array) -> float:
     """
     squares = slow_squares(series)
     n_terms = len(squares)
-    slowest = squares[:_SLOWEST].sum() / (series.var() + 1e-300)
+    slowest = squares[:_SLOWEST].sum() / (series.var() + TINY)
     if n_terms <= _SLOWEST or special.chdtrc(_SLOWEST, slowest) > _INDEPENDENT_LEVEL:
         return 1.0
     shrinkages = 1 / (1 + (_ALTERNATIVE / (np.pi * np.arange(1, n_terms + 1))) ** 2)

@@ -11,12 +11,16 @@ from sklearn_breaks._gmm.covariance.kernels import MAX_PERSISTENCE
 from sklearn_breaks._noise.dependence import (
     Dependence,
     NoiseFit,
+    autocovariances,
     fit_dependence,
     fit_first_order,
+    from_autocovariances,
     periodogram,
 )
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE, Whitener
+from sklearn_breaks._utils.linalg import clear_autocorrelation
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _ROOT_BIAS = 18.0  # how far below one, times the rows, each date chosen can put a unit root
@@ -90,13 +94,13 @@ def _absorbed_share(pilot: ErrorRegression, n_breaks: int) -> Array:
     n = pilot.n_rows
     spectra = periodogram(pilot.design)
     once = spectra[pilot.n_changing :].sum(0)
-    covariances = fft.idct(spectra[: pilot.n_changing].sum(0), 1)
+    covariances = autocovariances(spectra[: pilot.n_changing].sum(0))
     lags = np.arange(len(covariances))
     # A chosen date absorbs more than a known one would.
     chosen = _DATE_COST * n_breaks + _DOUBT * min(n_breaks, 2)
     n_fits = 1 + n_breaks + chosen / pilot.n_changing
     overlap = np.maximum(1 - lags * (n_fits - 1) / n, 0.0)
-    return np.minimum((n_fits * fft.dct(covariances * overlap, 1) + once) / n, 2.0)
+    return np.minimum((n_fits * from_autocovariances(covariances * overlap) + once) / n, 2.0)
 
 
 def score_persistence(
@@ -107,7 +111,7 @@ def score_persistence(
     design = pilot.changing
     halves = np.where(np.arange(n) < n // 2, 1.0, -1.0)
     power = fft.dct(design * halves, norm="ortho")[:, 1:] ** 2
-    power /= np.maximum(power.sum(1, keepdims=True), 1e-300)
+    power /= np.maximum(power.sum(1, keepdims=True), TINY)
     found = []
     for errors, whitener, shocks in zip(pilot.errors, whiteners, innovations, strict=True):
         inflation = np.ones(len(design))
@@ -123,10 +127,7 @@ def _leftover(scores: Array, cov: str | HAC) -> Array:
 
     A coefficient that wanders, or a missing term in a persistent regressor, leaves such.
     """
-    pairs = scores[:, 1:] * scores[:, :-1]
-    excess = pairs.sum(1) - np.sqrt(np.einsum("it,it->i", pairs, pairs))
-    sizes = np.maximum(np.einsum("it,it->i", scores, scores), 1e-300)
-    r = np.clip(excess / sizes, 0.0, MAX_PERSISTENCE)
+    r = clear_autocorrelation(scores).clip(0.0, MAX_PERSISTENCE)
     inflation = (1 + r) / (1 - r)
     if isinstance(cov, HAC):
         rests = scores[:, 1:] - r[:, None] * scores[:, :-1]

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR, TINY
 from sklearn_breaks._utils.typing import Array
-
-_DEPENDENT = 1e-11  # a singular value of products, beside the largest, that is rounding error
 
 
 @dataclass(frozen=True)
@@ -97,14 +96,14 @@ class ErrorRegression:
             return within[:, :0], within
         products = within @ instruments.T
         # The general SVD can fail to converge on a long season's many waves.
-        inverse = np.linalg.pinv(products[:size], _DEPENDENT, hermitian=self.regressors is None)
+        inverse = np.linalg.pinv(products[:size], ROUNDING_ERROR, hermitian=self.regressors is None)
         effects = products[size:] @ inverse
         return effects, within[size:] - effects @ within[:size]
 
     def _inverse(self, products: Array) -> Array:
         if self.regressors is None:
-            return psd_inverse(products, _DEPENDENT)[0]
-        return np.linalg.pinv(products, _DEPENDENT)
+            return psd_inverse(products, ROUNDING_ERROR)[0]
+        return np.linalg.pinv(products, ROUNDING_ERROR)
 
     def by_series(self) -> list[Self]:
         """Return a regression for each series of errors."""
@@ -136,3 +135,8 @@ class ErrorRegression:
         rows = slice(start, stop)
         regressors = None if self.regressors is None else self.regressors[:, rows]
         return type(self)(self.errors[:, rows], self.design[:, rows], self.n_changing, regressors)
+
+
+def log_squares(errors: Array) -> float:
+    """Return minus twice the log-likelihood of independent normal errors, less a constant."""
+    return float(errors.shape[1] * np.log(np.mean(errors**2, axis=1) + TINY).sum())

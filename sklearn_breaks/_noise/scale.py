@@ -9,9 +9,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from sklearn_breaks._utils.linalg import prefix_sums
+from sklearn_breaks._utils.linalg import prefix_sums, sizes_of
 from sklearn_breaks._utils.order_statistics import neighbours, quantile
 from sklearn_breaks._utils.partition import cheapest_partition
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 SHORTEST_BURST = 5  # rows; fewer large errors than this are outliers or a jump
@@ -42,18 +43,18 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     scale = by_phase * _by_time(sizes / by_phase, penalty)
     if isinstance(scale, float) or np.ptp(scale) == 0:
         return None
-    return scale / np.sqrt(np.mean(scale**2))
+    return scale / sizes_of(scale)
 
 
 def scale_of_regimes(errors: Array, edges: Sequence[int]) -> Array:
     """Return the relative scale (n,) that is constant between given edges."""
     sizes = np.array([each.std() for each in np.split(errors, edges[1:-1])])
-    return np.maximum(sizes / (errors.std() + 1e-300), _SMALLEST).repeat(np.diff(edges))
+    return np.maximum(sizes / (errors.std() + TINY), _SMALLEST).repeat(np.diff(edges))
 
 
 def fits_better(shocks: Array, scale: Array) -> bool:
     """Whether a given relative scale suits the shocks better than a constant one does."""
-    sizes = np.abs(shocks) + 1e-300
+    sizes = np.abs(shocks) + TINY
     fitted = scale * np.mean(sizes / scale)
     return _laplace_cost(sizes, fitted) < _laplace_cost(sizes, sizes.mean())
 
@@ -89,7 +90,7 @@ def _dispersion(ratios: Array) -> float:
     It is large for rare events, whose gaps would otherwise pass for quiet stretches.
     """
     clipped = np.minimum(ratios, _recurring(ratios))
-    return max(clipped.var() / (clipped.mean() ** 2 + 1e-300), 1.0) if clipped.any() else 1.0
+    return max(clipped.var() / (clipped.mean() ** 2 + TINY), 1.0) if clipped.any() else 1.0
 
 
 def _clear_cycles(sizes: Array, penalty: float) -> list[Array]:
@@ -113,7 +114,7 @@ def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
     n = len(sizes)
     turns = (cycle - np.floor(cycle.min())).astype(int)
     n_cycles = turns.max() + 1
-    n_phases = max(round(n / (np.ptp(cycle) * n / (n - 1) + 1e-300)), 2)
+    n_phases = max(round(n / (np.ptp(cycle) * n / (n - 1) + TINY)), 2)
     if n_cycles < _MIN_CYCLES:
         return 1.0
     cells = turns * n_phases + (cycle % 1 * n_phases).astype(int)
@@ -201,7 +202,7 @@ def homoskedastic(errors: Array, scale: Array | None) -> Array:
     if scale is None:
         return errors
     now, before = errors[1:] / scale[1:], errors[:-1] / scale[1:]
-    slope = np.clip(now @ before / (before @ before + 1e-300), 0.0, 1.0)
+    slope = np.clip(now @ before / (before @ before + TINY), 0.0, 1.0)
     shocks = np.r_[(1 - slope) * errors[0] / scale[0], now - slope * before]
     bands = np.array([[1.0], [-slope]]).repeat(len(errors), axis=1)
     series = linalg.lapack.dtbtrs(bands, shocks, uplo="L")[0]

@@ -28,7 +28,8 @@ from sklearn_breaks._panel.period_models import (
     period_moments,
 )
 from sklearn_breaks._panel.short_panel import ShortPanel, is_short_panel
-from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.linalg import psd_inverse, sizes_of
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # Where no column has more than this share of its variance inside periods, their means lose little.
@@ -75,7 +76,7 @@ def _effects_on_each(series: Array, clusters: Clusters, edges: Edges) -> Array:
     """Return the unit effects (k, n) in series (k, n) whose means may break at `edges`."""
     if clusters.units is None:
         return np.zeros_like(series)
-    sizes = np.sqrt(np.mean(series**2, axis=1, keepdims=True)) + 1e-300
+    sizes = sizes_of(series)
     standard = series / sizes
     effects = _unit_effects(standard, np.ones((1, series.shape[1])), clusters, edges)[0]
     return sizes * np.array([effects.of(each) for each in standard])
@@ -192,5 +193,5 @@ def _period_terms(
 def _expected_spreads(clusters: Clusters, weights: Array, within_share: float) -> Array:
     """Return the relative standard deviations (T,) expected of the periods' scores."""
     within_df = clusters.masses * (1 - 1 / clusters.sizes)
-    within = within_df / max(within_df.mean(), 1e-300)
+    within = within_df / max(within_df.mean(), TINY)
     return np.sqrt(within_share * within + (1 - within_share) * weights / weights.mean())

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _ROUNDS = 5
@@ -36,7 +37,7 @@ def period_weights(errors: Array, clusters: Clusters) -> Array:
     squared_means = ((clusters.sums(errors) / sizes) ** 2).sum(0)
     residual_df = max(sizes.sum() - len(sizes), 1)
     within = (np.einsum("it,it->", errors, errors) - sizes @ squared_means) / residual_df
-    within = max(within, squared_means.mean() / _LARGEST_RATIO, 1e-300)
+    within = max(within, squared_means.mean() / _LARGEST_RATIO, TINY)
     excess = squared_means / within - 1 / sizes
     weights = np.ones(len(sizes))
     for _ in range(_ROUNDS):  # iterate the likelihood equation for the ratio

@@ -12,7 +12,7 @@ from sklearn_breaks._gmm.moments.affine import AffineModel
 from sklearn_breaks._gmm.moments.base import ALL_ROWS, AffineMoments, MomentModel
 from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._panel.short_panel import ShortPanel
-from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse
+from sklearn_breaks._utils.linalg import orthonormalize, psd_inverse, sizes_of
 from sklearn_breaks._utils.typing import Array
 
 # With standardised rows, a period's moment below this is rounding error.
@@ -112,7 +112,7 @@ class PeriodRegression(PeriodMoments):
         self.sums = sums
         self.short_panel = short_panel
         scales = sums.scales
-        super().__init__(sums.terms() / scales, mapping, scales / np.sqrt(np.mean(scales**2)))
+        super().__init__(sums.terms() / scales, mapping, scales / sizes_of(scales))
 
     @cached_property
     def squares(self) -> Array | None:
@@ -201,7 +201,7 @@ def period_moments(
     """Return the periods' means of affine moments with these values, each times its scale."""
     slopes = rows.slopes if rows.has_constant_jacobian else clusters.means(rows.slopes)
     terms = np.concatenate([slopes * scales, clusters.means(values)[None] * scales])
-    return PeriodMoments(terms, Parameterization.of(rows), scales / np.sqrt(np.mean(scales**2)))
+    return PeriodMoments(terms, Parameterization.of(rows), scales / sizes_of(scales))
 
 
 class PeriodFunction(MomentModel):

@@ -13,7 +13,7 @@ from sklearn_breaks._input.sample import Sample
 from sklearn_breaks._panel.aggregation import by_period
 from sklearn_breaks._panel.period_models import short_panel_of
 from sklearn_breaks._panel.short_panel_scan import SHORTEST_PANEL_REGIME
-from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks, rows_in
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
@@ -52,6 +52,10 @@ class PeriodProblem(BreakProblem):
     def first_rows(self) -> Array:
         return self.clusters.starts
 
+    def describe_rows(self) -> str:
+        units = f", of {self.clusters.n_units} units" if self.is_panel else ""
+        return f"{len(self.rows)} in {len(self.sample)} periods{units}"
+
     def as_min_size(self, n_steps: int) -> int:
         if self.is_panel:
             return n_steps
@@ -61,7 +65,7 @@ class PeriodProblem(BreakProblem):
 
     def _shortest_regime(self, trim: float, min_size: int | None) -> int:
         if min_size is None:
-            return int(trim * len(self.sample) + 1e-9)
+            return rows_in(trim, len(self.sample))
         if self.is_panel:
             return min_size
         # The fewest consecutive periods that always hold `min_size` rows.

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sklearn_breaks._adapters.predictor import PredictorKind
 from sklearn_breaks._gmm.estimators.first_stage import first_stage_of
 from sklearn_breaks._gmm.estimators.inference import solve
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
@@ -63,7 +64,8 @@ def fit_panel_regimes(
     """
     spans = [slice(*span) for span in pairwise(edges)]
     are_shared = not kind.changing_columns(searched, sample.table)[1] and len(spans) > 1
-    if kind.units == "added":
+    fits: Sequence[FittedModel]
+    if isinstance(kind, PredictorKind):  # its effects are added after the fit
         fits = kind.fit_regimes(sample, searched, edges)
     elif are_shared:
         fits = _fit_with_shared_effects(kind, sample, spans, changing)
@@ -103,10 +105,9 @@ def _intercepts(
 def _unit_totals(fit: FittedModel, sample: Sample, rows: slice, n_units: int) -> Array:
     """Return each unit's total weight and weighted error sums, (1 + n_series, n_units)."""
     clusters = _clusters(sample).take(rows)
-    observed = sample.X[rows] if sample.y is None else sample.y[rows]
+    observed = sample.observed[:, rows]
     predicted = fit.predict(sample.table, sample.callers_rows()[rows])
-    errors = (observed - predicted.reshape(observed.shape)).reshape(len(observed), -1)
-    series = (clusters.weights, *clusters.weigh(errors.T))
+    series = (clusters.weights, *clusters.weigh(observed - predicted.T.reshape(observed.shape)))
     return np.array(
         [np.bincount(clusters.unit_codes, each, n_units) for each in series], dtype=float
     )
@@ -180,7 +181,7 @@ def _fit_with_shared_effects(
         estimator.std_errors_ = np.sqrt(np.maximum(estimator.cov_params_.diagonal(), 0.0))
         estimator.intercept_ = float(params[0]) if has_intercept else 0.0
         estimator.coef_ = estimator.params_[int(has_intercept) :].copy()
-        state_of(estimator).clustering = solution.clustering_of(0)
+        state_of(estimator).clustering = solution.clustering.get(0)
     if model.endog.any():
         _check_instruments(kind, sample, spans, changing, fits, solution.inference_method())
     return fits

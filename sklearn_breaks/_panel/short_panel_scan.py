@@ -18,6 +18,7 @@ from scipy import linalg, special
 
 from sklearn_breaks._panel.short_panel import ShortPanel
 from sklearn_breaks._utils.linalg import psd_inverse
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR, TINY
 from sklearn_breaks._utils.typing import Array
 
 SHORTEST_PANEL_REGIME = 2  # one period would leave nothing beside the units' own intercepts
@@ -27,7 +28,6 @@ _CORRELATIONS = np.array([0.0, 0.3, 0.5, 0.7, 0.85, 0.95])
 _PLAUSIBLE = 2.0
 # A median of overlapping differences is worth this share of as many independent squares.
 _MEDIAN_EFFICIENCY = 0.4
-_NEGLIGIBLE = 1e-11  # a variance, for standardised columns
 
 
 class PanelEvidence(NamedTuple):
@@ -44,7 +44,7 @@ class PanelEvidence(NamedTuple):
         share = self.variance_df / (self.variance_df + self.statistic)
         pvalues = special.betainc(self.variance_df / 2, df / 2, share)
         beyond = self.variance_df / 2 * np.log(share)  # the leading term, where that underflows
-        return np.where(pvalues > 1e-300, np.log(np.maximum(pvalues, 1e-300)), beyond)
+        return np.where(pvalues > TINY, np.log(np.maximum(pvalues, TINY)), beyond)
 
 
 class ShortPanelScan:
@@ -119,7 +119,7 @@ class _TwoWayFit:
         self.own_information = np.array([changing.T @ each[1:, 1:] @ changing for each in blocks])
 
     def _inverse(self, matrix: Array) -> Array:
-        return psd_inverse(matrix, _NEGLIGIBLE)[0]
+        return psd_inverse(matrix, ROUNDING_ERROR)[0]
 
     def _products(self, series: Array) -> Array:
         return self.clusters.sums(self.columns * self.clusters.within_units(series)).T.ravel()
@@ -141,7 +141,7 @@ class _TwoWayFit:
             pairs = present[:, lag:] & present[:, :-lag]
             gaps = (table[:, lag:] - table[:, :-lag])[pairs]
             spreads.append(gaps @ gaps / max(len(gaps), 1))
-        return float(np.clip(spreads[1] / (spreads[0] + 1e-300) - 1, 0.0, 1.0))
+        return float(np.clip(spreads[1] / (spreads[0] + TINY) - 1, 0.0, 1.0))
 
 
 def _wald(vectors: Array, variances: Array, floor: float) -> tuple[Array, Array]:
@@ -153,7 +153,7 @@ def _wald(vectors: Array, variances: Array, floor: float) -> tuple[Array, Array]
 
 
 def _slope_evidence(fit: _TwoWayFit, splits: Array) -> PanelEvidence:
-    floor = _NEGLIGIBLE * len(fit.errors)
+    floor = ROUNDING_ERROR * len(fit.errors)
     contrasts = fit.scores.cumsum(1)[:, splits - 1].transpose(1, 2, 0)
     totals = contrasts.sum(-1)
     statistic, df = _wald(totals, contrasts @ contrasts.mT, floor * 1e-3)
@@ -173,7 +173,9 @@ def _dispersion(fit: _TwoWayFit) -> tuple[float, float]:
     It keeps a transient shock to all units' slopes from counting as a break. The second value is
     the degrees of freedom of the inflated variance, by Satterthwaite's approximation.
     """
-    inverses = psd_inverse(fit.own_information + _NEGLIGIBLE * np.eye(fit.scores.shape[2]), 1e-8)[0]
+    inverses = psd_inverse(
+        fit.own_information + ROUNDING_ERROR * np.eye(fit.scores.shape[2]), 1e-8
+    )[0]
     slopes = inverses @ fit.scores.transpose(1, 2, 0)
     steps = np.diff(slopes, axis=0)
     squares, df = _wald(steps.sum(-1), steps @ steps.mT, 1e-14 / len(fit.errors))
@@ -198,15 +200,17 @@ def _level_evidence(panel: ShortPanel, fit: _TwoWayFit, splits: Array) -> PanelE
     residual_df = np.maximum(n - rank[0], 1)
     # The sampling variance of a period's intercept.
     own = fit.variance * np.mean(1 / panel.clusters.sizes)
-    statistics = np.maximum(null_squares - squares, 0.0) / (squares / residual_df + _NEGLIGIBLE**2)
+    statistics = np.maximum(null_squares - squares, 0.0) / (
+        squares / residual_df + ROUNDING_ERROR**2
+    )
 
     plausible = costs <= costs.min(0) + _PLAUSIBLE
     # Also admit the correlation that the units' own errors induce in the intercepts.
-    least = fit.within_correlation() * np.minimum(own * residual_df / (squares[0] + 1e-300), 1.0)
+    least = fit.within_correlation() * np.minimum(own * residual_df / (squares[0] + TINY), 1.0)
     plausible |= _CORRELATIONS[:, None] == _nearest(least)
     df = np.where(rank[0] < n, rank[0] - null_rank[0], 0)
     statistic = np.where(plausible, statistics, np.inf).min(0) * (df > 0)
-    deviances = n * np.log(squares + _NEGLIGIBLE**2) - np.log1p(-(_CORRELATIONS[:, None] ** 2))
+    deviances = n * np.log(squares + ROUNDING_ERROR**2) - np.log1p(-(_CORRELATIONS[:, None] ** 2))
     profile = deviances.min(0)
     return PanelEvidence(
         statistic, df, residual_df, (profile.max() - profile) * residual_df / n * (df > 0)
@@ -228,5 +232,5 @@ def _restricted_fit(designs: Array, levels: Array, correlation: float) -> Array:
     residuals = white - ((axes @ white * present)[:, None] @ axes)[:, 0]
     squares = (residuals**2).sum(1)
     rank = present.sum(1)
-    cost = (n - rank) * np.log(squares + _NEGLIGIBLE**2) - np.log1p(-(correlation**2))
+    cost = (n - rank) * np.log(squares + ROUNDING_ERROR**2) - np.log1p(-(correlation**2))
     return np.array([squares, rank, cost + 2 * np.log(np.where(present, sizes, 1.0)).sum(1)])

@@ -17,15 +17,15 @@ from sklearn_breaks._gmm.moments import LinearModel
 from sklearn_breaks._input.clusters import Clusters
 from sklearn_breaks._panel.aggregation import unweighted
 from sklearn_breaks._panel.problem import PeriodProblem
-from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks, rows_in
 from sklearn_breaks._search.dynamic_program import DynamicProgram
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.problem import BreakProblem
-from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
 from sklearn_breaks._search.segment_gains import SegmentGains
 from sklearn_breaks._search.splitter import Partition
 from sklearn_breaks._utils.linalg import eliminate, prefix_sums
 from sklearn_breaks._utils.parallel import Workers
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
 
 _MAX_WORK = 1e11  # segments times the numbers read for each: about ten minutes of one core
@@ -42,7 +42,7 @@ class PeriodSquares(SegmentGains):
         n_units = 1 if clusters.units is None else int(clusters.units.max()) + 1
         _check_size(clusters.n_periods, n_units, len(series))
         self.width = len(series) * (len(series) + n_units)
-        self.tol = PIVOT_TOLERANCE * series.shape[1]
+        self.tol = ROUNDING_ERROR * series.shape[1]
         weighted = clusters.weigh(series)
         self.products = _period_prefix_sums(
             np.array([clusters.sums(each * series) for each in weighted]).T
@@ -93,7 +93,7 @@ def row_limits(problem: BreakProblem, options: SearchOptions, cuts: AllowedBreak
     model = _row_regression(problem)
     if model is None or options.n_breaks is None or options.search != "global":
         return cuts
-    size = options.min_size or int(options.share * model.n_rows + 1e-9)
+    size = options.min_size or rows_in(options.share, model.n_rows)
     return AllowedBreaks(model.n_rows, max(size, model.n_params + 1), problem.first_rows())
 
 

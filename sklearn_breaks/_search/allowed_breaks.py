@@ -63,3 +63,8 @@ def too_many_breaks(option: str, asked: int, capacity: int, min_size: int, steps
         f"{option}={asked} is more than fit: with regimes of at least {min_size} {steps} the "
         f"sample holds at most {count_breaks(capacity)}. Ask for fewer, or lower trim or min_size."
     )
+
+
+def rows_in(share: float, n_rows: int) -> int:
+    """Return the whole rows in a share of them, of which rounding must not take one away."""
+    return int(share * n_rows + 1e-9)

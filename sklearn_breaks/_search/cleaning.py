@@ -19,6 +19,7 @@ from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import orthonormalize
 from sklearn_breaks._utils.order_statistics import quantile
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _HIGH_LEVERAGE = 0.2  # of a row on the whole sample's fit
@@ -113,7 +114,7 @@ def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:
         end[:] = end.max()
     sizes = np.abs(deviations) / scale
     nearby = ndimage.rank_filter(sizes, -SHORTEST_BURST, 3 * SHORTEST_BURST, mode="constant")
-    return scale * np.maximum(nearby / (quantile(sizes, USUAL_SHARE) + 1e-300), 1.0)
+    return scale * np.maximum(nearby / (quantile(sizes, USUAL_SHARE) + TINY), 1.0)
 
 
 def _high_leverage(model: AffineMoments) -> Array:

@@ -17,11 +17,16 @@ from sklearn_breaks._noise.whitener import Whitener
 from sklearn_breaks._search.running_sums import RunningSums
 from sklearn_breaks._search.saddlepoint import NoiseSample, saddlepoint_statistic
 from sklearn_breaks._search.transitions import Transition
-from sklearn_breaks._utils.linalg import eliminate, orthonormalize, psd_inverse, times_transpose
+from sklearn_breaks._utils.linalg import (
+    clear_autocorrelation,
+    eliminate,
+    orthonormalize,
+    psd_inverse,
+    times_transpose,
+)
+from sklearn_breaks._utils.tolerances import NEGLIGIBLE, ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
 
-_NEGLIGIBLE = 1e-7  # beside columns of unit size
-_PERFECT_FIT = 1e-22  # a variance, beside errors of unit size
 # The rows whose errors give the local variance: about as long as a burst of volatility.
 _NEIGHBOURHOOD = 15
 _ROWS_TO_SHOW_SCALE = 30
@@ -59,7 +64,7 @@ class WhitenedSegment:
         self.outliers = outliers
         self.arch = arch
         self.n_rows = regression.n_rows
-        basis = orthonormalize(regression.design, floor=_NEGLIGIBLE)
+        basis = orthonormalize(regression.design, floor=NEGLIGIBLE)
         self.design = basis.vectors
         self.n_changing = int(basis.kept[: regression.n_changing].sum())
         self.regressors = None
@@ -89,7 +94,7 @@ class WhitenedSegment:
         left = self.innovations - _combined(contrasts, scores, owners)
         rows = self.n_rows - len(self.design) - df / len(left) + self.outside_df
         covariance = (left @ left.T + self._outside_products) / max(rows, 1)
-        covariance += _PERFECT_FIT * np.eye(len(left))
+        covariance += ROUNDING_ERROR**2 * np.eye(len(left))
         overlaps = np.eye(df)
         if len(contrasts) > 1:
             stacked = np.vstack(contrasts)
@@ -183,7 +188,7 @@ class _NullFit:
         self.coefficients = self.basis @ white / len(errors)
         if regressors is not None:
             moves = whitener(regressors)
-            self.response = np.linalg.pinv(moves @ self.basis.T / len(errors), _NEGLIGIBLE) @ moves
+            self.response = np.linalg.pinv(moves @ self.basis.T / len(errors), NEGLIGIBLE) @ moves
         self.innovations = white - np.dot(self.coefficients, self.response)
         self._given = errors
 
@@ -198,7 +203,7 @@ class _NullFit:
         if not n_changing:
             return columns
         columns -= np.dot(columns @ self.response.T / len(phase), self.basis)
-        vectors = orthonormalize(columns, floor=_NEGLIGIBLE).vectors
+        vectors = orthonormalize(columns, floor=NEGLIGIBLE).vectors
         vectors /= np.sqrt(len(phase))
         return vectors
 
@@ -232,7 +237,7 @@ def _squares_explained(sums: RunningSums, splits: Array, n_rows: int) -> Array:
         system[:c, :c] = before[:, :c] + before[:, :c].swapaxes(0, 1)
         system[:c, :c] -= times_transpose(shared, shared)
         system[c, :c] = before[:, -1]
-        eliminate(system, c, 1e-11 * n_rows)
+        eliminate(system, c, ROUNDING_ERROR * n_rows)
         found.append(-system[c, c])
     return np.concatenate(found)
 
@@ -245,12 +250,7 @@ def _local_excess(weights: Array, errors: Array, leverage: Array, usual: float) 
     own = shares @ squares / (1 + _ERRORS_ALLOWED * np.sqrt(2 / n_rows))
     nearby = shares @ ndimage.uniform_filter1d(errors**2, _NEIGHBOURHOOD)
     nearby /= 1 + _ERRORS_ALLOWED * np.sqrt(2 / (n_rows + _NEIGHBOURHOOD))
-    terms = weights * errors
-    size = terms @ terms
-    correlation = 0.0
-    if size > 0:
-        pairs = terms[1:] * terms[:-1]
-        correlation = np.clip((pairs.sum() - np.sqrt(pairs @ pairs)) / size, 0.0, 0.9)
+    correlation = clear_autocorrelation(weights * errors).clip(0.0, 0.9)
     return max(own / usual, nearby / usual, 1.0) * (1 + correlation) / (1 - correlation)
 
 

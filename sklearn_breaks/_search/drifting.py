@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sklearn_breaks._noise.drift import drift_pvalue, slow_squares
+from sklearn_breaks._noise.regression import log_squares
 from sklearn_breaks._noise.scale import homoskedastic
 from sklearn_breaks._search.limits import labels_at
 from sklearn_breaks._search.phases import main_phases
@@ -65,8 +66,7 @@ def _is_trend(problem: BreakProblem, errors: Array, n_breaks: int) -> bool:
     n = errors.shape[1]
     line = noise.regression.with_column(np.ones(n)).with_column(np.arange(n, dtype=float))
     by_line = line.left_by((0, n))
-    lead = n * np.log((by_line**2).sum(1) / ((errors**2).sum(1) + 1e-300) + 1e-300).sum()
-    if lead >= DATE_GAIN * n_breaks:
+    if log_squares(by_line) - log_squares(errors) >= DATE_GAIN * n_breaks:
         return False
     return bool(
         slow_squares(by_line).sum() < _LEFT_BY_LINE * slow_squares(noise.regression.errors).sum()

@@ -12,7 +12,7 @@ from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.solvers import settle
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.pilot_penalty import break_penalty
-from sklearn_breaks._utils.linalg import mean_shift_gains
+from sklearn_breaks._utils.linalg import mean_shift_gains, sizes_of
 from sklearn_breaks._utils.typing import Array
 
 _FITS = 0.001  # the least p-value of a side's J statistic
@@ -35,7 +35,7 @@ def regression_showing_break(
     path = mean_shift_gains(moments, splits)
     peak = splits[[path.argmax()]]
     products = (scores.errors[:, None] * scores.changing).reshape(-1, scores.n_rows)
-    products /= np.sqrt(np.mean(products**2, axis=1, keepdims=True) + 1e-300)
+    products /= sizes_of(products)
     unseen = path.max() - mean_shift_gains(products, peak)[0]
     if unseen < break_penalty(model.n_moments, model.n_rows):
         return scores

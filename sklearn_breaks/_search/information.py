@@ -4,6 +4,7 @@ import numpy as np
 
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Partition
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 
 CRITERIA = ("bic", "lwz", "hq")
 # A date is chosen, not merely fitted, and costs as much as three coefficients (Hall, Osborn
@@ -23,7 +24,7 @@ def information(criterion: FirstStepCriterion, partition: Partition, name: str) 
     fit = 0.0
     if m:
         found = criterion.fit(partition.edges)
-        variance = max(np.mean(found.errors() ** 2), 1e-22)
+        variance = max(np.mean(found.errors() ** 2), ROUNDING_ERROR**2)
         fit = -n * np.log1p(found.difference / n / variance)
     size = criterion.n_params + m * (criterion.n_changing + _COEFFICIENTS_PER_DATE)
     if name == "bic":

@@ -16,6 +16,7 @@ from sklearn_breaks._gmm.solvers.gmm import scale_free_weights
 from sklearn_breaks._input import Sample
 from sklearn_breaks._search.problem import BreakProblem
 from sklearn_breaks._utils.linalg import autocorrelation, psd_inverse
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions import break_date
 
@@ -154,6 +155,6 @@ def _bai_interval(before: _Regime, after: _Regime, cov: str | HAC) -> BaiInterva
     ).T
     if not drifts.min() > 1e-20:  # the regimes do not differ
         return BaiInterval(np.inf, 1.0, 1.0)
-    noises = np.maximum(noises, 1e-8 * noises.sum() + 1e-300)
+    noises = np.maximum(noises, 1e-8 * noises.sum() + TINY)
     xi = np.clip(drifts[1] / drifts[0], 1e-8, 1e8)
     return BaiInterval(noises[0] / drifts[0] ** 2, xi, noises[1] / noises[0])

@@ -16,6 +16,7 @@ from sklearn_breaks._noise.scale import roughness
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition, best_ramp
 from sklearn_breaks._utils.linalg import mean_shift_gains, prefix_sums
 from sklearn_breaks._utils.order_statistics import quantile, running_median
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR, TINY
 from sklearn_breaks._utils.typing import Array
 
 _USUAL_SHARE = 0.8  # of the moves, whose quantile measures the noise
@@ -24,7 +25,6 @@ _NEARBY = 8  # rows on each side of a move, at least, whose roughness it is judg
 # A move counts for at most this many times what is left of it without its largest steps.
 _WITHOUT_STEPS = 1.5
 _VAST = 1e4  # times a large move, at which a step is one too, lest rounding hide the other breaks
-_AT_REST = 1e-11  # a move, beside errors of unit size
 _TAIL_DF = 30  # of Student's t, however many windows there are
 _LEVEL = 0.05  # above which a move is left to the other tests
 _RECENT_LEVEL = 0.01  # below which a move into the last rows is worth a warning
@@ -84,7 +84,7 @@ def _clearest_move(errors: Array, least: float, at_end: bool = False) -> Transit
         n_windows = len(sizes) / width
         df = 1 / (1 / _TAIL_DF + 2 / n_windows)
         n_chances = len(widths) * (2 if at_end else n_windows / _LEVEL_SHARE)
-        log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + 1e-300))
+        log_p = float(np.log(n_chances * special.stdtr(df, -size / spread) + TINY))
         if log_p < clearest.log_pvalue:
             clearest = Transition(peak + width, peak + 2 * width, log_p)
     return clearest if clearest.width else None
@@ -109,12 +109,12 @@ def _usual_move(shocks: _Shocks, sizes: Array, peak: int, width: int) -> float:
     stride = max(width // _NEARBY, 1)  # windows that overlap more are nearly the same
     sides = [sizes[: max(peak - 2 * width, 0) : stride], sizes[peak + 2 * width :: stride]]
     # Rows at rest say nothing of how far the series moves when it does.
-    sides = [side[side > _AT_REST] for side in sides]
+    sides = [side[side > ROUNDING_ERROR] for side in sides]
     if not any(map(len, sides)):
         return 0.0
     reach = max(width, _NEARBY)
     nearby = shocks.sizes[max(peak + width - reach, 0) : peak + 2 * width + reach]
-    local = _spread(nearby, 0.5) / (shocks.spread + 1e-300)
+    local = _spread(nearby, 0.5) / (shocks.spread + TINY)
     whole = _spread(np.concatenate(sides), _USUAL_SHARE) * max(local, 1.0)
     long_sides = [_spread(side, _USUAL_SHARE) for side in sides if len(side) * stride >= 4 * width]
     # The medians of counts are often tied, and then hardly move at all.

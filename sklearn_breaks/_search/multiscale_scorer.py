@@ -29,6 +29,8 @@ from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.splitter import Segment
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._search.window_sums import WindowSums
+from sklearn_breaks._utils.linalg import sizes_of
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR, TINY
 from sklearn_breaks._utils.typing import Array
 
 # The rest of the level is kept back, since the noise was measured with the clearest breaks fitted.
@@ -275,9 +277,7 @@ class MultiscaleScorer(SegmentScorer):
             return None
         splits, path = self._path(self._core(segment))
         # The path has the shape of the likelihood, and the contrast test has its robust scale.
-        return ProfileInterval.of(
-            step[0].wald * (1 - path / max(path.max(), 1e-300)), splits - date
-        )
+        return ProfileInterval.of(step[0].wald * (1 - path / max(path.max(), TINY)), splits - date)
 
     def _scan(self, segment: Segment) -> tuple[Array, Array]:
         """Return splits of the segment, all those near the best among them, and their statistic."""
@@ -325,8 +325,7 @@ class MultiscaleScorer(SegmentScorer):
     def _scales(self, segment: Segment) -> Array:
         """Return the size of each series' innovations."""
         source = self.noise if self.is_one_regression else self._whitened(segment)
-        innovations = source.innovations
-        return np.sqrt(np.vecdot(innovations, innovations) / innovations.shape[1] + 1e-22)
+        return np.hypot(sizes_of(source.innovations)[:, 0], ROUNDING_ERROR)
 
     def _whiten(self, segment: Segment, instrumented: bool = True) -> WhitenedSegment:
         regression = self._regression(segment)

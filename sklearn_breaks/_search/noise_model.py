@@ -24,6 +24,7 @@ from sklearn_breaks._search.skewed import changes_in_skewed, is_skewed
 from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened_at
 from sklearn_breaks._utils.linalg import autocorrelation
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _SAME_BREAK = 0.02  # of the rows, within which two series' breaks are first taken for one
@@ -307,7 +308,7 @@ class NoiseModel:
             return 0.0
         squares = self.innovations**2
         cubes = np.mean(squares * self.innovations, axis=1)
-        return float(np.max(cubes**2 / (squares.mean(1) ** 3 + 1e-300)))
+        return float(np.max(cubes**2 / (squares.mean(1) ** 3 + TINY)))
 
 
 def _as_ramp(change: Transition, ramps: Sequence[Transition]) -> Transition:

@@ -35,6 +35,7 @@ from sklearn_breaks._search.transitions import (
 )
 from sklearn_breaks._search.window_sums import WindowSums
 from sklearn_breaks._utils.linalg import autocorrelation, orthonormalize, psd_inverse
+from sklearn_breaks._utils.tolerances import PERFECT_FIT
 from sklearn_breaks._utils.typing import Array
 
 _CREDIBLE_ODDS = 2.0  # a row, of a break that is worth dating exactly
@@ -45,7 +46,6 @@ _MAX_RAMPS = 12  # breaks of a partition, beyond which they are taken for steps
 _MAX_JUMPS = 50  # breaks, beyond which weighing each as a jump takes too long
 _MAX_ROUNDS = 3
 _MAX_REFIT_WORK = 1e7  # rows times columns squared
-_PERFECT_FIT = 1e-26
 _REMNANT = 1e-3  # the size of errors, once a vast move is gone, that must be scaled up again
 
 
@@ -81,7 +81,7 @@ class PilotChooser:
         # With instruments, the tests drop the breaks at which least squares moves alone.
         regression = regression.on_regressors()
         n = regression.n_rows
-        if _PERFECT_FIT**0.5 < (size := regression.errors.std()) < _REMNANT:
+        if PERFECT_FIT**0.5 < (size := regression.errors.std()) < _REMNANT:
             pilot = self.choose(replace(regression, errors=regression.errors / size))
             return replace(pilot, cost=pilot.cost + 2 * n * np.log(size), noise=None)
         pilot = self._best(regression, regression)
@@ -213,8 +213,8 @@ class PilotChooser:
         Under Laplace's, so would each gap between rare events.
         """
         n = len(innovations)
-        variance = innovations @ innovations / n + _PERFECT_FIT
-        laplace = (np.abs(innovations).sum() / n) ** 2 + _PERFECT_FIT
+        variance = innovations @ innovations / n + PERFECT_FIT
+        laplace = (np.abs(innovations).sum() / n) ** 2 + PERFECT_FIT
         size = variance if self.may_be_discrete else laplace
         return float((n - self.n_constant) * np.log(variance * size) / 2)
 

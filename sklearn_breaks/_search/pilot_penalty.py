@@ -13,6 +13,7 @@ from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.whitener import WALK_SHARE
 from sklearn_breaks._search.transitions import RAMP_PENALTY, Transition
 from sklearn_breaks._utils.linalg import autocorrelation
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # A break costs the chi-square that chance reaches once in this many times the number of rows.
@@ -66,7 +67,7 @@ class PilotPenalty:
         # A break beside a short regime has few places to go, and so costs less.
         penalty += np.log(np.diff([0, *(each.date for each in changes), n]) / n).sum()
         # Errors that are larger where the design is larger make chance gains larger too.
-        squares = errors**2 + 1e-300
+        squares = errors**2 + TINY
         leverages = self.regression.changing**2
         penalty *= max((leverages @ squares / leverages.mean(1)).max() / squares.sum(), 1.0)
         # In a short sample each coefficient takes more than its share of the errors.

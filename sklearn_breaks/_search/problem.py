@@ -15,7 +15,7 @@ from sklearn_breaks._gmm.moments import MomentModel, RowWindows
 from sklearn_breaks._gmm.solvers import GELMethod, Method, settle
 from sklearn_breaks._input import Sample
 from sklearn_breaks._noise.outliers import SHORTEST_REGIME
-from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks, rows_in
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.trend_cost import trend_criterion
@@ -89,6 +89,9 @@ class BreakProblem:
         """Return the user's row at which each of the model's begins, then the number of them."""
         return np.arange(len(self.sample) + 1)
 
+    def describe_rows(self) -> str:
+        return str(len(self.sample))
+
     def as_min_size(self, n_steps: int) -> int:
         """Return a length of the model's rows in the terms of the option `min_size`."""
         return n_steps
@@ -142,7 +145,7 @@ class BreakProblem:
     def _shortest_regime(self, trim: float, min_size: int | None) -> int:
         """Return the length that the options ask for, objecting if the model needs more."""
         n, needed = len(self.sample), self.rows_needed
-        size = int(trim * n + 1e-9) if min_size is None else min_size
+        size = rows_in(trim, n) if min_size is None else min_size
         if self.model.n_moments < size < needed <= n / 2 and n >= _SHORT_SAMPLE:
             warn(
                 f"Regimes of {size} rows would seldom hold a row of the rare class, so they are "

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from sklearn_breaks._utils.order_statistics import quantile
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR, TINY
 from sklearn_breaks._utils.typing import Array
 
 # From a little heavier than Student's t(3), the usual model of returns, to nearly normal.
@@ -35,7 +36,7 @@ def saddlepoint_statistic(weights: Array, sample: NoiseSample, excess: float, df
     errors, left, others, outliers = sample
     noise = np.concatenate([left, *others])
     rank = len(noise) - 1 - min(_MAX_SET_ASIDE, len(noise) // 20)
-    edge = max(np.partition(np.abs(noise), rank)[rank], 1e-11)
+    edge = max(np.partition(np.abs(noise), rank)[rank], ROUNDING_ERROR)
     clipped = np.clip(errors, -edge, edge)
     draws = np.concatenate(
         [clipped, np.clip(noise[len(left) :], -edge, edge), np.sign(outliers) * edge]
@@ -82,7 +83,7 @@ def _fit_tail(sizes: Array, edge: float, n_outliers: int) -> tuple[Array, Array]
     densities = -(dfs + 1) / 2 * np.log1p((values / scales) ** 2 / dfs)
     densities -= special.betaln(dfs / 2, 0.5) + np.log(scales * dfs**0.5)
     tails = special.stdtr(dfs, -edge / scales)[..., 0]
-    fits = densities @ counts + n_beyond * np.log(tails + 1e-300)
+    fits = densities @ counts + n_beyond * np.log(tails + TINY)
     return fits.max(1), scales[fits.argmax(1), 0]
 
 
@@ -121,7 +122,7 @@ def tilted_evidence(weights: Array, errors: Array, total: float) -> float:
         if slope**2 <= 1e-3 * spread:
             break
         low, high = (tilt, high) if slope > 0 else (low, tilt)
-        tilt += slope / max(spread, 1e-300 + abs(slope) / (4 * tilt))
+        tilt += slope / max(spread, TINY + abs(slope) / (4 * tilt))
         if not low < tilt < high:
             tilt = (low + high) / 2
     return 2 * best
@@ -137,7 +138,7 @@ def _binned(values: Array) -> tuple[Array, Array]:
         return values, np.ones(len(values))
     # Symmetric about zero, so that the sign of y makes no difference, and with edges at no
     # round fraction of the largest value, where rounding would decide.
-    scaled = values * ((_BINS / 2 - 1 / np.pi) / max(_size(values), 1e-300))
+    scaled = values * ((_BINS / 2 - 1 / np.pi) / max(_size(values), TINY))
     bins = np.rint(scaled).astype(np.intp) + _BINS // 2
     counts = np.bincount(bins)
     used = counts > 0

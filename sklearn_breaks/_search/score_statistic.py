@@ -9,11 +9,11 @@ from sklearn_breaks import distributions
 from sklearn_breaks._gmm.moments import AffineMoments, Regression
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.running_sums import RunningSums
-from sklearn_breaks._utils.linalg import eliminate, orthonormalize, times_transpose
+from sklearn_breaks._utils.linalg import eliminate, orthonormalize, sizes_of, times_transpose
+from sklearn_breaks._utils.tolerances import NEGLIGIBLE, TINY
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._base import NullLaw
 
-_NEGLIGIBLE = 1e-7  # beside series of unit size
 _RELATED = 0.25  # a squared correlation
 
 
@@ -33,7 +33,7 @@ class Projection(ABC):
         regression = model.regression
         # Instruments are orthonormal, so the first stage stands in for the fitted regressors.
         slopes = model.slopes.mean(-1) if regression is None else regression.first_stage.T
-        basis = orthonormalize(rotation.T @ slopes * np.sqrt(model.n_moments), floor=_NEGLIGIBLE)
+        basis = orthonormalize(rotation.T @ slopes * np.sqrt(model.n_moments), floor=NEGLIGIBLE)
         directions = basis.vectors / np.sqrt(model.n_moments)
         rotation = rotation @ basis.weights
         c = int(basis.kept[: changing.shape[1]].sum())
@@ -114,19 +114,18 @@ def _with_separate_shocks(series: Array) -> Array:
 
     Mixing unrelated series would give them all the noise of the most persistent.
     """
-    sizes = np.sqrt(np.mean(series**2, axis=1, keepdims=True))
-    series = series / np.where(sizes > 0, sizes, 1.0)
-    series = series[orthonormalize(series, floor=_NEGLIGIBLE).kept]
+    series = series / sizes_of(series)
+    series = series[orthonormalize(series, floor=NEGLIGIBLE).kept]
     steps = np.diff(series)
     for index in range(len(series) - 1):
         later = slice(index + 1, None)
         products = steps[later] @ steps[index]
-        squares = np.vecdot(steps, steps) + 1e-300
+        squares = np.vecdot(steps, steps) + TINY
         is_related = products**2 > _RELATED * squares[index] * squares[later]
         slopes = (products * is_related / squares[index])[:, None]
         series[later] -= slopes * series[index]
         steps[later] -= slopes * steps[index]
-    return series / np.sqrt(np.mean(series**2, axis=1, keepdims=True))
+    return series / sizes_of(series)
 
 
 def score_path(
@@ -146,7 +145,7 @@ def score_path(
     n = model.n_rows
     if not projection.n_changing:
         return np.zeros(len(splits)), 0
-    whitened = orthonormalize(projection.scores(), floor=_NEGLIGIBLE)
+    whitened = orthonormalize(projection.scores(), floor=NEGLIGIBLE)
     scores = whitened.vectors
     kept = whitened.kept[: projection.n_changing]
     c = int(kept.sum())

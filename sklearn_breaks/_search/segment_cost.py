@@ -15,10 +15,8 @@ import numpy as np
 from sklearn_breaks._gmm.moments import AffineMoments
 from sklearn_breaks._search.running_sums import RunningSums
 from sklearn_breaks._utils.linalg import eliminate, psd_inverse, times_transpose
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
-
-# A pivot this small beside the whole sample's, which is about n, is rounding error.
-PIVOT_TOLERANCE = 1e-11
 
 
 class FirstStepCriterion:
@@ -30,7 +28,7 @@ class FirstStepCriterion:
     def __init__(self, model: AffineMoments) -> None:
         self.model = model
         self.n_params = model.n_params
-        self.tol = PIVOT_TOLERANCE * model.n_rows
+        self.tol = ROUNDING_ERROR * model.n_rows
         changing, shared = model.split_directions()
         self.n_changing = changing.shape[1]
         self.rotation = np.eye(self.n_params + 1)
@@ -201,4 +199,4 @@ class PartitionFit(NamedTuple):
 
 
 def _solve(matrices: Array, right: Array) -> Array:
-    return psd_inverse(matrices, PIVOT_TOLERANCE)[0] @ right if right.size else right
+    return psd_inverse(matrices, ROUNDING_ERROR)[0] @ right if right.size else right

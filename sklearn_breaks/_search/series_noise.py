@@ -24,10 +24,9 @@ from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.nested_partitions import refined
 from sklearn_breaks._search.pilot import Pilot, PilotChooser
 from sklearn_breaks._search.transitions import Transition, sharpened
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
 
-# The model's errors have unit size, so anything this small is a perfect fit.
-_ROUNDING = 1e-11
 _FEW_ROWS = 60  # of a changed slope; more are evidence enough, even if taken for noise
 _TOLERATED_LOSS = 1.3  # the factor by which imperfect weights may raise a variance
 
@@ -122,12 +121,12 @@ class SeriesNoise:
         regression, changes, known = self.regression, self.pilot.changes, self.pilot.noise
         # The pilot was chosen with no instruments, and with any shared coefficients held fixed.
         is_same = regression.regressors is None and regression.n_changing == len(regression.design)
-        if is_same and known is not None and np.abs(known.errors).max() > _ROUNDING:
+        if is_same and known is not None and np.abs(known.errors).max() > ROUNDING_ERROR:
             return known
         errors = sharpened(regression.on_regressors(), changes).errors
         edges = self.pilot.edges(regression.n_rows)
         (left,) = replace(regression, errors=errors).left_by(edges, self.chooser.scale)
-        left *= np.abs(left).max() > _ROUNDING
+        left *= np.abs(left).max() > ROUNDING_ERROR
         if self.chooser.independent:
             return NoiseFit.of(left)
         return self.chooser.refit(left, regression.changing, changes)[0]

@@ -11,7 +11,7 @@ from itertools import compress
 import numpy as np
 
 from sklearn_breaks._noise.outliers import USUAL_SHARE, median_deviations
-from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.regression import ErrorRegression, log_squares
 from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable
 from sklearn_breaks._search.contrast import WhitenedSegment
 from sklearn_breaks._search.pilot import PilotChooser
@@ -19,6 +19,7 @@ from sklearn_breaks._search.scan_pvalues import log_chance_of_split
 from sklearn_breaks._search.series_noise import SeriesNoise
 from sklearn_breaks._search.transitions import DATE_GAIN, RAMP_PENALTY, Transition, sharpened
 from sklearn_breaks._utils.order_statistics import quantile
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _ASYMMETRY = 0.15  # beyond chance; 0 is symmetric, and 1 is all on one side
@@ -30,7 +31,7 @@ _UNCLIPPED = 0.99  # the share of the values that count in full towards their us
 def is_skewed(errors: Array) -> Array:
     """Mark the series (k, n) whose spikes lie on one side. Steps and wandering do not count."""
     deviations = median_deviations(errors)
-    asymmetry = np.abs(deviations.sum(1)) / (np.abs(deviations).sum(1) + 1e-300)
+    asymmetry = np.abs(deviations.sum(1)) / (np.abs(deviations).sum(1) + TINY)
     return asymmetry > _ASYMMETRY + 2 / np.sqrt(errors.shape[1])
 
 
@@ -104,5 +105,5 @@ def _is_smooth(regression: ErrorRegression, changes: list[Transition]) -> bool:
     time = np.linspace(-1, 1, n)
     by_curve = regression.with_column(time).with_column(time**2).left_by((0, n))
     by_changes = sharpened(regression, changes).left_by([0, *(each.date for each in changes), n])
-    lead = n * np.log(by_curve.var() / (by_changes.var() + 1e-300) + 1e-300)
+    lead = log_squares(by_curve) - log_squares(by_changes)
     return lead < DATE_GAIN + RAMP_PENALTY * (len(changes) - 1)  # the curve has two coefficients

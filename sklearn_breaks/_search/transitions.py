@@ -10,8 +10,8 @@ import numpy as np
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.coarse_to_fine import thinned
 from sklearn_breaks._search.running_sums import RunningSums, block_products
-from sklearn_breaks._search.segment_cost import PIVOT_TOLERANCE
-from sklearn_breaks._utils.linalg import apply, eliminate, psd_inverse
+from sklearn_breaks._utils.linalg import apply, eliminate, psd_inverse, sizes_of
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
 
 RAMP_PENALTY = 10.0  # the chi-square that a ramp must gain over a step, for its second date
@@ -95,7 +95,7 @@ def _along_step(regression: ErrorRegression, date: int) -> ErrorRegression:
     before, after = regime_coefficients(regression, np.array([0, date, regression.n_rows]))
     design = regression.changing
     move = (after - before) @ design
-    move /= np.sqrt(np.mean(move**2)) + 1e-300
+    move /= sizes_of(move)
     return ErrorRegression(regression.errors - before @ design, move[None], 1)
 
 
@@ -105,7 +105,7 @@ def regime_coefficients(regression: ErrorRegression, edges: Array) -> Array:
     # Apart from the errors, the design's products are symmetric and take half the time.
     squares = block_products(design, design, edges).T
     products = block_products(regression.errors, design, edges)[0].T
-    return apply(psd_inverse(squares, PIVOT_TOLERANCE)[0], products)
+    return apply(psd_inverse(squares, ROUNDING_ERROR)[0], products)
 
 
 def _filtered_sums(regression: ErrorRegression, centre: int, correlation: float) -> RunningSums:
@@ -157,7 +157,7 @@ def _explained_by_ramps(
     system[c:-1, c:-1] = by_square[:c, :c] + after[:c] + with_rise / run
     system[-1, :c] = whole[c]
     system[-1, c:-1] = with_ramp[c]
-    eliminate(system, 2 * c, PIVOT_TOLERANCE * n)
+    eliminate(system, 2 * c, ROUNDING_ERROR * n)
     return -system[-1, -1]
 
 

@@ -10,6 +10,7 @@ from sklearn_breaks._utils.linalg import (
     prefix_sums,
     take_systems,
 )
+from sklearn_breaks._utils.tolerances import ROUNDING_ERROR
 from sklearn_breaks._utils.typing import Array
 
 # The grid is as fine as a table of this many numbers allows, which keeps the time linear.
@@ -17,7 +18,6 @@ _TABLE_SIZE = 2**17
 _MIN_BLOCKS = 128
 _MAX_REMEMBERED = 512  # points of a grid whose windows are each solved only once
 _BATCH_SIZE = 2**18  # numbers in the systems solved at once: about what the cache holds
-_PIVOT_TOLERANCE = 1e-11
 
 
 class WindowSums:
@@ -49,7 +49,7 @@ class WindowSums:
         np.cumsum(block_products(series, design, self.rows), axis=-1, out=self.table[..., 1:])
         squares = np.einsum("it,it->t", regression.errors, regression.errors)
         self.squares = prefix_sums(np.add.reduceat(squares, self.rows[:-1]))
-        self.tol = _PIVOT_TOLERANCE * regression.n_rows
+        self.tol = ROUNDING_ERROR * regression.n_rows
         self.best_splits: dict[tuple[int, int], int] = {}  # of the segments searched so far
         self._known = None
         if self.n_changing > 1 and n_points <= _MAX_REMEMBERED:

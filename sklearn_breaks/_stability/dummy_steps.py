@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from sklearn_breaks._gmm.moments import MomentModel
+from sklearn_breaks._utils.tolerances import NEGLIGIBLE
 from sklearn_breaks._utils.typing import Array
 
 _FEW_ROWS = 20
-_NEGLIGIBLE = 1e-7  # relative to standardised rows
 
 
 def splits_near_dummy_steps(model: MomentModel, splits: Array) -> Array:
@@ -35,8 +35,8 @@ def _rank_increases(rows: Array) -> Array:
     found = []
     for _ in range(len(rows)):
         sizes = np.linalg.norm(rest, axis=0)
-        first = int(np.argmax(sizes > _NEGLIGIBLE))
-        if sizes[first] <= _NEGLIGIBLE:
+        first = int(np.argmax(sizes > NEGLIGIBLE))
+        if sizes[first] <= NEGLIGIBLE:
             break
         direction = rest[:, first] / sizes[first]
         rest -= np.outer(direction, direction @ rest)

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_breaks._panel.period_models import short_panel_of
 from sklearn_breaks._panel.short_panel_scan import ShortPanelScan
 from sklearn_breaks._panel.squares import PeriodSquares, row_limits
-from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks, rows_in
 from sklearn_breaks._search.intervals import DateInterval
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.optimal_partitions import Optimum
@@ -48,7 +48,7 @@ def choose_scorer(
 
 def _long_regimes(cuts: AllowedBreaks) -> AllowedBreaks:
     """Return the splits that leave each side enough rows for fits of its own."""
-    return replace(cuts, min_size=max(int(DEFAULT_TRIM * cuts.n_rows + 1e-9), cuts.min_size))
+    return replace(cuts, min_size=max(rows_in(DEFAULT_TRIM, cuts.n_rows), cuts.min_size))
 
 
 class RefitScorer(SegmentScorer):

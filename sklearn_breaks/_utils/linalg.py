@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # Relative rounding error allowed for data that were stored, not approximated.
@@ -212,7 +213,7 @@ def prefix_sums(values: Array) -> Array:
 
 def autocorrelation(series: Array) -> Array:
     """Return the lag-one correlation about zero of series whose last axis is time."""
-    return np.vecdot(series[..., 1:], series[..., :-1]) / (np.vecdot(series, series) + 1e-300)
+    return np.vecdot(series[..., 1:], series[..., :-1]) / (np.vecdot(series, series) + TINY)
 
 
 def mean_shift_gains(series: Array, splits: Array) -> Array:
@@ -220,3 +221,14 @@ def mean_shift_gains(series: Array, splits: Array) -> Array:
     n = series.shape[1]
     sums = prefix_sums(series - series.mean(1, keepdims=True))[:, splits]
     return (sums**2).sum(0) / (splits * (1 - splits / n))
+
+
+def sizes_of(series: Array) -> Array:
+    """Return the root mean squares along the last axis, which is kept. None is quite zero."""
+    return np.sqrt(np.vecdot(series, series)[..., None] / series.shape[-1]) + TINY
+
+
+def clear_autocorrelation(series: Array) -> Array:
+    """Return `autocorrelation` less its standard error, which allows for heteroskedasticity."""
+    pairs = series[..., 1:] * series[..., :-1]
+    return (pairs.sum(-1) - np.sqrt(np.vecdot(pairs, pairs))) / (np.vecdot(series, series) + TINY)

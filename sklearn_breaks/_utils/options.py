@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 
 def suggest(name: Any, known: Iterable[Any]) -> str:
     """Return a sentence offering the known name nearest to `name`, or nothing."""
@@ -37,6 +39,11 @@ def check_count(name: str, value: Any, minimum: int = 1, *, optional: bool = Fal
         or_none = " or None" if optional else ""
         raise ValueError(f"{name} must be an integer >= {minimum}{or_none}; got {value!r}.")
     return int(value)
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
 
 
 def check_between(name: str, value: Any, low: float, high: float) -> None:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks.distributions._chi2 import chi2_logpdf, chi2_logsf
 
@@ -46,7 +47,7 @@ def log_passage_probability(df: int, duration: float, x: Array) -> Array:
         total = sum(weight * _kummer_slope(node / duration, shapes, z) for node, weight in _RULE)
     else:
         total = _kummer_slope(_NODES / duration, shapes, half[:, None]) @ _WEIGHTS
-    crossing = chi2_logpdf(df, x) + np.log(np.maximum(2 * duration * total.real, 1e-300))
+    crossing = chi2_logpdf(df, x) + np.log(np.maximum(2 * duration * total.real, TINY))
     result = np.logaddexp(chi2_logsf(df, x), crossing)
     return np.where(result < -_RESOLUTION, result, 0.0)
 

@@ -120,7 +120,7 @@ class RegimeDisplay(canvas.StackedDisplay):
         finder = fitted_detector(detector)
         intervals = finder.confidence_intervals(level)
         sample = _read(finder, X, y)
-        observed = sample.X if sample.y is None else sample.y.reshape(len(sample), -1)
+        observed = sample.observed.T
         series = pd.DataFrame(
             by_position(sample, observed), sample.labels, _names(sample, y, observed.shape[1])
         )
@@ -234,7 +234,7 @@ def _outlying(detector: BreakDetector, sample: Sample, shape: tuple[int, int]) -
         return marked
     _, positions, _, series = state.outliers
     stops = positions + 1
-    if state.n_periods is not None and sample.clock is not None:
+    if state.is_by_period and sample.clock is not None:
         stops = sample.clock.ticks.searchsorted(sample.clock.ticks[positions], side="right")
     for start, stop, column in zip(positions, stops, series, strict=True):
         marked[start:stop, column if state.kind.target == "unused" else slice(None)] = True

@@ -46,7 +46,7 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
     is_short = n_periods < _MIN_CLUSTERS
     if is_short:
         by_period = _at_least(by_period * n_periods / (n_periods - 1), by_row)
-    n_units = count_units(clusters)
+    n_units = clusters.n_units
     if n_units < _MIN_CLUSTERS or (isinstance(cov, HAC) and not is_short):
         description = f"clustered by {n_periods} periods"
         return ClusteredVariance(by_period, n_periods - 1, long_run.bandwidth, description)
@@ -59,10 +59,6 @@ def clustered_variance(moments: Array, clusters: Clusters, cov: str | HAC) -> Cl
         matrix = by_unit + _at_least(by_period, by_row) - by_row
     description = f"clustered by {n_periods} periods and {n_units} units"
     return ClusteredVariance(matrix, min(n_periods, n_units) - 1, long_run.bandwidth, description)
-
-
-def count_units(clusters: Clusters) -> int:
-    return 0 if clusters.units is None else int(np.count_nonzero(np.bincount(clusters.units)))
 
 
 def _fill_degenerate(clustered: Array, by_row: Array) -> Array:
@@ -102,7 +98,7 @@ class ClusteredLongRun(LongRun):
 
     def variance(self, moments: Array, inside: Array | None = None) -> Array:
         variance = super().variance(self.clusters.sums(moments))
-        if count_units(self.clusters) < _MIN_CLUSTERS:
+        if self.clusters.n_units < _MIN_CLUSTERS:
             return variance
         sums = self.clusters.unit_sums(moments)
         return variance + sums @ sums.T

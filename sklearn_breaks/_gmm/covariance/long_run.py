@@ -13,7 +13,7 @@ from sklearn_breaks._gmm.covariance.kernels import (
     lag_weights,
 )
 from sklearn_breaks._utils.linalg import orthonormalize
-from sklearn_breaks._utils.options import check_choice
+from sklearn_breaks._utils.options import check_choice, check_flag
 from sklearn_breaks._utils.typing import Array
 
 
@@ -52,8 +52,7 @@ class HAC:
     def __post_init__(self) -> None:
         check_choice("kernel", self.kernel, KERNELS)
         check_bandwidth(self.bandwidth)
-        if not isinstance(self.prewhiten, bool | np.bool_):
-            raise ValueError(f"prewhiten must be True or False; got {self.prewhiten!r}.")
+        check_flag("prewhiten", self.prewhiten)
 
 
 def check_cov(cov: str | HAC) -> str | HAC:

@@ -6,11 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sklearn_breaks._gmm.covariance.clustered import (
-    ClusteredLongRun,
-    clustered_variance,
-    count_units,
-)
+from sklearn_breaks._gmm.covariance.clustered import ClusteredLongRun, clustered_variance
 from sklearn_breaks._gmm.estimators.robust_sets import EVERYTHING, ReducedForm, format_set
 from sklearn_breaks._gmm.estimators.s_statistic import Intervals
 from sklearn_breaks._gmm.moments import LinearModel, MomentModel
@@ -99,7 +95,7 @@ def first_stage_of(
     endogenous = np.flatnonzero(model.endog & model.estimable)
     # A coefficient that the regimes share is estimated from all their rows.
     measured = (own, own_gmm) if model.changing[endogenous].any() else (model, gmm)
-    n_absorbed = 0 if clusters is None else max(count_units(clusters) - 1, 0)
+    n_absorbed = 0 if clusters is None else clusters.n_absorbed
     strength = _strength(*measured, endogenous, n_absorbed * measured[0].n_rows // own.n_rows)
     if own.n_rows <= own.n_moments + n_absorbed:
         return FirstStage(names, endogenous, strength, None)

@@ -208,7 +208,7 @@ class MomentKind(ModelKind):
         first_stage = first_stage_of(
             model, solution.inference_method(), names, rows, sample.clusters
         )
-        clustering = solution.clustering_of(index)
+        clustering = solution.clustering.get(index)
         whitening = solution.moment_whitening(index)
         set_state(estimator, EstimatorState(whitening, first_stage, clustering))
         if first_stage is not None:

@@ -38,9 +38,6 @@ class Solution(NamedTuple):
     clustering: dict[int, ClusteredVariance]  # of the sides that have several periods
     clustered_method: GMMMethod | None = None
 
-    def clustering_of(self, index: int) -> ClusteredVariance | None:
-        return self.clustering.get(index)
-
     def inference_method(self) -> Method:
         """Return the method whose variance is that of the standard errors."""
         return self.clustered_method or self.method

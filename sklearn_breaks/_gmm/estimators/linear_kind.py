@@ -11,7 +11,7 @@ from sklearn_breaks._gmm.estimators.first_stage import is_identified
 from sklearn_breaks._gmm.estimators.fitting import MomentFit, MomentKind, Roles
 from sklearn_breaks._gmm.estimators.inference import Solution
 from sklearn_breaks._gmm.estimators.monitored import MonitoredRegression
-from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, UnitUse
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel
 from sklearn_breaks._gmm.estimators.robust_sets import EVERYTHING
 from sklearn_breaks._gmm.estimators.s_statistic import Intervals
 from sklearn_breaks._gmm.estimators.scoring import r2
@@ -21,7 +21,7 @@ from sklearn_breaks._gmm.moments.weighted import linear_model
 from sklearn_breaks._gmm.solvers import GMMMethod, Method
 from sklearn_breaks._input import Sample, Table, resolve, select
 from sklearn_breaks._input.columns import as_list, listing
-from sklearn_breaks._utils.options import check_between, check_choice
+from sklearn_breaks._utils.options import check_between, check_choice, check_flag
 from sklearn_breaks._utils.state import state_of
 from sklearn_breaks._utils.typing import Array, Columns
 
@@ -43,7 +43,6 @@ class LinearFit(MomentFit):
 
 
 class LinearKind(MomentKind):
-    units: UnitUse = "absorbed"
     score = staticmethod(r2)
 
     @property
@@ -140,8 +139,7 @@ class LinearKind(MomentKind):
 
     def _roles(self, table: Table) -> Roles:
         options = self.estimator
-        if not isinstance(options.fit_intercept, bool | np.bool_):
-            raise ValueError(f"fit_intercept must be True or False; got {options.fit_intercept!r}.")
+        check_flag("fit_intercept", options.fit_intercept)
         endog = select("endog", options.endog, table.names, table.source)
         excluded = select("instruments", options.instruments, table.names, table.source)
         if (endog & excluded).any():

@@ -6,7 +6,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_breaks._gmm.estimators.function_kind import FunctionKind
 from sklearn_breaks._gmm.estimators.monitored import MonitoredMeans
-from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, TargetUse, UnitUse
+from sklearn_breaks._gmm.estimators.protocol import MonitoredModel, TargetUse
 from sklearn_breaks._gmm.estimators.scoring import r2
 from sklearn_breaks._gmm.moments import MomentModel
 from sklearn_breaks._gmm.moments.rows import RowNames, Rows
@@ -18,7 +18,6 @@ from sklearn_breaks._utils.typing import Array, Columns
 
 class MeansKind(FunctionKind):
     target: TargetUse = "unused"
-    units: UnitUse = "absorbed"
     score = staticmethod(r2)
 
     def bind(self, sample: Sample, changing: Columns = None, *, strict: bool = True) -> MomentModel:

@@ -23,7 +23,6 @@ from sklearn_breaks._utils.options import check_choice, missing_target
 from sklearn_breaks._utils.typing import Array, Columns
 
 TargetUse = Literal["required", "optional", "unused"]
-UnitUse = Literal["absorbed", "added", "unsupported"]
 
 
 class FittedModel(Protocol):
@@ -88,8 +87,6 @@ class ModelKind(ABC):
     ----------
     target
         Whether the model takes a y.
-    units
-        Whether a panel's unit effects are taken out before the fit, or added after it.
     has_residuals
         Whether its moments are declared to be instruments times a residual.
     refits_by_2sls
@@ -97,7 +94,6 @@ class ModelKind(ABC):
     """
 
     target: TargetUse = "required"
-    units: UnitUse = "unsupported"
     has_residuals = True
     refits_by_2sls = True
 
@@ -162,13 +158,6 @@ class ModelKind(ABC):
         X = self.as_table(X, y, fitted)
         if unit is None:
             return self.read_table(X, missing, time=time, index_clock=index_clock, fitted=fitted)
-        if self.units == "unsupported":
-            raise ValueError(
-                "unit= cannot give each unit an intercept in a moment function, or inside a "
-                "Pipeline that ends in one of this package's estimators. Use GMMRegressor or "
-                "GELRegressor by itself, or leave unit out: rows that share a time are one "
-                "cluster even so."
-            )
         if fitted is not None:
             check_columns(fitted, X, reset=False)
         units, rest, time = split_units(X, unit, time)

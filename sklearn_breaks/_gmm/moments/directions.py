@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 # A direction is orthogonalised if earlier ones leave less than this share of its effect.
@@ -70,7 +71,7 @@ class FiniteDifferences:
                 if 1e-5 < share < 1e-1:
                     scales[j] = distance / share
                     break
-                step *= np.clip(1e-3 / max(share, 1e-300), 1e-6, 1e6) if share < np.inf else 1e-3
+                step *= np.clip(1e-3 / max(share, TINY), 1e-6, 1e6) if share < np.inf else 1e-3
         return scales
 
     def decorrelated(

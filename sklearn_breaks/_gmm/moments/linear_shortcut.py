@@ -13,6 +13,7 @@ from sklearn_breaks._gmm.moments.function import FunctionModel
 from sklearn_breaks._gmm.moments.linear import LinearModel
 from sklearn_breaks._gmm.moments.user_functions import ResidualMoments
 from sklearn_breaks._utils.linalg import orthonormalize
+from sklearn_breaks._utils.tolerances import TINY
 from sklearn_breaks._utils.typing import Array
 
 _PRECISION = 1e-13  # the columns are recovered through a few roundings
@@ -67,7 +68,7 @@ def _slope_in_y(model: FunctionModel, values: Array) -> Array | None:
     """Return the moments' slope in y, if they are linear in y."""
     if model.y is None or model.y.ndim != 1:
         return None
-    shift = 2.0 ** np.ceil(np.log2(np.abs(model.y).max() + 1e-300) + 10)
+    shift = 2.0 ** np.ceil(np.log2(np.abs(model.y).max() + TINY) + 10)
     zero = np.zeros(model.n_params)
     try:
         near, far = (

@@ -10,6 +10,7 @@ from sklearn_breaks._gmm.moments import Defect, MomentModel
 from sklearn_breaks._gmm.solvers.fit import FitBatch, Status
 from sklearn_breaks._gmm.solvers.gmm import GMMMethod
 from sklearn_breaks._gmm.solvers.restarts import ZERO_CRITERION, plausible_criterion
+from sklearn_breaks._utils.tolerances import NEGLIGIBLE
 from sklearn_breaks._utils.typing import Array
 
 Model = TypeVar("Model", bound=MomentModel)
@@ -17,7 +18,6 @@ Model = TypeVar("Model", bound=MomentModel)
 _MAX_ROUNDS = 8
 # This many other starts that converge and do no better show that a high minimum is the lowest.
 _CONFIRMATIONS = 3
-_NEGLIGIBLE = 1e-7  # relative to standardised moments and parameters
 _N_BLOCKS = 4
 
 
@@ -114,7 +114,7 @@ def _descend(model: MomentModel, max_iter: int) -> _Attempt:
     ):
         model.defect = Defect.FADING
     else:
-        rank = int(np.linalg.matrix_rank(jacobian, _NEGLIGIBLE))
+        rank = int(np.linalg.matrix_rank(jacobian, NEGLIGIBLE))
     model.exact = model.exact and not model.defect
     # Inside the bounds, an exactly identified model's minimum must be a root.
     is_unsolved = (
@@ -138,7 +138,7 @@ def _is_shrinking(before: MomentModel, after: MomentModel) -> bool:
 def _rests_on_few_rows(model: MomentModel) -> bool:
     """Whether the moments have vanished from all but a handful of many rows."""
     few = 2 * len(model.loadings)
-    n_left = np.count_nonzero(np.abs(model.at_origin()).max(0, initial=0.0) > _NEGLIGIBLE)
+    n_left = np.count_nonzero(np.abs(model.at_origin()).max(0, initial=0.0) > NEGLIGIBLE)
     return bool(0 < n_left <= few < model.n_rows / 4)
 
 

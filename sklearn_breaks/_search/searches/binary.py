@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklearn_breaks._search.allowed_breaks import rows_in
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.scorer import SegmentScorer
 from sklearn_breaks._search.searches.base import Search, Segmentation
@@ -69,5 +70,5 @@ class _ProportionalSplitter(Splitter):
     trim: float
 
     def splits(self, start: int, stop: int) -> Array:
-        min_size = max(int(self.trim * (stop - start) + 1e-9), self.cuts.min_size)
+        min_size = max(rows_in(self.trim, stop - start), self.cuts.min_size)
         return replace(self.cuts, min_size=min_size).between(start, stop)
