@@ -19,6 +19,7 @@ from sklearn_breaks._search.limits import (
     UNASKED_LEVEL,
     excluded_dates,
     outlying_ends,
+    warn_if_forward_filled,
     warn_of_excluded_dates,
     warn_of_unproven_breaks,
 )
@@ -122,6 +123,8 @@ def find_breaks(scorer: SegmentScorer, options: SearchOptions) -> SearchResult:
     if options.n_breaks is None and options.max_breaks is None and options.criterion != "size":
         if not options.has_limit:
             warn_of_unproven_breaks(unlimited.scorer, partition, drift is not None)
+        if partition.n_breaks:
+            warn_if_forward_filled(problem.noise)
         if drift is not None:
             warn_of_drift(problem, drift, partition.n_breaks)
     # A variance of the user's choice keeps the intervals that Bai (1997) defines for it.

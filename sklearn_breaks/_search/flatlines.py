@@ -15,6 +15,15 @@ from sklearn_breaks._utils.typing import Array
 _RECURRING = 5  # runs of one length that make it usual, as the nights do in solar power
 _ROUNDING = 1e-12  # of the series' range
 _LEVEL = 0.001  # above which a run is left to the other tests
+_MANY_RUNS = 20  # fewer may well be the regimes of a series that has no noise
+
+
+def is_forward_filled(values: Array) -> bool:
+    """Whether a series (n,) holds each of many values for a few rows, and then takes a new one."""
+    starts = np.flatnonzero(np.diff(values, prepend=np.inf))
+    if not _MANY_RUNS <= len(starts) <= len(values) / 2 or np.median(np.diff(starts)) < 2:
+        return False
+    return len(np.unique(values[starts])) > len(starts) / 2  # unlike labels and small counts
 
 
 def flatline_changes(values: Array, errors: Array, cuts: AllowedBreaks) -> list[Transition]:

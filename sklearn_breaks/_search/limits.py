@@ -9,6 +9,7 @@ from sklearn_breaks._input import Sample
 from sklearn_breaks._input.columns import listing
 from sklearn_breaks._noise.outliers import is_continuous, outlying_excess
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
+from sklearn_breaks._search.flatlines import is_forward_filled
 from sklearn_breaks._search.large_moves import recent_move
 from sklearn_breaks._search.multiscale_scorer import MultiscaleScorer
 from sklearn_breaks._search.noise_model import NoiseModel
@@ -130,6 +131,16 @@ def warn_of_unproven_breaks(scorer: MultiscaleScorer, partition: Partition, drif
             f"The data may break at {labels_at(sample, near_misses)}, but persistent noise "
             "explains them nearly as well, so no break is reported. Add rows, give n_breaks, or "
             "set noise='independent' if you know that the errors are.",
+            DoubtfulBreakWarning,
+        )
+
+
+def warn_if_forward_filled(noise: NoiseModel) -> None:
+    if noise.recorded is not None and any(map(is_forward_filled, noise.recorded)):
+        warn(
+            "The data hold each value for several rows, as they do when forward-filled. The "
+            "repeats count as evidence, so breaks may be mere changes of value. Keep one row for "
+            "each reading, or use criterion='size' for the main phases.",
             DoubtfulBreakWarning,
         )
 

@@ -6,7 +6,8 @@ from scipy import signal
 
 from sklearn_breaks import BreakDetector
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
-from sklearn_breaks._search.flatlines import flatline_changes
+from sklearn_breaks._search.flatlines import flatline_changes, is_forward_filled
+from sklearn_breaks.exceptions import DoubtfulBreakWarning
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn_breaks.exceptions.DriftWarning",
@@ -57,3 +58,21 @@ def test_rounding_error_does_not_end_a_run():
     for seed in range(6):
         counts = np.r_[np.zeros(300), np.random.default_rng(seed).poisson(200, 100)]
         assert BreakDetector(variance=True).fit(counts).breakpoints_.min() >= 295
+
+
+@pytest.mark.parametrize("repeats", [7, 30, np.tile([6, 14, 9], 20)], ids=["7", "30", "uneven"])
+def test_a_forward_filled_series_gets_a_warning(repeats):
+    series = np.random.default_rng(0).normal(size=60).repeat(repeats)
+    with pytest.warns(DoubtfulBreakWarning, match="forward-filled"):
+        BreakDetector().fit(series)
+
+
+def test_labels_counts_outages_and_a_few_steps_are_not_forward_filled():
+    rng = np.random.default_rng(0)
+    others = [
+        rng.integers(2, size=60).repeat(7),
+        rng.poisson(0.3, 500),
+        np.append(rng.normal(size=100), np.zeros(300)),
+        rng.normal(size=12).repeat(50),
+    ]
+    assert not any(is_forward_filled(each.astype(float)) for each in others)
