@@ -9,7 +9,7 @@ import pandas as pd
 
 from sklearn_breaks._calendar.changing import Changing, changeable_frequencies, row_of_new_pattern
 from sklearn_breaks._calendar.echoes import without_echoes
-from sklearn_breaks._calendar.gradual import prefers_trend
+from sklearn_breaks._calendar.gradual import prefers_trend, steps_taken_for_trend
 from sklearn_breaks._calendar.periods import MIN_CYCLES, find_period
 from sklearn_breaks._calendar.seasons import (
     MANY_CYCLES,
@@ -30,6 +30,7 @@ from sklearn_breaks._noise.regression import ErrorRegression, log_squares
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.large_moves import large_moves
+from sklearn_breaks._search.limits import labels_at
 from sklearn_breaks._search.options import SearchOptions
 from sklearn_breaks._search.phases import main_phases
 from sklearn_breaks._search.problem import BreakProblem
@@ -163,11 +164,24 @@ def add_time_terms(
     if not is_auto:
         terms = replace(terms, periods=_usable_periods(_as_list(season), terms))
     terms = _with_fitted_season(terms, is_auto)
-    if has_trend and trend == "auto":
-        without = replace(terms, problem=problem, has_trend=False).with_season(terms.season)
-        if not prefers_trend(without.problem.noise, time):
-            terms = _with_fitted_season(without, False)
+    if has_trend:
+        terms = _with_trend_checked(terms, may_drop=trend == "auto")
     return _with_own_seasons(terms) if terms.changing.season else terms
+
+
+def _with_trend_checked(terms: TimeTerms, may_drop: bool) -> TimeTerms:
+    """Drop a trend that the data do not ask for, or else warn if it stands in for a break."""
+    without = replace(terms, problem=terms.given, has_trend=False).with_season(terms.season)
+    steps = steps_taken_for_trend(terms.problem, without.problem)
+    if may_drop and (steps or not prefers_trend(without.problem.noise, terms.time)):
+        return _with_fitted_season(without, False)
+    if steps:
+        warn(
+            f"The trend may stand in for a break at {labels_at(terms.given.sample, steps)}, which "
+            "fits better but cannot be proved beside it. Set trend='auto', or leave trend out.",
+            DoubtfulBreakWarning,
+        )
+    return terms
 
 
 def without_unnamed_season(problem: BreakProblem) -> BreakProblem:

@@ -20,7 +20,7 @@ from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.series_noise import SeriesNoise
-from sklearn_breaks._search.skewed import changes_in_skewed, is_skewed
+from sklearn_breaks._search.skewed import changes_in_skewed, is_skewed, with_changes_in_sizes
 from sklearn_breaks._search.spikes import spike_changes
 from sklearn_breaks._search.transitions import Transition, sharpened_at
 from sklearn_breaks._utils.linalg import autocorrelation
@@ -208,7 +208,10 @@ class NoiseModel:
             if not is_noisy[index] or not is_spiky[index]:
                 continue
             values = self.recorded[index] / scales
-            if changes := changes_in_skewed(values, seasons[index], design, chooser):
+            changes = changes_in_skewed(values, seasons[index], design, chooser)
+            if self._is_intermittent:
+                changes = with_changes_in_sizes(changes, self.recorded[index], design, chooser)
+            if changes:
                 self.series[index] = noise.with_scale_by_regime(changes)
                 found += changes
         self.dates_in_skewed = sorted(each.date for each in found)

@@ -4,14 +4,16 @@ Its spread moves with its mean, and a few large values hold most of both. Its li
 a break for persistence or for louder noise. That of a bounded transform of the series does not.
 """
 
+from bisect import insort
 from dataclasses import replace
 from functools import cache, partial
 from itertools import compress
 
 import numpy as np
 
-from sklearn_breaks._noise.outliers import USUAL_SHARE, median_deviations
+from sklearn_breaks._noise.outliers import USUAL_SHARE, is_continuous, median_deviations
 from sklearn_breaks._noise.regression import ErrorRegression, log_squares
+from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.coarse_to_fine import scan_coarse_to_fine, splits_affordable
 from sklearn_breaks._search.contrast import WhitenedSegment
 from sklearn_breaks._search.pilot import PilotChooser
@@ -25,6 +27,7 @@ from sklearn_breaks._utils.typing import Array
 _ASYMMETRY = 0.15  # beyond chance; 0 is symmetric, and 1 is all on one side
 _SHARE = 0.1  # of a search's level
 _LEVEL = 0.05  # above which a change is left to the other tests
+_SAME_EVENTS = 10  # within which a change in their rate and one in their size are the same
 _UNCLIPPED = 0.99  # the share of the values that count in full towards their usual size
 
 
@@ -55,6 +58,30 @@ def changes_in_skewed(
     tails = [quantile(part, share) for part in np.split(values, dates)]
     levels = [part.mean() for part in np.split(scores, dates)]
     return list(compress(changes, np.diff(tails) * np.diff(levels) >= 0))
+
+
+def with_changes_in_sizes(
+    known: list[Transition], values: Array, design: ErrorRegression, chooser: PilotChooser
+) -> list[Transition]:
+    """Add the changes in the sizes of an intermittent series' events to those `known` in its rate.
+
+    Beside the rows at rest all events are large, so a transform of the whole series shows no size.
+    """
+    rows = np.flatnonzero(values != np.median(values))
+    n_events, sizes = len(rows), values[rows]
+    if not is_continuous(sizes[None]).all():
+        return known
+    cuts = AllowedBreaks(n_events, chooser.cuts.min_size, np.arange(n_events + 1))
+    events = ErrorRegression(sizes[None], design.design[:, rows], design.n_changing)
+    found = list(known)
+    for change in changes_in_skewed(sizes, 0 * sizes, events, replace(chooser, cuts=cuts)):
+        date = int(rows[change.date])
+        events_apart = rows.searchsorted([each.date for each in known]) - change.date
+        if (np.abs(events_apart) > _SAME_EVENTS).all() and date in chooser.cuts.between(
+            0, len(values)
+        ):
+            insort(found, Transition(date, date, change.log_pvalue))
+    return found
 
 
 def _bounded(values: Array) -> Array:

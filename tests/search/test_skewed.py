@@ -79,3 +79,32 @@ def test_a_series_that_rests_for_long_stretches_is_not_intermittent():
     sizes = rng.gamma(2, size=480)
     series = sizes * [rng.random(480) < 0.1, np.arange(480) % 24 < 8, np.arange(480) > 300]
     assert is_intermittent(series).tolist() == [True, False, False]
+
+
+def demand(rng, n, rate, mean):
+    return (rng.random(n) < rate) * rng.gamma(2, mean / 2, n).round()
+
+
+def is_one_break_near(detector, row):
+    return detector.n_breaks_ == 1 and abs(detector.breakpoints_[0] - row) < 30
+
+
+@pytest.mark.parametrize("trend", [False, "auto"])
+@pytest.mark.parametrize(
+    "later", [(0.2, 25), (0.2, 1), (0.0, 5)], ids=["larger", "smaller", "none"]
+)
+def test_a_change_in_intermittent_demand_is_found(later, trend):
+    rng = np.random.default_rng(0)
+    samples = [np.append(demand(rng, 250, 0.2, 5), demand(rng, 200, *later)) for _ in range(20)]
+    assert sum(is_one_break_near(BreakDetector(trend=trend).fit(y), 250) for y in samples) >= 15
+
+
+def test_a_trend_that_absorbs_the_end_of_demand_gets_a_warning():
+    rng = np.random.default_rng(0)
+    n_silent = 0
+    for _ in range(20):
+        y = np.append(demand(rng, 250, 0.25, 10), np.zeros(150))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            detector = BreakDetector(trend=True).fit(y)
+        n_silent += not (detector.n_breaks_ or caught)
+    assert n_silent <= 3
