@@ -89,14 +89,20 @@ def shuffled(path):
 def study(draw, n_samples):
     found = []
     named = Counter()
+    n_silent = 0
     for seed in range(n_samples):
         model, X, y = draw(np.random.default_rng(seed))
-        detector = BreakDetector(model).fit(X, y)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            detector = BreakDetector(model).fit(X, y)
+        n_silent += detector.n_breaks_ > 0 and not caught
         is_near = np.abs(detector.breakpoints_ - BREAK) <= NEAR
         found.append([detector.n_breaks_ > 0, is_near.any(), is_near.any() and len(is_near) == 1])
         named.update(detector.breaks_["changed"][is_near])
     some, dated, alone = np.mean(found, axis=0)
-    return f"a break {some:4.0%}, dated {dated:4.0%}, and no other {alone:4.0%}; {dict(named)}"
+    return (
+        f"a break {some:4.0%} ({n_silent / n_samples:.0%} with no warning), dated {dated:4.0%}, "
+        f"and no other {alone:4.0%}; {dict(named)}"
+    )
 
 
 if __name__ == "__main__":

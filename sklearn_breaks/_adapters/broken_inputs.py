@@ -9,7 +9,8 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import stats
+import pandas as pd
+from scipy import sparse, stats
 
 from sklearn_breaks._adapters.changes import break_size
 from sklearn_breaks._adapters.cross_fit import Errors
@@ -23,12 +24,13 @@ from sklearn_breaks._input.faults import find_faults
 from sklearn_breaks._utils.summary import format_label
 from sklearn_breaks._utils.typing import Array
 from sklearn_breaks._utils.warn import warn
-from sklearn_breaks.exceptions import InputFaultWarning
+from sklearn_breaks.exceptions import DoubtfulBreakWarning, InputFaultWarning
 
 # A break at the fault's first row may fit worse than the one found, by this many standard errors.
 _TOLERANCE = 2.0
 _N_COMPARED = 300  # rows on each side of a fault
 _CHANCE = 1e-4
+_EXTREME_SHARE = 0.01  # of the rows at each end of an input's range
 
 
 def without_moved_predictions(errors: Errors, faults: list[tuple[int, int]]) -> Errors:
@@ -125,6 +127,29 @@ def warn_of_costly_fault(sample: Sample, losses: Array, model: FoldModel) -> Non
             f"error goes from {before.mean():.3g} to {after.mean():.3g}. No break is reported "
             "there, as their mean and slopes stay the same. Check that column.",
             InputFaultWarning,
+        )
+
+
+def warn_of_extrapolation(sample: Sample, start: int, stop: int, name: str | None) -> None:
+    """Warn if most of a regime's values of the input `name` are beyond those of the other rows.
+
+    The folds that predict it have then seen few like them, and fail with no change in the truth.
+    """
+    table = sample.table
+    if name not in table.names or sparse.issparse(table.source) or 2 * (stop - start) > len(sample):
+        return
+    column = table.names.index(name)
+    if table.categorical is not None and table.categorical[column]:
+        return
+    values = pd.Series(sample.X[:, column])
+    low, high = values.drop(range(start, stop)).quantile([_EXTREME_SHARE, 1 - _EXTREME_SHARE])
+    inside = values[start:stop]
+    if ((inside < low) | (inside > high)).mean() > 0.5:
+        warn(
+            f"In the regime from {format_label(sample.labels[sample.positions[start]])}, the input "
+            f"{name!r} is mostly beyond its usual range. The model may only extrapolate badly "
+            "there, with no change in how y depends on X. Check those rows.",
+            DoubtfulBreakWarning,
         )
 
 

@@ -14,6 +14,7 @@ from sklearn_breaks._adapters.broken_inputs import (
     broken_input,
     fault_edges,
     warn_of_costly_fault,
+    warn_of_extrapolation,
     without_moved_predictions,
 )
 from sklearn_breaks._adapters.changes import largest_change, slope_table
@@ -176,6 +177,8 @@ class PredictorKind(RawInputKind):
             both = tested.take(slice(start, stop))
             name = broken_input(sample.take(start, stop), both, split - start, fold_model)
             changes.append(name or largest_change(both, split - start, basis.names, changing))
+            if name is None and not capabilities.is_frozen(self.estimator):
+                warn_of_extrapolation(sample, split, stop, changes[-1])
         usual = slopes(errors.residuals, errors.directions, RIDGE)
         fits = []
         for (start, stop), change in zip(pairwise(edges), changes, strict=True):

@@ -39,7 +39,7 @@ from sklearn_breaks._adapters.folds import assign_folds
 from sklearn_breaks._adapters.kinds import kind_of
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks.datasets import make_iv_breaks
-from sklearn_breaks.exceptions import InputFaultWarning, InputWarning
+from sklearn_breaks.exceptions import DoubtfulBreakWarning, InputFaultWarning, InputWarning
 
 N = 900
 AFTER = np.arange(N) >= 540
@@ -102,6 +102,15 @@ def test_large_values_that_recur_are_learnt_and_not_taken_for_a_burst():
     kind = kind_of(Ridge())
     _, errors = kind.held_out(kind.read(X.assign(sale=is_sale * 1.0), y))
     assert abs(errors.residuals[0, is_sale].mean()) < 20
+
+
+def test_a_regime_in_which_the_model_extrapolates_gets_a_warning():
+    X, y, rng = draw()
+    excursion = slice(540, 555)
+    X.iloc[excursion, 1] = rng.uniform(3.5, 4.5, 15)
+    y.iloc[excursion] = X["x0"][excursion] + X["x1"][excursion] ** 2
+    with pytest.warns(DoubtfulBreakWarning, match="'x1' is mostly beyond its usual range"):
+        BreakDetector(DecisionTreeRegressor(min_samples_leaf=10)).fit(X, y)
 
 
 def test_a_shift_in_the_inputs_is_no_break():
