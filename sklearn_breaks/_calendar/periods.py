@@ -14,7 +14,7 @@ from sklearn_breaks._utils.typing import Array
 _FALSE_PERIOD_CHANCE = 0.005
 MIN_CYCLES = 2.5
 _PADDING = 32  # frequencies tried for each cycle over the sample
-_N_PEAKS = 3  # that are tested
+_N_PEAKS = 5  # that are tested; the clearest may all be harmonics of a sharp pattern
 _NEIGHBOURS = 12  # frequencies on either side that a peak is compared with
 
 

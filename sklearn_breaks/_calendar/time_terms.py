@@ -27,6 +27,7 @@ from sklearn_breaks._gmm.moments import AffineMoments
 from sklearn_breaks._input import Clock
 from sklearn_breaks._input.spelled_dates import possible_dates
 from sklearn_breaks._noise.regression import ErrorRegression, log_squares
+from sklearn_breaks._noise.scale import Cycle
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.large_moves import large_moves
@@ -96,7 +97,10 @@ class TimeTerms:
         problem = replace(
             self.given, model=model, method=method, has_trend=self.has_trend, n_absorbed=n_absorbed
         )
-        cycles = [(self.time + 0.5) / period for period in self.periods]
+        # A season that grows with the level leaves its low, quiet phases a step wherever its gain
+        # has one. If they had more weight, they would confirm any break.
+        is_additive = season is None or season.gain is None
+        cycles = [Cycle((self.time + 0.5) / period, is_additive) for period in self.periods]
         problem = replace(problem, cycles=cycles, recorded=self.given.model.linearize().series)
         return replace(self, problem=problem, season=season)
 
@@ -398,7 +402,9 @@ def _more_periods(
     for _ in range(_MAX_PERIODS - len(periods)):
         errors = regression.errors
         if periods:
-            errors = errors - fit_season(periods, terms.time, regression, edges)(terms.time)
+            # A season that grows would otherwise leave cycles on either side of its own.
+            season = fit_season(periods, terms.time, regression, edges)
+            errors = errors - terms.growing(season, regression, edges)(terms.time)
         left = replace(regression, errors=errors).left_by(edges)
         period = find_period(left, terms.time, [each for each in calendar if each not in periods])
         if period is None or period in periods:

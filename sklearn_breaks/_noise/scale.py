@@ -5,6 +5,7 @@ Both are fitted to absolute values by Laplace's likelihood, which heavy tails do
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, linalg, ndimage
@@ -22,15 +23,24 @@ _N_BLOCKS = 100  # among which changes are first placed
 _SPIKE = 5.0  # times the median size nearby, at which a lone spike is clipped
 _USUAL_SHARE = 0.85  # of the sizes, which are never clipped: in counts the median is often zero
 _SMALLEST = 0.01  # of the usual scale, so that a constant stretch has a finite weight
+# Of the usual scale. Even a day on which a shop is closed holds the error of the fitted season.
+_QUIETEST_PHASE = 0.3
 _MIN_CYCLES = 3
 _PADDING = 8  # frequencies tried for each cycle over the sample
 
 
-def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> Array | None:
+class Cycle(NamedTuple):
+    """A season, with whose phase the size of the noise may vary."""
+
+    time: Array  # (n,), of every row, in cycles
+    sets_scale: bool = True
+
+
+def fit_scale(shocks: Array, cycles: Sequence[Cycle] = (), overlap: int = 1) -> Array | None:
     """Return the relative scale (n,) of nearly independent shocks, or None if it is constant.
 
-    Each of `cycles` is the time of every row, in cycles of a known season. Shocks that are
-    built from neighbouring rows repeat one another, about `overlap` times.
+    `cycles` are those of any known seasons. Shocks that are built from neighbouring rows repeat
+    one another, about `overlap` times.
     """
     sizes = np.abs(shocks)
     n = len(sizes)
@@ -39,7 +49,8 @@ def fit_scale(shocks: Array, cycles: Sequence[Array] = (), overlap: int = 1) -> 
     penalty = overlap * _PENALTY * np.log(n)
     by_phase: Array | float = 1.0
     for cycle in cycles or _clear_cycles(sizes, penalty):
-        by_phase = by_phase * _by_phase(sizes / by_phase, cycle, penalty)
+        if cycle.sets_scale:
+            by_phase = by_phase * _by_phase(sizes / by_phase, cycle.time, penalty)
     scale = by_phase * _by_time(sizes / by_phase, penalty)
     if isinstance(scale, float) or np.ptp(scale) == 0:
         return None
@@ -93,8 +104,8 @@ def _dispersion(ratios: Array) -> float:
     return max(clipped.var() / (clipped.mean() ** 2 + TINY), 1.0) if clipped.any() else 1.0
 
 
-def _clear_cycles(sizes: Array, penalty: float) -> list[Array]:
-    """Return each row's time in the sizes' strongest cycle, if it could be worth its penalty."""
+def _clear_cycles(sizes: Array, penalty: float) -> list[Cycle]:
+    """Return the sizes' strongest cycle, if it could be worth its penalty."""
     n = len(sizes)
     centred = np.minimum(sizes / sizes.mean(), _SPIKE)
     centred = (centred - centred.mean()).astype(np.float32)  # which halves the time
@@ -106,18 +117,18 @@ def _clear_cycles(sizes: Array, penalty: float) -> list[Array]:
             return []
     period = size / (lowest + power.argmax())
     is_whole = abs(n / period - n / round(period)) < 2 / _PADDING
-    return [(np.arange(n) + 0.5) / (round(period) if is_whole else period)]
+    return [Cycle((np.arange(n) + 0.5) / (round(period) if is_whole else period))]
 
 
-def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
+def _by_phase(sizes: Array, time: Array, penalty: float) -> Array | float:
     """Return each row's scale as the other cycles show it at the same phase, or 1."""
     n = len(sizes)
-    turns = (cycle - np.floor(cycle.min())).astype(int)
+    turns = (time - np.floor(time.min())).astype(int)
     n_cycles = turns.max() + 1
-    n_phases = max(round(n / (np.ptp(cycle) * n / (n - 1) + TINY)), 2)
+    n_phases = max(round(n / (np.ptp(time) * n / (n - 1) + TINY)), 2)
     if n_cycles < _MIN_CYCLES:
         return 1.0
-    cells = turns * n_phases + (cycle % 1 * n_phases).astype(int)
+    cells = turns * n_phases + (time % 1 * n_phases).astype(int)
     # A size that half the cycles do not reach is no part of the season.
     rank = n - 1 - n_cycles // 2
     sizes = np.minimum(sizes, np.partition(sizes, rank)[rank])
@@ -130,7 +141,7 @@ def _by_phase(sizes: Array, cycle: Array, penalty: float) -> Array | float:
     options = []
     for width in 2 ** np.arange(1, int(np.log2(n_phases)) + 1) - 1:
         sums, counts = ndimage.uniform_filter1d(others, width, mode="wrap").reshape(2, -1)[:, cells]
-        scale = np.maximum(sums / np.maximum(counts, 0.5 / width), _SMALLEST * usual)
+        scale = np.maximum(sums / np.maximum(counts, 0.5 / width), _QUIETEST_PHASE * usual)
         options.append((_laplace_cost(sizes, scale), width, scale))
     cost, _, scale = min(options)
     gain = _laplace_cost(sizes, usual) - cost

@@ -14,7 +14,7 @@ from sklearn_breaks._noise.outliers import (
     is_continuous,
     median_deviations,
 )
-from sklearn_breaks._noise.scale import SHORTEST_BURST, fit_scale
+from sklearn_breaks._noise.scale import SHORTEST_BURST, Cycle, fit_scale
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import orthonormalize
@@ -35,7 +35,7 @@ def without_outliers(
     model: AffineMoments,
     edges: Sequence[int] | None = None,
     start: AffineMoments | None = None,
-    cycles: Sequence[Array] = (),
+    cycles: Sequence[Cycle] = (),
     ramps: Sequence[Transition] = (),
 ) -> AffineMoments:
     """Return the model with the outliers about its regimes' fits pulled in.
@@ -103,7 +103,7 @@ def _regime_errors(model: AffineMoments, edges: Sequence[int]) -> Array:
     return model.on_series_scale(np.where(np.abs(before) < np.abs(after), before, after))
 
 
-def _scale_of(deviations: Array, cycles: Sequence[Array]) -> Array:
+def _scale_of(deviations: Array, cycles: Sequence[Cycle]) -> Array:
     """Return the relative scale (n,) by which to judge deviations from a running median.
 
     It is larger in a burst of noise, which cleaning would flatten into a run of regimes.

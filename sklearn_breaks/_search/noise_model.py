@@ -12,6 +12,7 @@ from sklearn_breaks._gmm.moments.base import AffineMoments, MomentModel
 from sklearn_breaks._noise.outliers import is_continuous, is_intermittent
 from sklearn_breaks._noise.persistence import Persistence, score_persistence
 from sklearn_breaks._noise.regression import ErrorRegression
+from sklearn_breaks._noise.scale import Cycle
 from sklearn_breaks._noise.whitener import Whitener, whiten_each
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.cleaning import without_outliers
@@ -45,7 +46,7 @@ class NoiseModel:
     n_absorbed
         The number of coefficients, such as a season's, already fitted and taken out of the model.
     cycles
-        For each known season, the time of every row in cycles.
+        Those of the known seasons.
     recorded
         The model's series (k, n) before a season was taken out, if one was.
 
@@ -72,7 +73,7 @@ class NoiseModel:
         cov: str | HAC,
         independent: bool = False,
         n_absorbed: int = 0,
-        cycles: Sequence[Array] = (),
+        cycles: Sequence[Cycle] = (),
         recorded: Array | None = None,
     ) -> None:
         self.given = model

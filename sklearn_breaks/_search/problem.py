@@ -15,6 +15,7 @@ from sklearn_breaks._gmm.moments import MomentModel, RowWindows
 from sklearn_breaks._gmm.solvers import GELMethod, Method, settle
 from sklearn_breaks._input import Sample
 from sklearn_breaks._noise.outliers import SHORTEST_REGIME
+from sklearn_breaks._noise.scale import Cycle
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks, rows_in
 from sklearn_breaks._search.noise_model import NoiseModel
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
@@ -43,7 +44,7 @@ class BreakProblem:
     independent: bool = False  # whether the user declares that the errors are
     has_trend: bool = False
     n_absorbed: int = 0  # the seasonal coefficients that were fitted and taken out of the model
-    cycles: Sequence[Array] = ()  # for each season, the time of every row in cycles
+    cycles: Sequence[Cycle] = ()  # of the seasons that were taken out
     recorded: Array | None = None  # the model's series (k, n) before the season was taken out
 
     steps: ClassVar[str] = "rows"  # what the model's rows are to the user

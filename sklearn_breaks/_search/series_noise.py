@@ -12,6 +12,7 @@ from sklearn_breaks._noise.persistence import fit_whitener
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._noise.scale import (
     SHORTEST_BURST,
+    Cycle,
     count_constant,
     fit_scale,
     fits_better,
@@ -47,14 +48,14 @@ class SeriesNoise:
     moves: Sequence[Transition]
     chooser: PilotChooser
     pilot: Pilot
-    cycles: Sequence[Array] | None  # of known seasons; None if the chooser's scale is final
+    cycles: Sequence[Cycle] | None  # of known seasons; None if the chooser's scale is final
 
     @classmethod
     def fit(
         cls,
         regression: ErrorRegression,
         chooser: PilotChooser,
-        cycles: Sequence[Array] | None,
+        cycles: Sequence[Cycle] | None,
     ) -> Self:
         # If more than the level may change, the pilot dates a large step better. But it can miss
         # one after which the noise looks larger.
@@ -69,7 +70,7 @@ class SeriesNoise:
         cls,
         regression: ErrorRegression,
         chooser: PilotChooser,
-        cycles: Sequence[Array] | None,
+        cycles: Sequence[Cycle] | None,
         with_steps: bool,
     ) -> Self:
         moves, errors = large_moves(regression.errors[0], with_steps)
@@ -80,7 +81,7 @@ class SeriesNoise:
         cls,
         regression: ErrorRegression,
         chooser: PilotChooser,
-        cycles: Sequence[Array] | None,
+        cycles: Sequence[Cycle] | None,
         moves: Sequence[Transition] = (),
     ) -> Self:
         """Fit the noise of a series from which any large `moves` have been taken."""
@@ -158,7 +159,7 @@ class SeriesNoise:
 
 
 def _without_changed_slopes(
-    scale: Array | None, regression: ErrorRegression, cycles: Sequence[Array], cuts: AllowedBreaks
+    scale: Array | None, regression: ErrorRegression, cycles: Sequence[Cycle], cuts: AllowedBreaks
 ) -> Array | None:
     """Return the scale of a series' roughness, less what a changed slope explains of it.
 
