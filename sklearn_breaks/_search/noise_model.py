@@ -17,6 +17,7 @@ from sklearn_breaks._noise.whitener import Whitener, whiten_each
 from sklearn_breaks._search.allowed_breaks import AllowedBreaks
 from sklearn_breaks._search.cleaning import without_outliers
 from sklearn_breaks._search.flatlines import flatline_changes
+from sklearn_breaks._search.frequent_spikes import changes_in_spikes, without_frequent_spikes
 from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.score_statistic import Projection
 from sklearn_breaks._search.segment_cost import FirstStepCriterion
@@ -88,9 +89,10 @@ class NoiseModel:
         self.dates_in_skewed: list[int] = []
         self._is_intermittent = self.recorded is not None and is_intermittent(self.recorded).all()
         is_cleaned = model.is_affine and not (_is_rounding(given) or self._is_intermittent)
-        self._fit(without_outliers(given, cycles=cycles) if is_cleaned else given)
+        bulk = without_frequent_spikes(given) if is_cleaned else given
+        self._fit(without_outliers(bulk, cycles=cycles) if is_cleaned else given)
         if model.is_affine and self.changes and not self._is_intermittent:
-            cleaned = without_outliers(given, self.edges, self.linear, cycles, self.changes)
+            cleaned = without_outliers(bulk, self.edges, self.linear, cycles, self.changes)
             if cleaned is not self.linear:
                 self._fit(cleaned)
         self.outliers = None  # how far each of the user's series was pulled in, of shape (k, n)
@@ -100,7 +102,7 @@ class NoiseModel:
         if not model.is_affine and self.series:
             self._add_breaks_in_ranks(given)
         if model.is_affine and given.may_have_outliers and given.series is not None and self.series:
-            self._add_tested_changes(given)
+            self._add_tested_changes(given, bulk)
         self.model = self.linear if model.is_affine else model
 
     def _fit(self, linear: AffineMoments) -> None:
@@ -180,16 +182,33 @@ class NoiseModel:
             for each in self.series
         ]
 
-    def _add_tested_changes(self, given: AffineMoments) -> None:
+    def _add_tested_changes(self, given: AffineMoments, bulk: AffineMoments) -> None:
         """Add the changes that the noise's likelihood overlooks, each with a test of its own."""
         assert self.recorded is not None
-        found = self._add_changes_in_skewed_series(given)
-        for values, errors in zip(self.recorded, given.own_errors(), strict=True):
+        assert given.series is not None
+        found = []
+        if bulk is not given:
+            found = self._changes_in_frequent_spikes(given, bulk)
+            self.recorded = self.recorded - (given.series - bulk.series)
+        found += self._add_changes_in_skewed_series(bulk)
+        for values, errors in zip(self.recorded, bulk.own_errors(), strict=True):
             found = flatline_changes(values, errors, self.cuts) + found
         ramps = [each for noise in self.series for each in noise.pilot.changes if each.width]
         spikes = spike_changes(given, self.cuts, [each.date for each in found])
         found = [_as_ramp(each, ramps) for each in found]
         self.changes = self._merged(self.series, found + spikes)
+
+    def _changes_in_frequent_spikes(
+        self, given: AffineMoments, bulk: AffineMoments
+    ) -> list[Transition]:
+        """Return the changes in the spikes that `bulk` is without."""
+        assert given.series is not None
+        chooser = PilotChooser(self.cuts, self.independent, True, False)
+        return [
+            change
+            for values, is_spike in zip(given.series, given.series != bulk.series, strict=True)
+            for change in changes_in_spikes(values, is_spike, self.changes, chooser)
+        ]
 
     def _add_changes_in_skewed_series(self, given: AffineMoments) -> list[Transition]:
         """Return the changes in the skewed series' transforms, and refit their noise."""
