@@ -97,10 +97,8 @@ class TimeTerms:
         problem = replace(
             self.given, model=model, method=method, has_trend=self.has_trend, n_absorbed=n_absorbed
         )
-        # A season that grows with the level leaves its low, quiet phases a step wherever its gain
-        # has one. If they had more weight, they would confirm any break.
-        is_additive = season is None or season.gain is None
-        cycles = [Cycle((self.time + 0.5) / period, is_additive) for period in self.periods]
+        grows = season is not None and season.gain is not None
+        cycles = [Cycle((self.time + 0.5) / period, grows) for period in self.periods]
         problem = replace(problem, cycles=cycles, recorded=self.given.model.linearize().series)
         return replace(self, problem=problem, season=season)
 

@@ -33,7 +33,7 @@ class Cycle(NamedTuple):
     """A season, with whose phase the size of the noise may vary."""
 
     time: Array  # (n,), of every row, in cycles
-    sets_scale: bool = True
+    grows: bool = False  # whether the season is in proportion to the level
 
 
 def fit_scale(shocks: Array, cycles: Sequence[Cycle] = (), overlap: int = 1) -> Array | None:
@@ -49,8 +49,11 @@ def fit_scale(shocks: Array, cycles: Sequence[Cycle] = (), overlap: int = 1) -> 
     penalty = overlap * _PENALTY * np.log(n)
     by_phase: Array | float = 1.0
     for cycle in cycles or _clear_cycles(sizes, penalty):
-        if cycle.sets_scale:
-            by_phase = by_phase * _by_phase(sizes / by_phase, cycle.time, penalty)
+        own = _by_phase(sizes / by_phase, cycle.time, penalty)
+        # Such a season leaves its lowest phases a step wherever its gain has one. If they had much
+        # more weight, they would confirm any break.
+        if not cycle.grows or np.min(own) > np.mean(own) / 2:
+            by_phase = by_phase * own
     scale = by_phase * _by_time(sizes / by_phase, penalty)
     if isinstance(scale, float) or np.ptp(scale) == 0:
         return None
