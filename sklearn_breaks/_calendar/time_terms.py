@@ -30,6 +30,7 @@ from sklearn_breaks._noise.regression import ErrorRegression, log_squares
 from sklearn_breaks._noise.scale import Cycle
 from sklearn_breaks._noise.whitener import PERSISTENT_SHARE
 from sklearn_breaks._search.cleaning import without_outliers
+from sklearn_breaks._search.frequent_spikes import without_frequent_spikes
 from sklearn_breaks._search.large_moves import large_moves
 from sklearn_breaks._search.limits import labels_at
 from sklearn_breaks._search.options import SearchOptions
@@ -325,7 +326,7 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
     """Estimate the season and the breaks in turn, since each distorts the other."""
     if not (terms.periods or find) or not terms.has_errors:
         return terms
-    model = without_outliers(terms.problem.model.linearize())
+    model = without_outliers(_without_irregular_spikes(terms))
     edges = _first_edges(terms, terms.unadjusted(model))
     changes: list[Transition] = []
     for round_ in range(_MAX_ROUNDS):
@@ -348,8 +349,19 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
             break
         edges = found
         changes = terms.problem.noise.changes
-        model = without_outliers(terms.problem.model.linearize(), edges, ramps=changes)
+        model = without_outliers(_without_irregular_spikes(terms), edges, ramps=changes)
     return terms
+
+
+def _without_irregular_spikes(terms: TimeTerms) -> AffineMoments:
+    """Return the bound model without its frequent spikes, unless the season may explain them."""
+    model = terms.problem.model.linearize()
+    bulk = without_frequent_spikes(model)
+    if bulk is model or not terms.periods:
+        return model
+    season = fit_season(terms.periods, terms.time, terms.unadjusted(model), (0, model.n_rows))
+    adjusted = terms.with_season(season).problem.model.linearize()
+    return model if without_frequent_spikes(adjusted) is adjusted else bulk
 
 
 def _first_edges(terms: TimeTerms, regression: ErrorRegression) -> tuple[int, ...]:

@@ -24,6 +24,7 @@ _FREQUENT = 0.02  # the share of lone spikes at which chance begins to put some 
 _MIN_SPIKES = 10
 _NEARBY = 100  # rows, over which the spikes' rate is taken
 _RUN_CHANCE = 0.01  # of a run of spikes that is long enough to be left in
+_DATE_ERROR = 3  # usual gaps between spikes, by which a change in their rate may be misdated
 _N_ROUNDS = 8  # of finding the spikes, in turn with the slopes that they distort
 
 
@@ -45,12 +46,17 @@ def without_frequent_spikes(model: AffineMoments) -> AffineMoments:
 def changes_in_spikes(
     values: Array, is_spike: Array, known: Sequence[Transition], chooser: PilotChooser
 ) -> list[Transition]:
-    """Return the changes in the rate of a series' spikes, and those in their size not `known`."""
+    """Return the changes in the rate or size of a series' spikes that are not already `known`."""
     if not is_spike.any():
         return []
     spikes = is_spike * (values - np.median(values[~is_spike]))
     level = ErrorRegression(spikes[None], np.ones((1, len(values))), 1)
-    in_rate = changes_in_skewed(spikes, 0 * spikes, level, chooser)
+    reach = _DATE_ERROR / is_spike.mean()
+    in_rate = [
+        change
+        for change in changes_in_skewed(spikes, 0 * spikes, level, chooser)
+        if all(abs(change.date - each.date) > reach for each in known)
+    ]
     changes = with_changes_in_sizes(sorted([*known, *in_rate]), spikes, level, chooser)
     return [each for each in changes if each not in known]
 
@@ -69,7 +75,8 @@ def _spike_heights(errors: Array) -> Array:
     jumps = np.sign(moves) * is_jump
     is_lone = (jumps[1:-2] * jumps[2:-1] < 0) & ~is_jump[:-3] & ~is_jump[3:]
     upward_lead = jumps[1:-2] @ is_lone
-    if abs(upward_lead) < max(_FREQUENT * n, _MIN_SPIKES):
+    is_one_sided = abs(upward_lead) >= is_lone.sum() / 2
+    if abs(upward_lead) < max(_FREQUENT * n, _MIN_SPIKES) or not is_one_sided:
         return np.zeros(n)
     # An opening removes every run that is shorter than its size, and leaves steps where they are.
     upward = errors * np.sign(upward_lead)

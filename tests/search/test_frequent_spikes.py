@@ -64,3 +64,17 @@ def test_they_are_listed_as_outliers_and_left_in_the_data():
     before = y.copy()
     assert len(BreakDetector().fit(y).outliers_) == np.sum(y == -999)
     assert np.array_equal(y, before)
+
+
+def test_they_do_not_spoil_a_season():
+    week = np.resize([0, 3, -2, 4, -3, 6, -8], N)
+    n_found = 0
+    for y in list(samples(step=4))[::3]:
+        found = BreakDetector(season=7).fit(np.where(y < 0, y, y + week)).breakpoints_
+        n_found += found == pytest.approx([300], abs=5)
+    assert n_found >= 8
+
+
+def test_a_sensor_that_drops_out_and_then_dies_has_one_break():
+    series = [np.where(LATER, -999, y) for y in list(samples())[::3]]
+    assert sum(map(is_found, series)) >= 8
