@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn_breaks._calendar.changing import Changing, changeable_frequencies, row_of_new_pattern
 from sklearn_breaks._calendar.echoes import without_echoes
 from sklearn_breaks._calendar.gradual import prefers_trend, steps_taken_for_trend
-from sklearn_breaks._calendar.periods import MIN_CYCLES, find_period
+from sklearn_breaks._calendar.periods import find_period
 from sklearn_breaks._calendar.seasons import (
     MANY_CYCLES,
     Season,
@@ -53,7 +53,6 @@ from sklearn_breaks.exceptions import (
 _MAX_ROUNDS = 4
 _MAX_PERIODS = 3
 _HOLDS_ALL = 52
-_LONGEST_STAIR = 200  # rows; longer steps fit a wave so badly that the pilot prefers persistence
 
 
 @dataclass(frozen=True)
@@ -187,44 +186,6 @@ def _with_trend_checked(terms: TimeTerms, may_drop: bool) -> TimeTerms:
     return terms
 
 
-def without_unnamed_season(problem: BreakProblem) -> BreakProblem:
-    """Return the problem less any clear cycle in its noise, which would hide breaks.
-
-    Such a season counts rows, as the noise does. It serves the search, and no prediction.
-    """
-    if problem.cycles or not problem.has_noise_model or not problem.model.is_affine:
-        return problem
-    noise = problem.noise
-    if noise.is_absent or noise.linear.series is None or not noise.linear.may_have_outliers:
-        return problem
-    rows = np.arange(len(problem.sample), dtype=float)
-    errors = np.array([each.errors for each in noise.series])
-    edges = noise.edges
-    if period := _period_of_steps(noise.regression, errors, len(noise.changes)):
-        edges = (0, len(rows))
-    elif any(each.order > 1 for each in noise.whiteners):
-        period = find_period(errors, rows, ())
-    if period is None:
-        return problem
-    terms = TimeTerms(problem, problem, None, rows, Changing(), periods=(period,))
-    regression = terms.unadjusted(noise.linear)
-    terms = replace(terms, periods=_more_periods(terms, regression, edges))
-    season = fit_season(terms.periods, rows, regression, edges)
-    adjusted = terms.with_season(terms.growing(season, regression, edges)).problem
-    return replace(adjusted, has_trend=problem.has_trend)
-
-
-def _period_of_steps(regression: ErrorRegression, errors: Array, n_breaks: int) -> float | None:
-    """Return the period of a wave that fits as well, by AIC, as regimes which leave `errors`."""
-    rows = np.arange(regression.n_rows, dtype=float)
-    if n_breaks < max(2 * MIN_CYCLES, len(rows) / _LONGEST_STAIR):
-        return None
-    if (period := find_period(regression.errors, rows, ())) is None:
-        return None
-    left = refit_season(np.array([1 / period]), rows, regression, (0, len(rows)))[1]
-    return period if log_squares(left) < log_squares(errors) + 2 * (n_breaks + 2) else None
-
-
 def warn_if_season_changed(terms: TimeTerms, edges: Sequence[int]) -> None:
     """Warn if the regimes share a season that is not the same throughout. It has been refitted."""
     model = terms.problem.model.linearize()
@@ -334,7 +295,7 @@ def _with_fitted_season(terms: TimeTerms, find: bool) -> TimeTerms:
         if find:
             if round_ == 1 and len(edges) > 2:  # the breaks may have bent the first guesses
                 terms = replace(terms, periods=())
-            terms = replace(terms, periods=_more_periods(terms, regression, edges))
+            terms = replace(terms, periods=more_periods(terms, regression, edges))
         if terms.periods:
             # Or the season would copy what a step leaves of each ramp.
             regression = sharpened_at(regression, edges, changes)
@@ -404,7 +365,7 @@ def _without_echoes(
     )
 
 
-def _more_periods(
+def more_periods(
     terms: TimeTerms, regression: ErrorRegression, edges: Sequence[int]
 ) -> tuple[float, ...]:
     periods = terms.periods

@@ -10,7 +10,8 @@ import numpy as np
 from sklearn_breaks._calendar.changing import Changing
 from sklearn_breaks._calendar.effects import TimeEffects, less_effects
 from sklearn_breaks._calendar.gaps import bridged
-from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms, without_unnamed_season
+from sklearn_breaks._calendar.time_terms import TimeTerms, add_time_terms
+from sklearn_breaks._calendar.unnamed_season import without_unnamed_season
 from sklearn_breaks._detectors.variance import find_breaks_with_variance
 from sklearn_breaks._gmm.estimators.protocol import FittedModel, ModelKind
 from sklearn_breaks._input import Sample

@@ -14,6 +14,7 @@ from sklearn_breaks._noise.outliers import is_continuous
 from sklearn_breaks._noise.regression import ErrorRegression
 from sklearn_breaks._search.pilot import PilotChooser
 from sklearn_breaks._search.skewed import changes_in_skewed, with_changes_in_sizes
+from sklearn_breaks._search.spikes import MIN_SPIKES
 from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.order_statistics import quantile
 from sklearn_breaks._utils.typing import Array
@@ -21,8 +22,8 @@ from sklearn_breaks._utils.typing import Array
 _JUMP = 15  # times the lower quartile of the moves between rows: 7 sd of normal errors
 _GAP = 1.5  # few moves may be within this factor of a jump
 _FREQUENT = 0.02  # the share of lone spikes at which chance begins to put some in runs
-_MIN_SPIKES = 10
 _NEARBY = 100  # rows, over which the spikes' rate is taken
+_MAX_JUMP_RATE = 0.55  # independent spikes give at most a half
 _RUN_CHANCE = 0.01  # of a run of spikes that is long enough to be left in
 _DATE_ERROR = 3  # usual gaps between spikes, by which a change in their rate may be misdated
 _N_ROUNDS = 8  # of finding the spikes, in turn with the slopes that they distort
@@ -70,13 +71,13 @@ def _spike_heights(errors: Array) -> Array:
     is_jump = sizes > jump
     n_clear = np.count_nonzero(sizes > _GAP * jump)
     n_unclear = np.count_nonzero(sizes > jump / _GAP) - n_clear
-    if n_clear < 2 * _MIN_SPIKES or n_unclear > n_clear / 4:  # a long tail has no such gap
+    if n_clear < 2 * MIN_SPIKES or n_unclear > n_clear / 4:  # a long tail has no such gap
         return np.zeros(n)
     jumps = np.sign(moves) * is_jump
     is_lone = (jumps[1:-2] * jumps[2:-1] < 0) & ~is_jump[:-3] & ~is_jump[3:]
     upward_lead = jumps[1:-2] @ is_lone
     is_one_sided = abs(upward_lead) >= is_lone.sum() / 2
-    if abs(upward_lead) < max(_FREQUENT * n, _MIN_SPIKES) or not is_one_sided:
+    if abs(upward_lead) < max(_FREQUENT * n, MIN_SPIKES) or not is_one_sided:
         return np.zeros(n)
     # An opening removes every run that is shorter than its size, and leaves steps where they are.
     upward = errors * np.sign(upward_lead)
@@ -88,7 +89,7 @@ def _spike_heights(errors: Array) -> Array:
 
 def _improbable_run(is_jump: Array) -> int:
     """Return the length of a run of spikes that chance would seldom give, even where most are."""
-    jump_rate = ndimage.uniform_filter1d(is_jump.astype(float), _NEARBY).max()
+    jump_rate = min(ndimage.uniform_filter1d(is_jump.astype(float), _NEARBY).max(), _MAX_JUMP_RATE)
     # A run has only two jumps, so this is about the share of rows that are spikes.
-    spike_rate = min(jump_rate, 0.55) / (2 - 2 * min(jump_rate, 0.55))
+    spike_rate = jump_rate / (2 - 2 * jump_rate)
     return int(np.ceil(np.log(_RUN_CHANCE / len(is_jump)) / np.log(spike_rate)))

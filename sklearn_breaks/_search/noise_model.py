@@ -198,12 +198,17 @@ class NoiseModel:
         found = [_as_ramp(each, ramps) for each in found]
         self.changes = self._merged(self.series, found + spikes)
 
+    @property
+    def _transform_chooser(self) -> PilotChooser:
+        """For the transform of a series, which may be discrete and has no instruments."""
+        return PilotChooser(self.cuts, self.independent, True, False)
+
     def _changes_in_frequent_spikes(
         self, given: AffineMoments, bulk: AffineMoments
     ) -> list[Transition]:
         """Return the changes in the spikes that `bulk` is without."""
         assert given.series is not None
-        chooser = PilotChooser(self.cuts, self.independent, True, False)
+        chooser = self._transform_chooser
         return [
             change
             for values, is_spike in zip(given.series, given.series != bulk.series, strict=True)
@@ -222,7 +227,7 @@ class NoiseModel:
         seasons = (self.recorded - given.series) / scales
         # The transform of a series that its design mostly explains is not linear in that design.
         is_noisy = given.own_errors().var(1) > self.recorded.var(1) / 2
-        chooser = PilotChooser(self.cuts, self.independent, True, False)
+        chooser = self._transform_chooser
         found: list[Transition] = []
         for index, noise in enumerate(self.series):
             if not is_noisy[index] or not is_spiky[index]:

@@ -15,7 +15,7 @@ from sklearn_breaks._search.transitions import Transition
 from sklearn_breaks._utils.linalg import prefix_sums
 from sklearn_breaks._utils.order_statistics import quantile
 
-_MIN_SPIKES = 10
+MIN_SPIKES = 10
 _MIN_HEIGHT = 10  # times the usual move from one row to the next
 
 
@@ -31,12 +31,12 @@ def spike_changes(
     errors = model.own_errors()
     splits = cuts.between(0, cuts.n_rows)
     for series, excess in zip(errors, outlying_excess(errors), strict=True):
-        if np.count_nonzero(excess) < _MIN_SPIKES:
+        if np.count_nonzero(excess) < MIN_SPIKES:
             continue
         spread = quantile(np.abs(np.diff(series)), 0.5)
         heights = excess * np.sign(np.sign(excess).sum())
         is_spike = heights > _MIN_HEIGHT * spread
-        if is_spike.sum() < _MIN_SPIKES or not spread or not len(splits):
+        if is_spike.sum() < MIN_SPIKES or not spread or not len(splits):
             continue
         is_spike &= heights > np.quantile(heights[is_spike], 0.75) / 2
         # Spikes in a burst are one event.
